@@ -1,0 +1,85 @@
+"""Attributable risk: the share of a disease that would go if an exposure changed.
+
+The names in ``__all__`` are the public interface. The modules behind them are private.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+if TYPE_CHECKING:
+    from attribrisk_py import datasets as datasets
+    from attribrisk_py.api import attribrisk as attribrisk
+    from attribrisk_py.errors import AttribriskError as AttribriskError
+    from attribrisk_py.errors import AttribriskWarning as AttribriskWarning
+    from attribrisk_py.files import read_table as read_table
+    from attribrisk_py.results.estimate import Estimate as Estimate
+    from attribrisk_py.results.estimates import Estimates as Estimates
+    from attribrisk_py.results.pooling import pool as pool
+    from attribrisk_py.results.result import Result as Result
+    from attribrisk_py.statsmodels_input import from_fit as from_fit
+    from attribrisk_py.study.survey import Survey as Survey
+    from attribrisk_py.tables import ExposureLevels as ExposureLevels
+    from attribrisk_py.tables import MatchedPairs as MatchedPairs
+    from attribrisk_py.tables import StratifiedTable as StratifiedTable
+    from attribrisk_py.tables import Table2x2 as Table2x2
+    from attribrisk_py.tables import detectable_attributable_risk as detectable_attributable_risk
+    from attribrisk_py.tables import levin as levin
+    from attribrisk_py.tables import miettinen as miettinen
+    from attribrisk_py.tables import power as power
+    from attribrisk_py.tables import sample_size as sample_size
+    from attribrisk_py.targets.rules import cap as cap
+    from attribrisk_py.targets.rules import floor as floor
+    from attribrisk_py.targets.rules import keep as keep
+    from attribrisk_py.targets.rules import partly as partly
+    from attribrisk_py.targets.rules import recode as recode
+    from attribrisk_py.targets.rules import scale as scale
+    from attribrisk_py.targets.rules import shift as shift
+    from attribrisk_py.variance.protocol import Variance as Variance
+    from attribrisk_py.variance.protocol import VarianceEngine as VarianceEngine
+    from attribrisk_py.variance.protocol import VarianceProblem as VarianceProblem
+
+# Each name is imported on first use, so that `attribrisk --help` does not wait for pandas.
+_MODULES = {
+    "api": ["attribrisk"],
+    "errors": ["AttribriskError", "AttribriskWarning"],
+    "files": ["read_table"],
+    "results.estimate": ["Estimate"],
+    "results.estimates": ["Estimates"],
+    "results.pooling": ["pool"],
+    "results.result": ["Result"],
+    "statsmodels_input": ["from_fit"],
+    "study.survey": ["Survey"],
+    "tables": [
+        "ExposureLevels",
+        "MatchedPairs",
+        "StratifiedTable",
+        "Table2x2",
+        "detectable_attributable_risk",
+        "levin",
+        "miettinen",
+        "power",
+        "sample_size",
+    ],
+    "targets.rules": ["cap", "floor", "keep", "partly", "recode", "scale", "shift"],
+    "variance.protocol": ["Variance", "VarianceEngine", "VarianceProblem"],
+}
+_HOME = {name: module for module, names in _MODULES.items() for name in names}
+
+__all__ = ["datasets", *_HOME]
+
+
+def __dir__() -> list[str]:
+    return sorted([*__all__, "__version__"])
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        if name == "datasets":
+            return _import_module(f"{__name__}.datasets")
+        if name not in _HOME:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(_import_module(f"{__name__}.{_HOME[name]}"), name)
+        return globals()[name]

@@ -1,0 +1,32 @@
+"""Checks of the numbers that users pass as options."""
+
+import math
+from numbers import Real
+
+from attribrisk_py.errors import AttribriskError, show
+
+
+def number(argument: str, value: object) -> float:
+    """`value` as a finite float."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
+        raise AttribriskError(f"{argument} must be a finite number, not {show(value)}.")
+    return float(value)
+
+
+def proportion(argument: str, value: object, *, closed: bool = False) -> float:
+    """`value` as a float between 0 and 1; `closed` admits the two ends."""
+    share = number(argument, value)
+    if not (0 <= share <= 1 if closed else 0 < share < 1):
+        mend = f" For {share:g}%, write {share / 100:g}." if 1 < share < 100 else ""
+        ends = "" if closed else " (both excluded)"
+        raise AttribriskError(f"{argument} must lie between 0 and 1{ends}, not {show(value)}.{mend}")
+    return share
+
+
+def whole_number(argument: str, value: object, least: int, most: float = math.inf) -> int:
+    """`value` as an int from `least` to `most`."""
+    count = number(argument, value)
+    if not count.is_integer() or not least <= count <= most:
+        span = f"of at least {least}" if most == math.inf else f"from {least} to {most:,}"
+        raise AttribriskError(f"{argument} must be a whole number {span}, not {show(value)}.")
+    return int(count)

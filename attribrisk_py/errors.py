@@ -1,0 +1,88 @@
+"""Refusals, warnings and notes, and the phrases that they share."""
+
+import difflib
+import os
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from types import FrameType
+
+_PACKAGE = os.path.dirname(__file__) + os.sep
+# Message -> whether it is also a warning.
+_collected: ContextVar[dict[str, bool] | None] = ContextVar("notes", default=None)
+
+
+class AttribriskError(ValueError):
+    """The input was refused. The message names the cause and the mend."""
+
+
+class AttribriskWarning(UserWarning):
+    """A result was computed, and there is a reason to doubt it."""
+
+
+def note(message: str) -> None:
+    """Add a line to the notes of the result being computed."""
+    if (notes := _collected.get()) is not None:
+        notes.setdefault(message, False)
+
+
+def warn(message: str) -> None:
+    """Warn at the user's line of code. Inside `collect_notes` the message becomes a note as well."""
+    if (notes := _collected.get()) is not None:
+        notes[message] = True
+        return
+    level = 1
+    frame: FrameType | None = sys._getframe()
+    while frame and (frame.f_code.co_filename.startswith(_PACKAGE) or frame.f_globals.get("__name__") == "contextlib"):
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, AttribriskWarning, stacklevel=level)
+
+
+@contextmanager
+def collect_notes(*, silent: bool = False) -> Iterator[dict[str, bool]]:
+    """Gather the notes of one computation as the keys of a dict, and issue each warning once if it succeeds."""
+    notes: dict[str, bool] = {}
+    token = _collected.set(notes)
+    try:
+        yield notes
+    finally:
+        _collected.reset(token)
+    for message, is_warning in notes.items():
+        if is_warning and not silent:
+            warn(message)
+
+
+def show(value: object) -> str:
+    """A cell or level as a message quotes it."""
+    if isinstance(value, str):
+        return repr(str(value) if len(value) <= 80 else value[:77] + "...")
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+
+def listing(values: Iterable[object], most: int = 10) -> str:
+    """The first few values, quoted."""
+    items = list(values)
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(show(item) for item in items[:most]) + rest
+
+
+def did_you_mean(word: object, options: Iterable[object]) -> str:
+    """A sentence to append that names the nearest option, or nothing if none is near."""
+    folded = {str(option).strip().casefold(): option for option in options}
+    near = difflib.get_close_matches(str(word).strip().casefold(), folded, n=1)
+    return f" Did you mean {show(folded[near[0]])}?" if near else ""
+
+
+def choose(argument: str, value: object, options: Iterable[str]) -> str:
+    """The option that `value` names, in full or by a unique prefix as in R."""
+    names = list(options)
+    if isinstance(value, str) and value:
+        text = value.strip().lower().replace("_", "-")
+        matches = [text] if text in names else [name for name in names if name.startswith(text)]
+        if len(matches) == 1:
+            return matches[0]
+    raise AttribriskError(
+        f"{argument} must be one of {listing(names, len(names))}, not {show(value)}.{did_you_mean(value, names)}"
+    )

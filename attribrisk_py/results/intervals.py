@@ -1,0 +1,87 @@
+"""Confidence intervals from a standard error or from bootstrap replicates."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from attribrisk_py.arrays import Floats
+from attribrisk_py.errors import AttribriskError
+
+FROM_SE = ("log", "wald", "logit")
+FROM_BOOTSTRAP = ("percentile", "basic", "bca")
+METHODS = FROM_SE + FROM_BOOTSTRAP
+DESCRIPTIONS = {
+    "log": "on log(1 - AR)",
+    "wald": "Wald",
+    "logit": "on logit(AR)",
+    "percentile": "bootstrap percentile",
+    "basic": "basic bootstrap",
+    "bca": "bootstrap BCa",
+}
+
+
+@dataclass(frozen=True)
+class Draws:
+    """Bootstrap replicates of several estimates, and the moments of their influence values u that BCa needs."""
+
+    values: Floats  # replicates x estimates
+    second: Floats  # [a, b] = sum(u_a u_b)
+    third: Floats  # [a, b] = sum(u_a^2 u_b)
+
+    def pick(self, a: int) -> "Draws":
+        return Draws(self.values[:, [a]], self.second[[a]][:, [a]], self.third[[a]][:, [a]])
+
+    def difference(self, a: int, b: int) -> "Draws":
+        second = self.second[a, a] - 2 * self.second[a, b] + self.second[b, b]
+        third = self.third[a, a] - 3 * self.third[a, b] + 3 * self.third[b, a] - self.third[b, b]
+        return Draws(self.values[:, [a]] - self.values[:, [b]], np.array([[second]]), np.array([[third]]))
+
+
+def critical_value(alpha: float, df: float) -> float:
+    """The two-sided quantile of Student's t, or of the normal distribution when `df` is infinite."""
+    return -float(special.ndtri(alpha / 2) if math.isinf(df) else special.stdtrit(df, alpha / 2))
+
+
+def from_se(method: str, estimate: float, margin: float) -> tuple[float, float]:
+    """Wald's, Walter's (1975) or Leung and Kupper's (1981) limits, given `margin` = critical value x SE."""
+    if method == "wald":
+        return estimate - margin, estimate + margin
+    if method == "logit":
+        if not 0 < estimate < 1:
+            other = "'log' or 'wald'" if estimate <= 0 else "'wald'"
+            raise AttribriskError(
+                f"The logit interval does not exist for an estimate of {estimate:.4g}: it needs one between 0 and 1. "
+                f"Use {other}."
+            )
+        centre, half = special.logit(estimate), margin / (estimate * (1 - estimate))
+        return float(special.expit(centre - half)), float(special.expit(centre + half))
+    if estimate >= 1:
+        raise AttribriskError(
+            f"The log interval does not exist for an estimate of {estimate:.4g}: it works on log(1 - AR). Use 'wald'."
+        )
+    half = margin / (1 - estimate)
+    lower = 1 - (1 - estimate) * math.exp(half) if half < 700 else -math.inf
+    return lower, 1 - (1 - estimate) * math.exp(-half)
+
+
+def from_bootstrap(method: str, estimate: float, draws: Draws, alpha: float) -> tuple[float, float]:
+    """Percentile, basic or bias-corrected and accelerated limits (Efron 1987)."""
+    values = draws.values[:, 0]
+    levels = np.array([alpha / 2, 1 - alpha / 2])
+    if method == "bca" and np.ptp(values) > 0:
+        below = np.mean(values < estimate) + np.mean(values == estimate) / 2
+        bias = special.ndtri(below)
+        second, third = draws.second.item(), draws.third.item()
+        acceleration = third / (6 * second**1.5) if second > 0 else 0.0
+        z = bias + special.ndtri(levels)
+        if not 0 < below < 1 or np.any(acceleration * z >= 1):
+            raise AttribriskError(
+                "The BCa interval does not exist: the replicates lie to one side of the estimate, or are too skewed. "
+                "Use 'percentile' or 'log'."
+            )
+        levels = special.ndtr(bias + z / (1 - acceleration * z))
+    # The (B + 1)p-th order statistic has tail probability p; numpy's default would shorten the interval.
+    lower, upper = (float(limit) for limit in np.quantile(values, levels, method="weibull"))
+    return (2 * estimate - upper, 2 * estimate - lower) if method == "basic" else (lower, upper)

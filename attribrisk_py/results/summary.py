@@ -1,0 +1,92 @@
+"""One description of a result, shown as text in a terminal and as HTML in a notebook."""
+
+import math
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Sequence
+from html import escape
+
+_WIDTH = 100
+
+
+def figure(value: float) -> str:
+    """A number to four decimals, or to four digits where decimals would hide it; a dash if there is none."""
+    if math.isnan(value):
+        return "-"
+    if abs(value) >= 1e9 or 0 < abs(value) < 1e-3:
+        return f"{value:.4g}"
+    return f"{value:,.1f}" if abs(value) >= 1000 else f"{value + 0.0:.4f}"
+
+
+def _printable(text: str) -> str:
+    """Labels come from data, where a control character could move the terminal's cursor."""
+    return "".join(repr(char)[1:-1] if unicodedata.category(char) == "Cc" else char for char in text)
+
+
+class Summary(str):
+    """Text that shows itself without quotes, and as a table in a notebook."""
+
+    _html: str
+
+    @classmethod
+    def of(
+        cls,
+        title: str,
+        *,
+        facts: Iterable[tuple[str, str]] = (),
+        table: Sequence[Sequence[str]] = (),
+        notes: Iterable[str] = (),
+    ) -> "Summary":
+        """A title, labelled facts, a table whose first row is its header, and notes. All of it is plain text."""
+        title = _printable(title)
+        pairs = [(_printable(label), _printable(text)) for label, text in facts]
+        rows = [[_printable(cell) for cell in row] for row in table]
+        remarks = [_printable(text) for text in notes]
+        summary = cls(_as_text(title, pairs, rows, remarks))
+        summary._html = _as_html(title, pairs, rows, remarks)
+        return summary
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return self._html
+
+
+def _wrap(lead: str, text: str) -> str:
+    return textwrap.fill(
+        text or " ",
+        _WIDTH,
+        initial_indent=lead,
+        subsequent_indent=" " * len(lead),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def _as_text(title: str, facts: list[tuple[str, str]], table: list[list[str]], notes: list[str]) -> str:
+    indent = max((len(label) for label, _ in facts), default=0) + 2
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    blocks = [
+        [title, *(_wrap(label.ljust(indent), text) for label, text in facts)],
+        ["  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip() for row in table],
+        [_wrap("Note: ", text) for text in notes],
+    ]
+    return "\n\n".join("\n".join(block) for block in blocks if block)
+
+
+def _as_html(title: str, facts: list[tuple[str, str]], table: list[list[str]], notes: list[str]) -> str:
+    def cell(tag: str, text: str, side: str) -> str:
+        return f'<{tag} style="text-align:{side}">{escape(text)}</{tag}>'
+
+    def line(row: list[str], tag: str, side: str) -> str:
+        return "<tr>" + cell("th", row[0], "left") + "".join(cell(tag, text, side) for text in row[1:]) + "</tr>"
+
+    # The two classes tell MathJax 2 and 3 that a dollar sign in a label is not mathematics.
+    parts = [f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>']
+    if facts:
+        parts += ["<table>", *(line(list(pair), "td", "left") for pair in facts), "</table>"]
+    if table:
+        parts += ["<table>", line(table[0], "th", "right"), *(line(r, "td", "right") for r in table[1:]), "</table>"]
+    parts += [f"<p>Note: {escape(text)}</p>" for text in notes]
+    return "".join([*parts, "</div>"])
