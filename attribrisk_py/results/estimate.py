@@ -37,6 +37,7 @@ class Estimate:
     """
 
     _draws: intervals.Draws | None = None
+    _complete_df = math.inf  # a model's units less its coefficients, for pooling
 
     def __init__(
         self,

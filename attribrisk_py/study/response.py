@@ -7,8 +7,8 @@ from attribrisk_py.arrays import Floats
 from attribrisk_py.errors import AttribriskError, listing, show, warn
 from attribrisk_py.study import columns
 
-_NON_CASES = {"no", "n", "false", "f", "0", "control", "controls", "ctrl", "non-case", "noncase", "non case"}
-_NON_CASES |= {"not case", "negative", "neg", "absent", "alive", "healthy", "unaffected", "no event", "no disease"}
+NON_CASES = {"no", "n", "false", "f", "0", "control", "controls", "ctrl", "non-case", "noncase", "non case"}
+NON_CASES |= {"not case", "negative", "neg", "absent", "alive", "healthy", "unaffected", "no event", "no disease"}
 _CASES = {"yes", "y", "true", "t", "1", "case", "cases", "positive", "pos", "present", "dead", "died", "deceased"}
 _CASES |= {"diseased", "disease", "ill", "sick", "affected", "event"}
 
@@ -24,7 +24,7 @@ def binary_outcome(values: pd.Series, name: str) -> tuple[Floats, str]:
     levels = list(coded.categories)
     words = [(level if isinstance(level, str) else show(level)).strip().casefold() for level in levels]
     is_case = np.array([word in _CASES for word in words])
-    is_non_case = np.array([word in _NON_CASES for word in words])
+    is_non_case = np.array([word in NON_CASES for word in words])
     usual = (is_case | is_non_case).all() and len(set(words)) <= 2 and is_case.any() and is_non_case.any()
     if len(levels) == 1:
         raise AttribriskError(
@@ -35,7 +35,7 @@ def binary_outcome(values: pd.Series, name: str) -> tuple[Floats, str]:
         if len(levels) != 2 or not columns.is_categorical(values):
             raise AttribriskError(_unclear(name, levels))
         is_case = np.array([False, True])
-        if words[0] in _CASES - {"1"} or words[1] in _NON_CASES:
+        if words[0] in _CASES - {"1"} or words[1] in NON_CASES:
             warn(
                 f"The second level of {show(name)}, {show(levels[1])}, counts as the case, and {show(levels[0])} as "
                 f"the non-case. If that is the wrong way round, write I({name} == {levels[0]!r}) ~ ..."

@@ -63,12 +63,17 @@ def column(data: pd.DataFrame, name: Hashable, role: str) -> pd.Series:
     return values
 
 
-def aligned(data: pd.DataFrame, values: Any, role: str) -> pd.Series:
-    """A copy of `values` with one entry per row of `data`: a Series by its index, anything else by position."""
+def aligned(data: pd.DataFrame, values: Any, role: str, *, gaps: bool = False) -> pd.Series:
+    """A copy of `values` with one entry per row of `data`: a Series by its index, anything else by position.
+
+    With `gaps`, rows that a Series lacks are missing.
+    """
     if isinstance(values, pd.Series):
         if values.index.equals(data.index):
             return values.copy()
-        if not values.index.is_unique or not data.index.is_unique or not data.index.isin(values.index).all():
+        found = data.index.isin(values.index)
+        covered = found.all() or (gaps and found.sum() == len(values))
+        if not (covered and values.index.is_unique and data.index.is_unique):
             raise AttribriskError(
                 f"{role} is a Series whose index does not match the index of the data: labels are absent or repeated. "
                 "Give it the same index, or pass .to_numpy() to match by position."
@@ -79,9 +84,9 @@ def aligned(data: pd.DataFrame, values: Any, role: str) -> pd.Series:
     except ValueError:
         shape = ()
     if shape != (len(data),):
-        found = f"has {shape[0]:,} values" if len(shape) == 1 else "is not a flat list of values"
+        size = f"has {shape[0]:,} values" if len(shape) == 1 else "is not a flat list of values"
         raise AttribriskError(
-            f"{role} {found}, and the data have {len(data):,} rows. "
+            f"{role} {size}, and the data have {len(data):,} rows. "
             "Give one value for each row, counted before subset and missing rows are dropped."
         )
     return pd.Series(values if isinstance(values, pd.Categorical | np.ndarray) else list(values), data.index).copy()
@@ -94,11 +99,7 @@ def per_row(data: pd.DataFrame, values: Any, role: str) -> pd.Series:
 
 def per_row_labels(data: pd.DataFrame, values: Any, role: str) -> list[pd.Series]:
     """An argument that is a column name, a list of column names, or the labels themselves."""
-    if isinstance(values, list | tuple) and values and (len(values) != len(data) or _are_columns(data, values)):
-        if all(isinstance(name, str) for name in values) and len(values) <= data.shape[1]:
-            return [column(data, name, role) for name in values]
+    names = isinstance(values, list | tuple) and values and all(isinstance(name, str) for name in values)
+    if names and (all(name in data.columns for name in values) or len(values) < min(len(data), data.shape[1])):
+        return [column(data, name, role) for name in values]
     return [per_row(data, values, role)]
-
-
-def _are_columns(data: pd.DataFrame, names: list[Any] | tuple[Any, ...]) -> bool:
-    return all(isinstance(name, str) and name in data.columns for name in names)

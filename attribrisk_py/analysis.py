@@ -1,0 +1,130 @@
+"""One fitted study, ready to answer questions."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.errors import AttribriskError, collect_notes, warn
+from attribrisk_py.estimators import choose_estimator
+from attribrisk_py.formula.parse import parse
+from attribrisk_py.formula.scope import Scope
+from attribrisk_py.models.fit import fit_layout
+from attribrisk_py.models.layout import lay_out
+from attribrisk_py.progress import showing_progress
+from attribrisk_py.questions.posing import Question, pose
+from attribrisk_py.questions.ratios import Ratios
+from attribrisk_py.request import Request
+from attribrisk_py.results.intervals import Draws
+from attribrisk_py.study.selection import subset_mask
+from attribrisk_py.study.study import prepare
+from attribrisk_py.study.survey import design_columns
+from attribrisk_py.targets.baseline import freeze
+from attribrisk_py.targets.changes import resolve
+from attribrisk_py.targets.plans import Plan
+from attribrisk_py.targets.worlds import Counterfactual
+from attribrisk_py.variance.choice import choose_engine
+from attribrisk_py.variance.problem import Problem
+from attribrisk_py.variance.protocol import Variance
+from attribrisk_py.variance.sandwich import centred_influence
+
+
+@dataclass(frozen=True)
+class Answer:
+    estimate: Floats
+    cov: Floats
+    method: str
+    replicates: Floats | None
+    draws: Draws | None
+
+
+@contextmanager
+def working(request: Request, *, silent: bool = False) -> Iterator[dict[str, bool]]:
+    """The setting of every computation: notes are gathered, and results are checked in place of numpy's warnings."""
+    with collect_notes(silent=silent) as notes, showing_progress(request.progress), np.errstate(all="ignore"):
+        yield notes
+
+
+class Analysis:
+    """formula -> study -> model -> target -> estimator -> variance."""
+
+    def __init__(self, request: Request, caller: Mapping[str, Any]) -> None:
+        """Afterwards the request no longer depends on the caller's variables or functions."""
+        self.request = request
+        scope = Scope(request.data, caller)
+        named = [name for name in (request.weights, request.cluster, request.k) if isinstance(name, str)]
+        named += [] if request.survey is None else design_columns(request.survey)
+        formula = parse(request.formula, scope, named, list(request.baseline) if request.from_statsmodels else [])
+        request.variables = scope.borrowed
+        if request.subset is not None:
+            request.subset = subset_mask(request.data, request.subset, caller)
+        request.baseline = freeze(request.baseline, request.data, formula)
+        self.study = prepare(request, formula, scope.columns)
+        self.estimator = choose_estimator(request, self.study)
+        self.engine = choose_engine(request, self.study)
+        self.changes = resolve(request.baseline, self.study)
+        self.layout = lay_out(self.study, request.family)
+        self._check_intercept()
+        self.fit = fit_layout(self.layout)
+
+    def counterfactual(self, plan: Plan) -> Counterfactual:
+        return Counterfactual(self.study, plan)
+
+    def pose(self, counterfactuals: Sequence[Counterfactual], ratios: Ratios, subgroup: Ints | None = None) -> Question:
+        return pose(self.request, self.study, self.layout, self.fit, self.estimator, counterfactuals, ratios, subgroup)
+
+    def answer(self, question: Question, engine: Any = None) -> Answer:
+        engine, request = engine or self.engine, self.request
+        problem = Problem(question, self.study.units, self.layout, self.fit, request.seed, request.n_jobs)
+        result = engine.variance(problem)
+        variance = result if isinstance(result, Variance) else Variance(result)
+        method = variance.method or type(engine).__name__
+        if problem.failures:
+            _report_failures(problem.failures, problem.refits)
+            method += f"; {problem.failures:,} of {problem.refits:,} refits failed"
+        count = len(problem.estimate)
+        replicates = None if variance.replicates is None else np.reshape(variance.replicates, (-1, count))
+        draws = None
+        if variance.bootstrap and replicates is not None:
+            u = centred_influence(problem)
+            counted = u.T * problem.counts
+            draws = Draws(replicates[np.isfinite(replicates).all(axis=1)], counted @ u, (counted * u.T) @ u)
+        return Answer(question.expansion.estimate, _checked(variance.cov, count, method), method, replicates, draws)
+
+    def _check_intercept(self) -> None:
+        if self.study.formula.intercept or self.study.sets is not None or self.request.design != "case-control":
+            return
+        x, weights = self.layout.predictor.x, self.layout.model.weights
+        if self.request.family != "additive" and not np.allclose(x @ (weights @ x), 1):
+            raise AttribriskError(
+                "A case-control model needs an intercept, which absorbs the ratio of cases to controls. "
+                "Remove the 0 or -1 from the formula."
+            )
+
+
+def _report_failures(failures: int, refits: int) -> None:
+    cause = (
+        f"{failures:,} of {refits:,} replicates failed: without some units the answer is infinite or not estimable, as "
+        "when a sparse cell loses its only case or control."
+    )
+    mend = "Merge sparse levels, or use varmethod='delta'."
+    if 2 * failures > refits or refits - failures < 2:
+        raise AttribriskError(f"{cause} That leaves too few for a variance. {mend}")
+    warn(f"{cause} The standard error and interval come from the others, and may be too small. {mend}")
+
+
+def _checked(cov: Any, count: int, method: str) -> Floats:
+    try:
+        matrix = np.array(cov, dtype=float).reshape(count, count)
+    except (TypeError, ValueError):
+        raise AttribriskError(f"The engine ({method}) must return a {count} x {count} covariance matrix.") from None
+    if method != "none" and (not np.isfinite(matrix).all() or np.diag(matrix).min() < -1e-12):
+        raise AttribriskError(
+            f"The variance ({method}) came out negative or not finite, as it can with very few subjects or a model that "
+            "fits badly. Try varmethod='sandwich' or 'jackknife'."
+        )
+    np.fill_diagonal(matrix, np.maximum(np.diag(matrix), 0.0))
+    return matrix

@@ -1,0 +1,109 @@
+"""The main call."""
+
+import sys
+from collections.abc import Mapping
+from types import FrameType
+from typing import Any
+
+import numpy as np
+
+from attribrisk_py.request import Request
+from attribrisk_py.results.result import Result, analyse
+from attribrisk_py.study.survey import Survey
+from attribrisk_py.variance.protocol import VarianceEngine
+
+
+def attribrisk(
+    formula: str,
+    data: Any,
+    *,
+    design: str = "case-control",
+    baseline: Any = None,
+    estimator: str | None = None,
+    family: str = "logistic",
+    prevalence: float | None = None,
+    weights: Any = None,
+    subset: Any = None,
+    na_action: str = "omit",
+    sampling_strata: Any = None,
+    cluster: Any = None,
+    survey: Survey | None = None,
+    aggregated: bool | None = None,
+    varmethod: str | VarianceEngine | None = None,
+    k: Any = None,
+    nboot: int | None = None,
+    seed: int | np.random.Generator | None = None,
+    conf: float = 0.95,
+    ci: str | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """The share of cases that would go if the exposures moved to a target.
+
+    Parameters
+    ----------
+    formula
+        As in R or patsy, with exposures inside ``expos()`` and matched sets inside ``strata()``. A formula is code.
+    data
+        A DataFrame, a dict of columns, or a polars or Arrow table. It is not changed.
+    design
+        "case-control", "cohort" or "cross-sectional".
+    baseline
+        The target: a DataFrame, or a mapping from column to a value, values, a function of the data, or one of
+        `scale`, `shift`, `cap`, `floor`, `recode`, `keep` and `partly`. By default each exposure's reference.
+    estimator
+        "bruzzi" (the default for case-control data) or "greenland-drescher" (for the other designs).
+    family
+        "logistic", "additive" (relative risks add up) or "poisson" (rates and risk ratios).
+    prevalence
+        The population's prevalence, for case-control data on a common disease.
+    weights
+        A column name or values. Whole numbers are counts; others are sampling weights.
+    subset
+        A mask, or a condition as for `DataFrame.query`.
+    na_action
+        "omit" drops and counts rows with missing values; "raise" refuses them.
+    sampling_strata
+        The columns on which controls were frequency matched or stratified.
+    cluster
+        The column that marks correlated subjects.
+    survey
+        A `Survey`.
+    aggregated
+        For the Poisson family: True if a row is a cell of a person-years table, False if it is one subject. By default
+        this is judged from the counts, and the summary says how.
+    varmethod
+        "delta" (also "benichou-gail" or "basu-landis"), "prospective", "sandwich", "jackknife", "bootstrap", "none",
+        or a `VarianceEngine`.
+    k
+        Jackknife groups: their number (20; 0 leaves out each unit) or each row's label.
+    nboot
+        Bootstrap replicates (500).
+    seed
+        Fixes the random groups or draws, whatever `n_jobs` is.
+    conf
+        The confidence level.
+    ci
+        "log", "wald" or "logit"; for the bootstrap also "percentile" (its default), "basic" or "bca".
+    n_jobs
+        Workers for replicates, as in joblib.
+    progress
+        Whether to show a progress bar. By default, after two seconds in a terminal or notebook.
+
+    Returns
+    -------
+    Result
+        The estimate and its interval, and the follow-up questions.
+
+    References
+    ----------
+    Bruzzi et al. (1985), Am J Epidemiol 122:904-14. Benichou and Gail (1990), Biometrics 46:991-1003.
+    Greenland and Drescher (1993), Biometrics 49:865-72. Basu and Landis (1995), Am J Epidemiol 142:1338-43.
+    """
+    request = Request(**locals())
+    return analyse(request, variables_of(sys._getframe(1)))
+
+
+def variables_of(frame: FrameType) -> Mapping[str, Any]:
+    """The names that a formula written in that frame can see."""
+    return {**frame.f_globals, **frame.f_locals}

@@ -1,0 +1,1 @@
+"""From R-style text to evaluated variables and a patsy design matrix."""

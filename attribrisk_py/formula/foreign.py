@@ -1,0 +1,146 @@
+"""Call a function that is not ours: the caller's own, numpy's, or a pandas method.
+
+Three things could go wrong in silence. It may turn a missing value into False or 0, so it only sees complete rows. It
+may summarise a column, like np.median(x), and then the summary must not move with the target. Or it may return one
+value per row that depends on the other rows, like a rank; that has no meaning at a target, and is refused.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from attribrisk_py import limits
+from attribrisk_py.errors import AttribriskError
+from attribrisk_py.formula.memory import Memory
+from attribrisk_py.formula.operators import numbers, per_row
+from attribrisk_py.study import columns
+
+_ABOUT_MISSING = {"isna", "isnull", "notna", "notnull", "isnan", "isfinite", "fillna", "nan_to_num", "combine_first"}
+Arguments = dict[int | str, Any]
+
+
+class Method:
+    """`x.str.lower()` or `x.dt.year` as a function of x."""
+
+    def __init__(self, path: str, called: bool) -> None:
+        self._get, self._called, self.__name__ = attrgetter(path), called, path
+
+    def __call__(self, value: Any, /, *args: Any, **kwargs: Any) -> Any:
+        return self._get(value)(*args, **kwargs) if self._called else self._get(value)
+
+
+@dataclass(frozen=True)
+class _Learned:
+    function: Callable[..., Any]
+    arguments: Arguments
+    result: Any
+    is_summary: bool
+
+
+def call(memory: Memory, function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
+    given: Arguments = {**dict(enumerate(args)), **kwargs}
+    rows = [value for value in given.values() if per_row(value)]
+    if not rows:
+        return function(*args, **kwargs)
+    name = next((value.name for value in rows if isinstance(value, pd.Series)), None)
+    known = np.ones(len(rows[0]), dtype=bool)
+    if getattr(function, "__name__", "") not in _ABOUT_MISSING:
+        if isinstance(function, np.ufunc):
+            return function(*map(numbers, args), **kwargs)
+        for value in rows:
+            known &= value.notna().to_numpy().reshape(len(value), -1).all(axis=1)
+    given = _take(given, np.flatnonzero(known))
+    first = not memory.is_trained
+    learned = memory.learn(lambda: _train(function, given, None if memory.counts is None else memory.counts[known]))
+    if learned.is_summary:
+        return learned.result
+    result = learned.result if first else _beside_the_observed(learned, given)
+    if not known.all():
+        result = result.set_axis(np.flatnonzero(known)).reindex(range(len(known)))
+    return columns.plain(result).rename(name) if isinstance(result, pd.Series) else result
+
+
+def _train(function: Callable[..., Any], given: Arguments, counts: Any) -> _Learned:
+    size = _size(given)
+    if hasattr(function, "__patsy_stateful_transform__"):
+        transform = function.__patsy_stateful_transform__()
+        # These splines place knots on the distinct values, which counts do not change.
+        on_distinct_values = function.__name__ in ("CR", "CC", "cr", "cc")
+        _apply(transform.memorize_chunk, given if on_distinct_values else _expand(function, given, counts))
+        transform.memorize_finish()
+        function = transform.transform
+    result = _apply(function, given)
+    # In a short table a few quantiles could be mistaken for a column; they would not grow with the table.
+    short = size < 100 and _length(_apply(function, _take(given, np.tile(np.arange(size), 2)))) != 2 * size
+    if _length(result) != size or short:
+        summary = result if counts is None else _apply(function, _expand(function, given, counts))
+        return _Learned(function, {}, summary.to_numpy() if per_row(summary) else summary, True)
+    learned = _Learned(function, given, _as_rows(result), False)
+    if counts is not None:
+        _beside_the_observed(learned, _take(given, np.repeat(np.argmax(counts), size)))
+    return learned
+
+
+def _beside_the_observed(learned: _Learned, given: Arguments) -> Any:
+    """The function at new values, checked by evaluating it on the observed ones in the same call."""
+    size = len(learned.result)
+    both = {
+        key: pd.concat([learned.arguments[key], value], ignore_index=True) if per_row(value) else value
+        for key, value in given.items()
+    }
+    result = _as_rows(_apply(learned.function, both))
+    before, after = learned.result.to_numpy(), result.iloc[:size].to_numpy()
+    floats = before.dtype.kind == after.dtype.kind == "f" and before.shape == after.shape
+    same = np.allclose(before, after, 1e-11, 0, True) if floats else pd.DataFrame(before).equals(pd.DataFrame(after))
+    if not same:
+        raise AttribriskError(
+            f"{_name(learned.function)}() gives each row a value that depends on the other rows, so it cannot follow "
+            "a target or count weights. Compute it as a column first, or use scale(), cut() or quantile()."
+        )
+    return result.iloc[size:].reset_index(drop=True)
+
+
+def _expand(function: Callable[..., Any], given: Arguments, counts: Any) -> Arguments:
+    if counts is None:
+        return given
+    if counts.sum() > limits.EXPANDED_ROWS:
+        raise AttribriskError(
+            f"{_name(function)}() summarises a column and cannot take counts, and there are too many subjects to list. "
+            "Use mean(), median(), sd() or quantile(), or write the number in the formula."
+        )
+    return _take(given, np.repeat(np.arange(len(counts)), counts.astype(int)))
+
+
+def _apply(function: Callable[..., Any], given: Arguments) -> Any:
+    # Copies, because a function that changes its argument must not change the data.
+    given = {key: value.copy() if per_row(value) else value for key, value in given.items()}
+    positional = [value for key, value in given.items() if isinstance(key, int)]
+    return function(*positional, **{key: value for key, value in given.items() if isinstance(key, str)})
+
+
+def _take(given: Arguments, rows: Any) -> Arguments:
+    def take(value: Any) -> Any:
+        value = value.iloc[rows].reset_index(drop=True)
+        return columns.plain(value) if isinstance(value, pd.Series) else value
+
+    return {key: take(value) if per_row(value) else value for key, value in given.items()}
+
+
+def _as_rows(result: Any) -> Any:
+    return (pd.DataFrame(result) if np.ndim(result) == 2 else pd.Series(result)).reset_index(drop=True)
+
+
+def _size(given: Arguments) -> int:
+    return next(len(value) for value in given.values() if per_row(value))
+
+
+def _length(result: Any) -> int:
+    return len(result) if np.ndim(result) else -1
+
+
+def _name(function: Callable[..., Any]) -> str:
+    return getattr(function, "__name__", "A function")

@@ -1,0 +1,96 @@
+"""Split a formula into tokens, with brackets nested."""
+
+import re
+from dataclasses import dataclass
+
+from attribrisk_py import limits
+from attribrisk_py.errors import AttribriskError, show
+
+_TOKEN = re.compile(
+    r"""(?P<skip>\s+|\#[^\n]*|(?:base|stats|splines|survival|attribrisk)::)
+    |(?P<number>(?:\d[\d_]*\.?\d*|\.\d+)(?:[eE][-+]?\d+)?L?)
+    |(?P<string>r?"(?:\\.|[^"\\])*"|r?'(?:\\.|[^'\\])*')
+    |(?P<quoted>`(?:\\.|[^`\\])+`)
+    |(?P<name>\.?[^\W\d][\w.\u0300-\u036f]*)
+    |(?P<open>[(\[{])|(?P<close>[)\]}])
+    |(?P<operator>%in%|%/%|%%|\*\*|//|&&|\|\||[<>=!]=|[-+*/^:~,=<>&|!%.$@])""",
+    re.VERBOSE,
+)
+CLOSING = {"(": ")", "[": "]", "{": "}"}
+
+
+@dataclass(frozen=True)
+class Token:
+    """A word, or a bracketed group whose `text` is its opening bracket."""
+
+    kind: str
+    text: str
+    start: int
+    end: int
+    inside: tuple["Token", ...] = ()
+
+    def is_(self, *operators: str) -> bool:
+        return self.kind in ("operator", "group") and self.text in operators
+
+
+Tokens = tuple[Token, ...]
+
+
+def tokenize(formula: str) -> Tokens:
+    if len(formula) > limits.FORMULA_LENGTH:
+        raise AttribriskError(
+            f"The formula has {len(formula):,} characters, and the limit is {limits.FORMULA_LENGTH:,}. "
+            "Write '.' for all other columns, or compute long expressions as columns."
+        )
+    stack: list[tuple[int, list[Token]]] = [(0, [])]
+    position = 0
+    while position < len(formula):
+        match = _TOKEN.match(formula, position)
+        if match is None:
+            char = formula[position]
+            problem = "a quote that is never closed" if char in "\"'`" else f"the character {show(char)}"
+            raise syntax_error(formula, position, f"{problem}. Put a column name with odd characters in `back quotes`")
+        kind, text = match.lastgroup or "", match.group()
+        if kind == "open":
+            stack.append((position, []))
+            if len(stack) > limits.FORMULA_NESTING:
+                raise syntax_error(formula, position, f"brackets more than {limits.FORMULA_NESTING} deep")
+        elif kind == "close":
+            start, inside = stack.pop()
+            if not stack or CLOSING[formula[start]] != text:
+                raise syntax_error(formula, position, f"a '{text}' that closes nothing")
+            stack[-1][1].append(Token("group", formula[start], start, match.end(), tuple(inside)))
+        elif kind != "skip":
+            stack[-1][1].append(Token(kind, text, position, match.end()))
+        position = match.end()
+    if len(stack) > 1:
+        raise syntax_error(formula, stack[-1][0], f"a '{formula[stack[-1][0]]}' that is never closed")
+    return tuple(stack[0][1])
+
+
+def split(tokens: Tokens, operator: str) -> list[Tokens]:
+    """The runs of tokens between occurrences of an operator, outside brackets."""
+    cuts = [i for i, token in enumerate(tokens) if token.is_(operator)]
+    return [tokens[start + 1 : end] for start, end in zip([-1, *cuts], [*cuts, len(tokens)], strict=True)]
+
+
+def arguments_of(tokens: Tokens, function: str) -> Tokens | None:
+    """What is inside the brackets, if the tokens are exactly one call of `function`."""
+    if len(tokens) == 2 and tokens[0].kind == "name" and tokens[0].text == function and tokens[1].is_("("):
+        return tokens[1].inside
+    return None
+
+
+def continues_operand(token: Token) -> bool:
+    """Whether the token extends the operand before it: a call, an index or an attribute."""
+    return token.is_("(", "[") or (token.kind == "name" and token.text.startswith("."))
+
+
+def source(formula: str, tokens: Tokens) -> str:
+    """The tokens as the user wrote them, on one line."""
+    return re.sub(r"\s*\n\s*", " ", formula[tokens[0].start : tokens[-1].end])
+
+
+def syntax_error(formula: str, position: int, problem: str) -> AttribriskError:
+    near = formula[max(0, position - 25) : position + 25].strip()
+    return AttribriskError(f"The formula cannot be read at character {position + 1}, near {near!r}: it has {problem}.")

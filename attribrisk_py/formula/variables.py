@@ -1,0 +1,111 @@
+"""A formula's variables on the analysed rows, with the encoding that a target must reuse."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from attribrisk_py import limits
+from attribrisk_py.errors import AttribriskError, collect_notes, did_you_mean, listing, show
+from attribrisk_py.formula.expression import Columns, Expression, Memories
+from attribrisk_py.study import columns
+
+# A Categorical, or floats with one or several columns.
+Values = Any
+
+
+@dataclass(frozen=True)
+class Variable:
+    expression: Expression
+    values: Values
+    memories: Memories
+    from_sorting: bool = False  # nobody chose its first level
+
+    @property
+    def name(self) -> str:
+        return self.expression.text
+
+    @property
+    def levels(self) -> list[Any] | None:
+        return list(self.values.categories) if isinstance(self.values, pd.Categorical) else None
+
+    @property
+    def contrast(self) -> Any:
+        return self.memories[0].contrast if self.memories else None
+
+    @property
+    def width(self) -> int:
+        """Its number of levels or columns."""
+        return len(self.values.categories) if isinstance(self.values, pd.Categorical) else self.values[:1].size
+
+    def reference(self) -> int:
+        """The position of the reference among the levels."""
+        levels = self.levels or []
+        if isinstance(self.contrast, patsy.Treatment):
+            return int(np.argmin(self.contrast.code_without_intercept(levels).matrix.sum(axis=1)))
+        return 0
+
+    def at(self, data: Columns) -> Values:
+        """The values when the columns are those of a target."""
+        with collect_notes(silent=True):
+            values = self.expression.evaluate(data, self.memories)
+        if (levels := self.levels) is None:
+            result = _floats(values, self.name)
+            unknown = ~np.isfinite(result).reshape(len(result), -1).all(axis=1)
+        else:
+            coded = columns.as_levels(values)
+            positions = [columns.find_level(level, levels) for level in coded.categories]
+            if None in positions:
+                level = coded.categories[positions.index(None)]
+                raise AttribriskError(
+                    f"The target puts {self.name} at {show(level)}, which no analysed subject has, so its effect is not "
+                    f"estimable. The levels are {listing(levels)}.{did_you_mean(level, levels)}"
+                )
+            result = pd.Categorical.from_codes(np.array([*positions, -1])[coded.codes], dtype=self.values.dtype)
+            unknown = result.isna()
+        if unknown.any():
+            row = int(np.argmax(unknown))
+            where = ", ".join(f"{label} = {show(data[label].iloc[row])}" for label in self.expression.columns)
+            raise AttribriskError(
+                f"At the target, {self.name} is missing or infinite in {unknown.sum():,} rows, for example where {where}. "
+                "Choose a target at which it is defined."
+            )
+        return result
+
+
+def encode(expression: Expression, values: Any, memories: Memories, data: Columns, subjects: float) -> Variable:
+    """Decide between a number and a factor, and refuse what would be a factor by mistake."""
+    name = expression.text
+    if isinstance(values, pd.DataFrame) or columns.is_number(values):
+        numbers = _floats(values, name)
+        if not np.isfinite(numbers).all():
+            raise AttribriskError(
+                f"{name} is infinite in {np.isinf(numbers).reshape(len(numbers), -1).any(axis=1).sum():,} rows. Look for "
+                "log(0) or a division by 0; change the term, or leave those rows out with subset=."
+            )
+        return Variable(expression, numbers, memories)
+    if values.dtype.kind in "mMc":
+        raise AttribriskError(f"{show(name)} holds {values.dtype} values. Convert it to a number, such as years.")
+    coded = columns.as_levels(values)
+    levels = list(coded.categories)
+    if not columns.is_categorical(values):
+        columns.check_not_numbers(values, levels, name)
+    if len(levels) > limits.FACTOR_LEVELS or len(levels) > max(50, subjects / 2):
+        raise AttribriskError(
+            f"{show(name)} has {len(levels):,} levels for {subjects:,.0f} subjects, so it looks like an identifier, not "
+            f"a factor (the limit is {limits.FACTOR_LEVELS:,} levels, or one for every two subjects). Leave it out, or "
+            "use strata() for matched sets and cluster= for groups."
+        )
+    columns.check_spelling(levels, name)
+    source = values if expression.relabels is None else data[expression.relabels]
+    chosen = expression.chooses_reference or columns.is_categorical(source) or columns.is_truth(source)
+    return Variable(expression, coded, memories, from_sorting=not chosen)
+
+
+def _floats(values: Any, name: str) -> Any:
+    if isinstance(values, pd.Series):
+        return columns.as_numbers(values, name)
+    matrix = np.column_stack([columns.as_numbers(values.iloc[:, j], name) for j in range(values.shape[1])])
+    return matrix[:, 0] if matrix.shape[1] == 1 else matrix

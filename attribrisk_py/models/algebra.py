@@ -1,0 +1,77 @@
+"""Array operations that the likelihoods share. The leading axis is always the replicate."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from attribrisk_py.arrays import Floats
+
+_BLOCK = 2**16  # cells that fit the cache
+_MOST_PRODUCTS = 2**22
+
+
+class Jacobian:
+    """The derivatives of each row's log odds: rows x coefficients, with a leading axis if they vary by replicate."""
+
+    def __init__(self, values: Floats) -> None:
+        self.values = values
+
+    def total(self, weights: Floats) -> Floats:
+        """sum(weight x) for each row of `weights`."""
+        return weights @ self.values if self.values.ndim == 2 else (weights[:, None, :] @ self.values)[:, 0]
+
+    def gram(self, weights: Floats) -> Floats:
+        """sum(weight x x') for each row of `weights`."""
+        rows, width = self.values.shape[-2:]
+        if self.values.ndim == 2 and len(weights) > 1 and rows * width**2 <= 2 * _MOST_PRODUCTS:
+            products, position = self._products
+            return (weights @ products)[:, position]
+        total = np.zeros((len(weights), width, width))
+        step = max(_BLOCK // max(width * len(weights), 1), 4 * width, 1)
+        for start in range(0, rows, step):
+            block = self.values[..., start : start + step, :]
+            total += block.swapaxes(-1, -2) @ (block * weights[:, start : start + step, None])
+        return total
+
+    @cached_property
+    def _products(self) -> tuple[Floats, Floats]:
+        """Every product of two columns, which turns a whole batch of Gram matrices into one matrix product."""
+        i, j = np.triu_indices(self.values.shape[1])
+        position = np.empty((self.values.shape[1],) * 2, dtype=np.intp)
+        position[i, j] = position[j, i] = np.arange(len(i))
+        return self.values[:, i] * self.values[:, j], position
+
+
+def expit(x: Floats) -> Floats:
+    """1 / (1 + exp(-x)), in place and vectorised, which scipy's is not."""
+    result = np.negative(x)
+    np.exp(result, out=result)
+    result += 1
+    return np.reciprocal(result, out=result)
+
+
+def softplus(x: Floats) -> Floats:
+    """log(1 + exp(x)) without overflow."""
+    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+
+
+def shift_to_mean(log_odds: Floats, weights: Floats | float, mean: float, tolerance: float) -> Floats:
+    """The constant to add to the log odds along the last axis so that sum(weight x risk) is `mean`.
+
+    The weights sum to 1. Newton's method, falling back on bisection.
+    """
+    goal = special.logit(mean)
+    low, high = goal - log_odds.max(axis=-1, keepdims=True), goal - log_odds.min(axis=-1, keepdims=True)
+    shift = goal - np.sum(weights * log_odds, axis=-1, keepdims=True)
+    for _ in range(200):
+        risk = expit(log_odds + shift)
+        reached = np.sum(weights * risk, axis=-1, keepdims=True)
+        excess = reached - mean
+        unsettled = np.abs(excess) > tolerance
+        if not unsettled.any():
+            break
+        low, high = np.where(excess < 0, shift, low), np.where(excess > 0, shift, high)
+        newton = shift - excess / np.sum(weights * risk * (1 - risk), axis=-1, keepdims=True)
+        shift = np.where(unsettled, np.where((low < newton) & (newton < high), newton, (low + high) / 2), shift)
+    return shift

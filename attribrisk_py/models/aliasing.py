@@ -1,0 +1,73 @@
+"""Drop the columns that earlier ones determine, and make the rest orthonormal."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from attribrisk_py.arrays import Floats, Ints
+
+_TOLERANCE = 1e-9
+_BLOCK = 2**15
+
+
+class Basis(NamedTuple):
+    kept: Ints
+    rotation: Floats  # columns x kept: x @ rotation is orthonormal, and rotation @ beta are the coefficients of x
+    null: Floats  # columns x dropped: changes of the coefficients that no row notices
+
+
+def triangle(x: Floats, weights: Floats) -> Floats:
+    """R of the QR decomposition of the weighted rows, a block at a time."""
+    width = x.shape[1]
+    step = max(_BLOCK // max(width, 1), 4 * width, 1)
+    r = np.zeros((width, width))
+    for start in range(0, len(x), step) if width else ():
+        block = x[start : start + step]
+        stacked = np.empty((width + len(block), width), order="F")
+        stacked[:width] = r
+        np.multiply(block.T, np.sqrt(weights[start : start + step]), out=stacked[width:].T)
+        r = np.triu(linalg.lapack.dgeqrf(stacked, overwrite_a=True)[0][:width])
+    return r
+
+
+def orthonormalise(r: Floats, size: Floats, total_weight: float) -> Basis:
+    """From `triangle`. `size` is each column's weighted length, against which a remainder counts as zero."""
+    width = len(r)
+    kept = np.arange(width)
+    if not np.all(np.abs(np.diag(r)) > _TOLERANCE * size):
+        kept = _independent(r, size)
+    q, reduced = np.linalg.qr(r[:, kept])
+    rotation = np.zeros((width, len(kept)))
+    rotation[kept] = np.linalg.inv(reduced)
+    dropped = np.setdiff1d(np.arange(width), kept)
+    null = np.eye(width)[:, dropped] - rotation @ (q.T @ r[:, dropped])
+    return Basis(kept, rotation, null / np.where(size[dropped] > 0, size[dropped] / np.sqrt(total_weight), 1.0))
+
+
+def lengths(r: Floats) -> Floats:
+    """The length of each column, without squaring its units."""
+    return np.hypot.reduce(r, axis=0) if len(r) else np.zeros(0)
+
+
+def rotate(x: Floats, rotation: Floats) -> Floats:
+    """x @ rotation, in the memory of x where the shapes allow."""
+    if rotation.shape[0] != rotation.shape[1]:
+        return x @ rotation
+    step = max(_BLOCK // x.shape[1], 256)
+    for start in range(0, len(x), step):
+        x[start : start + step] = x[start : start + step] @ rotation
+    return x
+
+
+def _independent(r: Floats, size: Floats) -> Ints:
+    kept: list[int] = []
+    q = np.zeros_like(r)
+    for j, column in enumerate(r.T):
+        span, column = q[:, : len(kept)], column / (size[j] or 1.0)
+        for _ in range(2):  # Gram-Schmidt is accurate when done twice
+            column = column - span @ (span.T @ column)
+        if (remainder := np.linalg.norm(column)) > _TOLERANCE:
+            q[:, len(kept)] = column / remainder
+            kept.append(j)
+    return np.array(kept, dtype=np.intp)

@@ -1,0 +1,77 @@
+"""The fit to the full sample."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from attribrisk_py.arrays import Floats, Mask
+from attribrisk_py.errors import AttribriskError, listing, note, warn
+from attribrisk_py.models import separation
+from attribrisk_py.models.layout import Layout
+from attribrisk_py.models.model import Model
+from attribrisk_py.models.newton import RIDGE
+
+
+@dataclass(frozen=True)
+class Fit:
+    model: Model
+    beta: Floats
+    cov: Floats  # the inverse information, V
+    limit: separation.Limit | None
+
+    def scores(self, directions: Floats) -> Floats:
+        """For one copy of each group, its score times each column of `directions`."""
+        predictor, likelihood, beta = self.model.predictor, self.model.likelihood, self.beta[None]
+        jacobian, groups = predictor.jacobian(beta), len(self.model.weights)
+        residuals = likelihood.derivatives(predictor.eta(beta), np.ones((1, groups)), jacobian, False)[0][0]
+        by_row = (jacobian.values @ directions).reshape(len(residuals), -1) * residuals[:, None]
+        if groups == len(residuals):
+            return by_row
+        return np.add.reduceat(by_row, np.searchsorted(likelihood.group, np.arange(groups)))
+
+
+def fit_layout(layout: Layout) -> Fit:
+    model = layout.model
+    weights = model.weights[None]
+    solution = model.fit(weights)
+    beta = solution.beta[0]
+    if not solution.converged[0]:
+        largest = np.abs(layout.basis.rotation @ beta) * layout.column_size
+        raise AttribriskError(
+            f"The fit did not converge, most likely because of separation: the coefficient of "
+            f"{layout.coding.names[int(np.nan_to_num(largest).argmax())]} keeps growing. Look for a level with no cases "
+            "or no controls (in an additive model, above all the reference level), and merge it with another."
+        )
+    _, information, metric = model.derivatives(solution.beta, weights)
+    assert information is not None
+    matrix = (information + RIDGE * model.scale * metric)[0]
+    size = np.outer(*[np.sqrt(np.diag(matrix))] * 2)
+    limit = separation.find_limit(model, beta, model.weights) if separation.suspects(solution)[0] else None
+    fit = Fit(model, beta, np.linalg.inv(matrix / size) / size, limit)
+    if model.on_boundary(solution.beta).any():
+        warn(
+            "The additive fit ended on its boundary, where some subjects have a relative risk of 0. The standard error "
+            "treats that as known and may be too small. Make the level with the lowest risk the reference, merge "
+            "levels, or use the logistic family."
+        )
+    elif limit is not None:
+        names = np.array(layout.coding.names)[unbounded(layout, fit)].tolist()
+        cause = "Some cells hold only cases or only non-cases" if limit.separated.any() else "The data are too sparse"
+        note(
+            f"{cause}, so some coefficients are infinite or undetermined: {listing(names, 5)}. "
+            "The estimate and its standard error are the limits, which are finite."
+        )
+    return fit
+
+
+def unbounded(layout: Layout, fit: Fit) -> Mask:
+    """Which of the coding's columns have no finite coefficient."""
+    if fit.limit is None:
+        return np.zeros(len(layout.part), dtype=bool)
+    return np.abs(coefficient_moves(layout, fit.limit)).max(axis=1) > separation.ZERO
+
+
+def coefficient_moves(layout: Layout, limit: separation.Limit) -> Floats:
+    """How each column's coefficient moves along the directions of a limit, with the largest move as 1."""
+    moves = layout.basis.rotation @ limit.directions.T * layout.column_size[:, None]
+    return moves / np.abs(moves).max()

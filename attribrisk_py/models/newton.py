@@ -1,0 +1,111 @@
+"""Newton's method for many weight vectors at once.
+
+The coefficients are on a scale where sum(w x x') is the identity, so no tolerance here depends on a column's units.
+A step's *reach* is the most that it moves any row's log odds. The curvature of these likelihoods changes by at most the
+factor exp(reach), which tells us, without another pass over the data, when a step is sure to go uphill, when the
+information matrix is still good, and when the next step would be too small to matter.
+"""
+
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from attribrisk_py.arrays import Floats, Mask
+from attribrisk_py.progress import tracking
+
+RIDGE = 1e-12  # keeps the equations solvable where the data say nothing
+_FLAT = 1e-10  # curvature below this, relative to the outcome's variance, is a coefficient on its way to infinity
+_SETTLED = 1e-16  # squared distance from the maximum, in standard errors
+_REUSE = 0.01  # the reach after which the information is computed again
+_SURE = 1.0  # a step of at most this reach goes uphill
+_FIRST_RADIUS = 8.0
+
+
+class Derivatives(NamedTuple):
+    score: Floats
+    information: Floats | None
+    metric: Floats  # sum(w x x'), with the Jacobian for x
+
+
+class Objective(Protocol):
+    """`beta` has a row for each row of `weights`, or one row for all."""
+
+    scale: float
+    concave: bool
+
+    def value(self, beta: Floats, weights: Floats) -> Floats: ...
+    def derivatives(self, beta: Floats, weights: Floats, information: bool = True) -> Derivatives: ...
+    def reach(self, beta: Floats, step: Floats) -> Floats: ...
+
+
+class Solution(NamedTuple):
+    beta: Floats
+    converged: Mask
+    curvature: Floats  # the information relative to the metric and the outcome's variance; near singular at a limit
+
+
+def maximise(objective: Objective, weights: Floats, start: Floats, iterations: int = 200) -> Solution:
+    """Maximise the objective under each row of `weights`, or follow it to its limit at infinity."""
+    count, width = len(weights), start.shape[1]
+    beta = np.broadcast_to(start, (count, width)).copy()
+    information, converged = np.zeros((count, width, width)), np.zeros(count, dtype=bool)
+    metrics = information.copy()
+    moved, radius = np.full(count, np.inf), np.full(count, _FIRST_RADIUS)
+    active, current = np.arange(count), start
+    with tracking("Fitting") as tick:
+        for _ in range(iterations):
+            refresh = moved[active].max() > _REUSE or not objective.concave
+            score, fresh, metric = objective.derivatives(current, weights, refresh)
+            if fresh is not None:
+                information[active], metrics[active], moved[active] = fresh, metric, 0.0
+            step = _solve(information[active] + RIDGE * objective.scale * metric, score)
+            gain = np.sum(score * step, axis=1)
+            length = np.sum(step * (metric @ step[:, :, None])[:, :, 0], axis=1)
+            reach = objective.reach(current, step)
+            error = np.minimum(moved[active] + reach, 1.0) ** 2 * gain
+            flat = gain < _FLAT * (objective.scale * length + 0.1 * min(objective.scale, 1.0))
+            done = (error < _SETTLED) | flat
+
+            fraction = np.minimum(radius[active] / reach, 1.0)
+            doubtful = np.flatnonzero((reach > _SURE) & ~done if objective.concave else np.isfinite(reach))
+            if len(doubtful):
+                origin = current if len(current) == 1 else current[doubtful]
+                fraction[doubtful] = _backtrack(
+                    objective, origin, step[doubtful], weights[doubtful], fraction[doubtful]
+                )
+            beta[active] += fraction[:, None] * step
+            moved[active] += fraction * reach
+            radius[active] = np.maximum(2 * fraction * reach, _FIRST_RADIUS)
+            converged[active] = done & np.isfinite(gain)
+            going = ~done & (fraction > 0)
+            if not going.any():
+                break
+            if not going.all():
+                active, weights = active[going], weights[going]
+            current = beta[active]
+            tick()
+    size = np.sqrt(np.diagonal(metrics, axis1=1, axis2=2))
+    return Solution(beta, converged, information / (objective.scale * size[:, :, None] * size[:, None, :]))
+
+
+def _solve(matrices: Floats, vectors: Floats) -> Floats:
+    try:
+        return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]
+    except np.linalg.LinAlgError:
+        return (np.linalg.pinv(np.nan_to_num(matrices), hermitian=True) @ vectors[:, :, None])[:, :, 0]
+
+
+def _backtrack(objective: Objective, beta: Floats, step: Floats, weights: Floats, fraction: Floats) -> Floats:
+    """Halve each fraction of a step until it does not go downhill; 0 if none will do."""
+    before = objective.value(beta, weights)
+    floor = before - 1e-13 * (np.abs(before) + 1)
+    beta = np.broadcast_to(beta, step.shape)
+    trying = np.arange(len(step))
+    for _ in range(60):
+        after = objective.value(beta[trying] + fraction[trying, None] * step[trying], weights[trying])
+        trying = trying[~(after >= floor[trying])]
+        if not len(trying):
+            break
+        fraction[trying] /= 2
+    fraction[trying] = 0.0
+    return fraction

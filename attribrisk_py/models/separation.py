@@ -1,0 +1,93 @@
+"""What a fit determines when some coefficients are infinite (Albert and Anderson 1984; Geyer 2009).
+
+The rows that are not separated fix the coefficients up to a null space. Within it the likelihood rises along every
+direction that moves each separated row towards its outcome. So a contrast has a finite limit if it is orthogonal to the
+null space, goes to infinity if it is a non-negative combination of the separated rows, and otherwise has no limit: its
+value would depend on the path that the solver took.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from attribrisk_py.arrays import Floats, Ints, Mask
+from attribrisk_py.models.model import Model
+from attribrisk_py.models.newton import Solution
+
+FINITE, UP, DOWN, UNDETERMINED = 0, 1, -1, 2
+ZERO = 1e-6  # of a move along a direction that moves the farthest row by 1
+_SUSPECT = 1e-6
+
+
+@dataclass(frozen=True)
+class Limit:
+    directions: Floats  # one row for each dimension of the null space
+    cone: Floats  # the separated rows, seen along those directions
+    separated: Mask
+    _known: dict[bytes, int] = field(default_factory=dict)
+
+    def fates(self, moves: Floats) -> Ints:
+        """Where each contrast goes, given how it moves along the directions (the last axis)."""
+        fates = np.full(moves.shape[:-1], FINITE)
+        moving = np.abs(moves).max(axis=-1) > ZERO
+        if moving.any():
+            kinds, which = _kinds(moves[moving])
+            fates[moving] = np.array([self._fate(kind) for kind in kinds])[which]
+        return fates
+
+    def _fate(self, move: Floats) -> int:
+        if (key := move.tobytes()) not in self._known:
+            up, down = self._in_cone(move), self._in_cone(-move)
+            self._known[key] = UNDETERMINED if up == down else UP if up else DOWN
+        return self._known[key]
+
+    def _in_cone(self, move: Floats) -> bool:
+        if not len(self.cone) or (self.cone @ move).max() > 1 - 1e-9:
+            return bool(len(self.cone))
+        if len(move) == 1:
+            return False
+        from scipy.optimize import lsq_linear
+
+        fit = lsq_linear(self.cone.T, move, bounds=(0, np.inf), method="bvls")
+        return bool(np.linalg.norm(fit.fun) < 1e-5 and fit.x.sum() < 1e4)
+
+
+def suspects(solution: Solution) -> Mask:
+    """The fits whose information is nearly singular."""
+    shifted = np.nan_to_num(solution.curvature) - _SUSPECT * np.eye(solution.beta.shape[1])
+    try:
+        np.linalg.cholesky(shifted)
+    except np.linalg.LinAlgError:
+        return np.linalg.eigvalsh(shifted)[:, 0] < 0
+    return np.zeros(len(shifted), dtype=bool)
+
+
+def find_limit(model: Model, beta: Floats, weights: Floats) -> Limit | None:
+    """The null space of one fit, or None if every coefficient is finite and determined."""
+    eta, jacobian = model.predictor.eta(beta[None])[0], model.predictor.jacobian(beta[None]).values
+    contrasts, group = model.likelihood.evidence(eta, jacobian.reshape(jacobian.shape[-2:]))
+    present = weights[group] > 0
+    separated = model.likelihood.separated(eta) & present
+    size = np.abs(contrasts).max(axis=0)
+    size[size == 0] = 1.0
+    finite = contrasts[present & ~separated] / size
+    length = np.linalg.norm(finite, axis=1, keepdims=True)
+    finite /= np.where(length > 1e-12, length, np.inf)
+    values, vectors = np.linalg.eigh(finite.T @ finite)
+    directions = vectors[:, values < 1e-12 * max(values[-1], 1.0)].T / size
+    if not len(directions):
+        return None
+    moves = contrasts @ directions.T
+    farthest = np.abs(moves).max(axis=0)
+    farthest[farthest < ZERO] = 1.0
+    moves /= farthest
+    separated &= np.abs(moves).max(axis=1) > ZERO
+    return Limit(directions / farthest[:, None], _kinds(moves[separated])[0], separated)
+
+
+def _kinds(moves: Floats) -> tuple[Floats, Ints]:
+    """The distinct directions among some vectors, and which one each has."""
+    unit = moves / np.linalg.norm(moves, axis=1, keepdims=True)
+    keys = np.ascontiguousarray(unit.round(6) + 0.0).view(f"V{8 * moves.shape[1]}")[:, 0]
+    _, first, which = np.unique(keys, return_index=True, return_inverse=True)
+    return unit[first], which

@@ -1,0 +1,1 @@
+"""Questions as ratios of weighted sums on one fit, with their derivatives."""

@@ -1,0 +1,43 @@
+"""Answers as ratios of linear combinations of totals.
+
+The totals are sums over each subgroup of: the cases averted in each of the plans' answers, then the cases as observed,
+then the size (subjects or person-time).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from attribrisk_py.arrays import Floats
+
+OBSERVED, SIZE = -2, -1
+
+
+@dataclass(frozen=True)
+class Ratios:
+    numerator: Floats  # answers x subgroups x totals
+    denominator: Floats  # the same; all zero for an answer that is a total, not a ratio
+
+    @classmethod
+    def blank(cls, answers: int, subgroups: int = 1, averted: int = 1) -> "Ratios":
+        return cls(*np.zeros((2, answers, subgroups, averted + 2)))
+
+    @classmethod
+    def of_observed(cls, combinations: Floats) -> "Ratios":
+        """Combinations of the averted cases, as fractions of the observed ones."""
+        ratios = cls.blank(len(combinations), averted=combinations.shape[1])
+        ratios.numerator[:, 0, :OBSERVED] = combinations
+        ratios.denominator[:, 0, OBSERVED] = 1.0
+        return ratios
+
+    def values(self, totals: Floats) -> Floats:
+        """For replicates x subgroups x totals."""
+        return np.tensordot(totals, self.numerator, [(1, 2), (1, 2)]) / self._denominators(totals)
+
+    def slopes(self, totals: Floats) -> Floats:
+        """The derivative of each answer with respect to each total."""
+        values, denominators = self.values(totals[None])[0], self._denominators(totals[None])[0]
+        return (self.numerator - values[:, None, None] * self.denominator) / denominators[:, None, None]
+
+    def _denominators(self, totals: Floats) -> Floats:
+        return np.tensordot(totals, self.denominator, [(1, 2), (1, 2)]) + ~self.denominator.any(axis=(1, 2))

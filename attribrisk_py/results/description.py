@@ -1,0 +1,76 @@
+"""An analysis in words, and the doubts that its result should raise."""
+
+import numpy as np
+
+from attribrisk_py.analysis import Analysis, Answer
+from attribrisk_py.errors import AttribriskError, listing, warn
+from attribrisk_py.results import goodness
+from attribrisk_py.variance.choice import is_aggregated
+
+_MODELS = {"logistic": "logistic", "additive": "additive relative risk", "poisson": "Poisson"}
+
+
+def facts(analysis: Analysis, answer: Answer) -> dict[str, str]:
+    request, study = analysis.request, analysis.study
+    units, matched = study.units, study.sets is not None
+    design = [request.design]
+    if units.name != "subjects" and units.supplied is None:
+        design.append(f"{'survey of ' * units.is_survey}{units.count.sum():,.0f} {units.name}")
+    if units.is_survey:
+        design.append(f"{len(units.stratum_sizes):,} strata" if units.supplied is None else "survey with replicates")
+    if request.sampling_strata is not None:
+        design.append(f"controls sampled in {len(units.stratum_sizes) - 1:,} strata")
+    if request.prevalence is not None:
+        design.append(f"population prevalence {request.prevalence:g}")
+    subjects, cases = study.subjects.sum(), study.subjects @ study.y
+    lines = {
+        "Design": ", ".join(design),
+        "Model": f"{'conditional ' * matched}{_MODELS[request.family]}: {study.formula.text}",
+        "Rows" if is_aggregated(request, study) else "Subjects": (
+            f"{subjects:,.0f}, with {cases:,.0f} {'events' if study.y.max() > 1 else 'cases'} ({study.case_definition})"
+        ),
+    }
+    if study.weight_kind == "counts":
+        lines["Weights"] = f"counts: {len(study.y):,} rows stand for {subjects:,.0f} subjects"
+    elif study.weight_kind:
+        lines["Weights"] = f"sampling weights, summing to {study.weight.sum():,.10g}"
+    dropped = []
+    if study.dropped:
+        where = ", ".join(f"{name} {count:,}" for name, count in study.missing.items())
+        dropped.append(f"{study.dropped:,} rows with missing values ({where})")
+    if request.subset is not None and (outside := int(np.sum(~request.subset))):
+        dropped.append(f"{outside:,} rows outside the subset")
+    return lines | {
+        "Dropped": "; ".join(dropped) or "no rows",
+        "Target": "; ".join(change.words for change in analysis.changes),
+        "Estimator": analysis.estimator.name,
+        "Variance": answer.method,
+    }
+
+
+def check_answer(answer: Answer, fraction: bool) -> None:
+    """Fractions at the edge of their range, where a standard error means nothing."""
+    if not fraction:
+        return
+    if np.abs(answer.estimate).max() > 1e6:
+        raise AttribriskError(
+            "The attributable risk has no meaningful finite value: the target would multiply the cases more than a "
+            "millionfold, through separation or extrapolation. Choose a target within the data, or merge sparse levels."
+        )
+    if (whole := np.abs(answer.estimate - 1) < 1e-7).any():
+        answer.estimate[whole] = 1.0
+        warn(
+            "An attributable risk is 1 because no cases are expected at the target (separation, or extrapolation). Its "
+            "standard error is then near 0 and says nothing about its precision. Widen the reference category."
+        )
+
+
+def check_result(analysis: Analysis, answer: Answer) -> None:
+    if answer.estimate[0] < 0 and (sorted_ := [change for change in analysis.changes if change.sorted_reference]):
+        warn(
+            "The attributable risk is negative, and a reference level came from sorting: "
+            f"{'; '.join(change.words for change in sorted_)}. If that is not the unexposed level, give the one that is "
+            f"for {listing(change.label for change in sorted_)} in baseline=."
+        )
+    if is_aggregated(analysis.request, analysis.study) and answer.method != "none":
+        goodness.check_dispersion(analysis)

@@ -1,0 +1,211 @@
+"""The result of a model-based analysis, and the questions that it answers."""
+
+import copy
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from attribrisk_py.analysis import Analysis, working
+from attribrisk_py.arrays import Floats
+from attribrisk_py.errors import AttribriskError
+from attribrisk_py.questions import catalogue
+from attribrisk_py.request import Request
+from attribrisk_py.results import coefficients, description, goodness
+from attribrisk_py.results.estimate import Estimate
+from attribrisk_py.results.estimates import Estimates
+from attribrisk_py.results.summary import Summary
+from attribrisk_py.variance.choice import is_aggregated
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_PICKLE_FORMAT = 1
+
+
+class Result(Estimate):
+    """An attributable risk from a fitted model, as `attribrisk` and `from_fit` return it.
+
+    Every question is answered on the same fit, by the same variance engine and with the same replicates.
+
+    Attributes
+    ----------
+    nobs
+        The number of subjects analysed.
+    ncases
+        The number of cases among them.
+    ndropped
+        The number of rows dropped for missing values.
+    replicates
+        The jackknife or bootstrap estimates, NaN where one failed; None for an analytic variance.
+    details
+        The facts at the top of the summary, by label.
+    """
+
+    nobs: int
+    ncases: int
+    ndropped: int
+    replicates: Floats | None
+    details: dict[str, str]
+    _request: Request
+
+    @property
+    def attribrisk(self) -> float:
+        """The estimate, under R's name for it."""
+        return self.estimate
+
+    @cached_property
+    def fit(self) -> Any:
+        """The fitted model, as a statsmodels results object."""
+        from attribrisk_py.results.statsmodels_output import statsmodels_results
+
+        with working(self._request):
+            return statsmodels_results(self._analysis)
+
+    def summary(self) -> Summary:
+        """The design, model, subjects, target, methods and result."""
+        return self._summary("Attributable risk", list(self.details.items()))
+
+    def odds_ratios(self) -> pd.DataFrame:
+        """Each coefficient as an odds ratio (a rate or risk ratio for the Poisson family), with Wald limits."""
+        with working(self._request):
+            return coefficients.odds_ratios(self._analysis)
+
+    def lack_of_fit(self) -> pd.DataFrame:
+        """Deviance, Pearson and weighted least squares tests against a model with a risk for each covariate pattern."""
+        with working(self._request):
+            return goodness.lack_of_fit(self._analysis)
+
+    def by_exposure(self) -> Estimates:
+        """The attributable risk of each exposure alone."""
+        return self._several(catalogue.by_exposure)
+
+    def by_level(self, column: Hashable) -> Estimates:
+        """The share of all cases that would go if one level of an exposure moved to its target, for each level."""
+        return self._several(catalogue.by_level, column)
+
+    def by(self, column: Any) -> Estimates:
+        """The attributable risk within each subgroup. `column` is any column, a list of columns, or labels."""
+        return self._several(catalogue.by, column)
+
+    def partition(self, order: Sequence[Hashable] | None = None) -> Estimates:
+        """Shares of the exposures that sum to the joint attributable risk: in `order`, or averaged over all orders."""
+        return self._several(catalogue.partition, order)
+
+    def scenarios(self, baselines: Mapping[Any, Any]) -> Estimates:
+        """The attributable risk under each named baseline. Compare two with `Estimates.contrast`."""
+        return self._several(catalogue.scenarios, baselines)
+
+    def sweep(self, column: Hashable, values: ArrayLike, target: Callable[[float], Any] | None = None) -> Estimates:
+        """The attributable risk when `column` goes to each value, or to ``target(value)``, as with ``ar.cap``.
+
+        The other exposures go to their targets throughout.
+        """
+        return self._several(catalogue.sweep, column, values, target)
+
+    def plot_sweep(
+        self,
+        column: Hashable,
+        values: ArrayLike,
+        target: Callable[[float], Any] | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw `sweep` with its pointwise confidence band on `ax`, or on a new figure, and return the Axes."""
+        from attribrisk_py.results.plots import curve
+
+        estimates = self.sweep(column, values, target)
+        return curve(estimates.to_frame(), estimates.values()[0], column, target, ax)
+
+    def among_exposed(self) -> Estimate:
+        """The attributable risk among the subjects whom the target would change."""
+        return self._one(catalogue.among_exposed)
+
+    def prevented_fraction(self) -> Estimate:
+        """The share of the cases expected at the target that a protective exposure prevents."""
+        return self._one(catalogue.prevented_fraction)
+
+    def population_risk_difference(self) -> Estimate:
+        """The risk (or rate) as observed, minus that at the target."""
+        return self._one(catalogue.population_risk_difference)
+
+    def attributable_cases(self, total: float | None = None) -> Estimate:
+        """How many of `total` cases would go. By default, of the study's cases, or of a survey's population."""
+        return self._one(catalogue.attributable_cases, total)
+
+    @cached_property
+    def _analysis(self) -> Analysis:
+        """Made again after unpickling."""
+        with working(self._request, silent=True):
+            return Analysis(copy.copy(self._request), self._request.variables)
+
+    def _several(self, ask: Callable[..., catalogue.Asked], *arguments: Any) -> Estimates:
+        with working(self._request) as notes:
+            asked = ask(self._analysis, *arguments)
+            answer = self._analysis.answer(asked.question)
+            description.check_answer(answer, asked.fraction)
+        estimates = Estimates(
+            dict(zip(asked.labels or [asked.name], answer.estimate.tolist(), strict=True)),
+            answer.cov,
+            name=asked.name,
+            conf=self.conf,
+            ci=self.ci if asked.fraction else self._difference_ci(),
+            df=self.df,
+            fraction=asked.fraction,
+            notes=notes,
+        )
+        estimates._draws, estimates._contrast_ci = answer.draws, self._difference_ci()
+        for each in estimates._items:
+            each._complete_df = self._complete_df
+        return estimates
+
+    def _one(self, ask: Callable[..., catalogue.Asked], *arguments: Any) -> Estimate:
+        return self._several(ask, *arguments).values()[0]
+
+    def _difference_ci(self) -> str:
+        return "wald" if self._request.ci in (None, "log", "logit") else self.ci
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The figures and the request, not the machinery, so that a later release can load them."""
+        import cloudpickle  # a formula may use the caller's lambdas and modules
+
+        state = {name: value for name, value in vars(self).items() if name not in ("fit", "_analysis", "_request")}
+        return {**state, "format": _PICKLE_FORMAT, "request": cloudpickle.dumps(vars(self._request))}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        import cloudpickle
+
+        if state.pop("format") > _PICKLE_FORMAT:
+            raise AttribriskError("This result was pickled by a newer attribrisk_py. Upgrade to load it.")
+        self._request = Request(**cloudpickle.loads(state.pop("request")))
+        vars(self).update(state)
+
+
+def analyse(request: Request, caller: Mapping[str, Any], check: Callable[[Analysis], None] | None = None) -> Result:
+    """Fit the model and answer the main question. `check` may refuse the fit first."""
+    with working(request) as notes:
+        analysis = Analysis(request, caller)
+        if check:
+            check(analysis)
+        answer = analysis.answer(catalogue.overall(analysis).question)
+        description.check_answer(answer, fraction=True)
+        description.check_result(analysis, answer)
+    study = analysis.study
+    result = Result(
+        float(answer.estimate[0]),
+        float(np.sqrt(answer.cov[0, 0])),
+        conf=request.conf,
+        ci=request.ci or ("percentile" if answer.draws else "log"),
+        df=study.units.df,
+        notes=notes,
+    )
+    result.nobs, result.ncases = round(study.subjects.sum()), round(study.subjects @ study.y)
+    result.ndropped = study.dropped
+    result.replicates = None if answer.replicates is None else answer.replicates[:, 0].copy()
+    result.details = description.facts(analysis, answer)
+    result._draws, result._request, result._analysis = answer.draws, request, analysis
+    if not is_aggregated(request, study) and not study.units.is_survey:
+        result._complete_df = max(float(study.units.count.sum()) - len(analysis.fit.beta), 1.0)
+    return result

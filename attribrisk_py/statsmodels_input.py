@@ -1,0 +1,162 @@
+"""Start from the user's own statsmodels fit."""
+
+import sys
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from attribrisk_py.analysis import Analysis
+from attribrisk_py.api import variables_of
+from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.errors import AttribriskError
+from attribrisk_py.request import Request
+from attribrisk_py.results.result import Result, analyse
+from attribrisk_py.variance.protocol import VarianceEngine
+
+_USE_THE_FORMULA = "Pass the formula and data to ar.attribrisk() instead."
+
+
+def from_fit(
+    results: Any,
+    *,
+    baseline: Any,
+    design: str = "case-control",
+    estimator: str | None = None,
+    prevalence: float | None = None,
+    sampling_strata: Any = None,
+    cluster: Any = None,
+    aggregated: bool | None = None,
+    varmethod: str | VarianceEngine | None = None,
+    k: Any = None,
+    nboot: int | None = None,
+    seed: int | np.random.Generator | None = None,
+    conf: float = 0.95,
+    ci: str | None = None,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> Result:
+    """The attributable risk from a statsmodels formula fit: Logit, Poisson, or a binomial or Poisson GLM.
+
+    The columns in `baseline` are the exposures. The model is fitted again from its formula and data, and refused unless
+    that gives the same fitted values. The other arguments are those of `attribrisk`.
+    """
+    options = {name: value for name, value in locals().items() if name != "results"}
+    family = _family(results)
+    model = results.model
+    data, formula = getattr(model.data, "frame", None), getattr(model, "formula", None)
+    if not isinstance(formula, str) or not isinstance(data, pd.DataFrame):
+        raise AttribriskError(
+            "from_fit needs a model made from a formula and a DataFrame, as by smf.logit(formula, data), and with its "
+            f"data still attached. {_USE_THE_FORMULA}"
+        )
+    if not isinstance(baseline, Mapping | pd.DataFrame) or not len(baseline):
+        raise AttribriskError("from_fit needs a baseline that names the exposures, as in baseline={'smoke': 'Never'}.")
+    rows = _fitted_rows(model, data)
+
+    def spread(values: Any, fill: float = np.nan) -> Floats:
+        whole = np.full(len(data), fill)
+        whole[rows] = values
+        return whole
+
+    caller = {**variables_of(sys._getframe(1)), **_formula_variables(model)}
+    offsets = [each for each in (getattr(model, "offset", None), getattr(model, "exposure", None)) if each is not None]
+    if offsets:  # statsmodels has already taken the log of an exposure
+        caller["fit_offset"], formula = spread(sum(offsets)), f"{formula} + offset(fit_offset)"
+    counts = np.asarray(getattr(model, "freq_weights", 1.0))
+    weights = spread(counts) if np.any(counts != 1) else None
+    if results.cov_type == "cluster" and cluster is None:
+        groups = np.asarray(results.cov_kwds["groups"])
+        if groups.shape != (len(rows),):
+            raise AttribriskError("The fit is clustered in more than one way. Choose one and pass it as cluster=.")
+        options["cluster"] = spread(pd.factorize(groups)[0])
+    elif results.cov_type.upper().startswith("HC") and varmethod is None and k is None and nboot is None:
+        options["varmethod"] = "sandwich"
+        options["aggregated"] = False if aggregated is None else aggregated
+    elif results.cov_type not in ("nonrobust", "cluster") and not results.cov_type.upper().startswith("HC"):
+        raise AttribriskError(f"The fit's covariance ({results.cov_type}) has no counterpart here. {_USE_THE_FORMULA}")
+    request = Request(formula, data, family=family, weights=weights, from_statsmodels=True, **options)
+    return analyse(request, caller, partial(_check_same, results, rows))
+
+
+def _family(results: Any) -> str:
+    from statsmodels.discrete.discrete_model import Logit, Poisson
+    from statsmodels.genmod import families
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    model = getattr(results, "model", None)
+    if type(model) not in (Logit, Poisson, GLM):
+        raise AttribriskError(
+            "from_fit takes the fitted results of a statsmodels Logit, Poisson or GLM, "
+            f"not {type(results if model is None else model).__name__}. {_USE_THE_FORMULA}"
+        )
+    if not hasattr(results, "cov_type") or "Regularized" in type(results).__name__ or "L1" in type(results).__name__:
+        raise AttribriskError(
+            "A regularized fit is not the maximum likelihood fit that the variance needs. Use .fit()."
+        )
+    if not isinstance(model, GLM):
+        return "logistic" if isinstance(model, Logit) else "poisson"
+    names = (type(model.family).__name__, type(model.family.link).__name__.lower())
+    if names not in (("Binomial", "logit"), ("Poisson", "log")):
+        raise AttribriskError(
+            f"The GLM has the {names[0]} family with the {names[1]} link. Only Binomial with the logit link and Poisson "
+            "with the log link are supported."
+        )
+    binomial = isinstance(model.family, families.Binomial)
+    if (
+        np.any(model.var_weights != 1)
+        or np.any(model.n_trials != 1)
+        or (binomial and not np.isin(model.endog, (0, 1)).all())
+    ):
+        raise AttribriskError(
+            "The GLM has var_weights or a response of proportions, which do not say who was sampled. Give cases and "
+            "non-cases a row each, with their numbers in freq_weights."
+        )
+    if results.scale != 1:
+        raise AttribriskError("The GLM has an estimated scale, which would be ignored. Fit it with the default scale.")
+    return "logistic" if binomial else "poisson"
+
+
+def _fitted_rows(model: Any, data: pd.DataFrame) -> Ints:
+    dropped = getattr(model.data, "missing_row_idx", None)
+    rows = np.delete(np.arange(len(data)), [] if dropped is None else [i for i in dropped if i < len(data)])
+    if len(rows) != len(model.endog) or not data.index[rows].equals(pd.Index(model.data.row_labels)):
+        rows = data.index.get_indexer(model.data.row_labels) if data.index.is_unique else np.array([-1])
+    if rows.min() < 0:
+        raise AttribriskError("The model's data have changed since it was fitted. Fit it again.")
+    return rows
+
+
+def _formula_variables(model: Any) -> dict[str, Any]:
+    """The variables that patsy captured where the formula was written."""
+    design = getattr(model.data, "model_spec", None) or vars(model.data).get("design_info")
+    found: dict[str, Any] = {}
+    for info in getattr(design, "factor_infos", {}).values():
+        for namespace in getattr(info.state.get("eval_env"), "_namespaces", []):
+            found |= namespace if isinstance(namespace, dict) else {}
+    return found
+
+
+def _check_same(results: Any, rows: Ints, analysis: Analysis) -> None:
+    study, layout, model = analysis.study, analysis.layout, results.model
+    counted = np.broadcast_to(np.asarray(getattr(model, "freq_weights", 1.0)) > 0, len(rows))
+    if not np.array_equal(rows[counted], study.rows):
+        raise AttribriskError(
+            f"The fit used {counted.sum():,} rows, and its formula leaves {len(study.rows):,} complete ones here: the data "
+            "have changed, or patsy turned a missing value into a number, as in I(x > 1). Drop those rows and fit again."
+        )
+    if not np.array_equal(np.asarray(model.endog)[counted], study.y):
+        raise AttribriskError(
+            f"The fit does not model '{study.case_definition}': its response is coded otherwise (statsmodels takes the "
+            "first of two text levels as the case), or the data have changed. Fit it to a 0/1 response."
+        )
+    eta = layout.predictor.eta(analysis.fit.beta[None])[0][layout.patterns.of_row]
+    ours = np.exp(eta) if analysis.request.family == "poisson" else 1 / (1 + np.exp(-eta))
+    theirs = np.asarray(results.predict())[counted]
+    if not np.allclose(ours, theirs, rtol=1e-3, atol=1e-3 * ours.mean()):
+        raise AttribriskError(
+            "The fitted values are not those of the maximum likelihood fit of this formula to these data. The fit may "
+            "not have converged, may be penalised or constrained, or its data may have changed. Fit it again with .fit()."
+        )

@@ -1,0 +1,55 @@
+"""Which rows enter the analysis, and with what weight."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from attribrisk_py.arrays import Floats, Mask
+from attribrisk_py.errors import AttribriskError, did_you_mean, listing, show
+from attribrisk_py.request import Request
+from attribrisk_py.study import columns, table
+from attribrisk_py.study.survey import survey_weights
+
+
+def subset_mask(data: pd.DataFrame, subset: Any, variables: Mapping[str, Any]) -> Mask:
+    """As in R, a row for which the condition is missing is left out."""
+    if isinstance(subset, str):
+        try:
+            subset = data.eval(subset, engine="python", local_dict=dict(variables), global_dict={})
+        except Exception as error:
+            unknown = str(error).split("'")[1] if isinstance(error, NameError) and "'" in str(error) else ""
+            raise AttribriskError(
+                f"subset={show(subset)} could not be evaluated ({error}).{did_you_mean(unknown, data.columns)} Write it "
+                "as for DataFrame.query, as in \"age >= 50 and sex == 'F'\", with `back quotes` around odd names."
+            ) from None
+    values = columns.plain(table.aligned(data, subset, "subset"))
+    if not columns.is_truth(values):
+        raise AttribriskError("subset must be True or False for each row, or a condition such as 'age >= 50'.")
+    mask = values.to_numpy(dtype=bool, na_value=False)
+    if not mask.any():
+        raise AttribriskError("subset selects no rows. Check the condition against the values in the data.")
+    return mask
+
+
+def row_weights(request: Request) -> tuple[Floats, str | None]:
+    """Each row's weight, NaN where it is missing, and the kind: "counts", "sampling" or None."""
+    if request.survey is not None:
+        weight = survey_weights(request.survey, request.data)
+    elif request.weights is not None:
+        values = table.per_row(request.data, request.weights, "weights")
+        weight = columns.as_numbers(values, values.name or "weights")
+    else:
+        return np.ones(len(request.data)), None
+    known = weight[~np.isnan(weight)]
+    if len(wrong := known[(known < 0) | (known > 1e15)]):
+        raise AttribriskError(
+            f"A weight must not be negative or infinite (or above 1e15), and there are {listing(wrong.tolist(), 3)}. "
+            "Correct them, or set them to 0 to leave those rows out."
+        )
+    if not known.any():
+        raise AttribriskError("Every weight is 0 or missing, so there is nobody to analyse.")
+    if request.survey is None and np.allclose(known, np.round(known), rtol=1e-12, atol=0):
+        return np.round(weight), "counts"
+    return weight, "sampling"

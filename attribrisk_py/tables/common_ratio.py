@@ -1,0 +1,111 @@
+"""AR = P(exposed | case) (1 - 1 / ratio), with one odds ratio or risk ratio for all strata.
+
+A stratum's cells are [[a, b], [c, d]]. `copies` says how many strata have those counts.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from attribrisk_py.arrays import Floats
+from attribrisk_py.errors import AttribriskError
+from attribrisk_py.tables import delta, hypergeometric
+
+# The numerator and denominator that each stratum adds to a summary ratio.
+Terms = Callable[[Any], tuple[Any, Any]]
+
+
+class Inverse(NamedTuple):
+    """1 / ratio, which stays finite when the ratio is infinite."""
+
+    value: float
+    variance: float
+    link: float  # cases x cov(log ratio, P(exposed | case))
+
+
+def odds_terms(t: Any) -> tuple[Any, Any]:
+    """Mantel and Haenszel (1959)."""
+    (a, b), (c, d) = t
+    return a * d / (a + b + c + d), b * c / (a + b + c + d)
+
+
+def risk_terms(t: Any) -> tuple[Any, Any]:
+    (a, b), (c, d) = t
+    return a * (c + d) / (a + b + c + d), c * (a + b) / (a + b + c + d)
+
+
+def tarone_terms(t: Any) -> tuple[Any, Any]:
+    """Tarone (1981): the non-cases take the place of all subjects in the weights."""
+    (a, b), (c, d) = t
+    # A stratum in which nobody is a non-case is let in only if it has one exposure group, and then it adds nothing.
+    non_cases = b + d + ((b + d).real == 0)
+    return a * (c + d) / non_cases, c * (a + b) / non_cases
+
+
+def odds_ratio(tables: Floats, copies: Floats) -> Inverse:
+    """With the variance of Robins, Breslow and Greenland (1986)."""
+    (a, b), (c, d) = cells = np.moveaxis(tables, 0, -1)
+    r, s = odds_terms(cells)
+    p, q = (a + d) / (a + b + c + d), (b + c) / (a + b + c + d)
+    inverse = _inverse(copies @ r, copies @ s)
+    variance = copies @ (inverse**2 * p * r + inverse * (p * s + q * r) + q * s) / (2 * (copies @ r) ** 2)
+    return Inverse(inverse, variance, 1.0)
+
+
+def risk_ratio(tables: Floats, copies: Floats, terms: Terms = risk_terms) -> Inverse:
+    """With the variance of Greenland and Robins (1985), and the covariance that docs/tables.md derives."""
+    (a, b), (c, d) = cells = np.moveaxis(tables, 0, -1)
+    r, s = terms(cells)
+    weight = 1 / np.maximum(b + d if terms is tarone_terms else a + b + c + d, 1)
+    total, inverse = copies @ r, _inverse(copies @ r, copies @ s)
+    variance = inverse * (copies @ (weight**2 * ((a + b) * a * d + (c + d) * b * c))) / total**2
+    exposed = copies @ a / (copies @ (a + c))
+    both = copies @ (weight * a * c) / total
+    return Inverse(inverse, variance, 1 - both * (exposed + (1 - exposed) / inverse) if both else 1.0)
+
+
+def conditional_odds_ratio(tables: Floats, copies: Floats) -> Inverse:
+    """The conditional maximum likelihood estimate, with its inverse information."""
+    start = odds_ratio(tables, copies)
+    if start.value == 0:
+        return start
+    log_ratio, information = hypergeometric.maximise(tables, copies, -np.log(start.value))
+    return Inverse(np.exp(-log_ratio), np.exp(-2 * log_ratio) / information, 1.0)
+
+
+def greenland(tables: Floats, copies: Floats, inverse: Inverse) -> tuple[float, float]:
+    """The AR and Greenland's (1987) variance, multiplied out so that it holds at a ratio of 1."""
+    cases = copies @ tables[:, :, 0].sum(axis=1)
+    exposed, excess = copies @ tables[:, 0, 0] / cases, 1 - inverse.value
+    variance = exposed**2 * inverse.variance + excess**2 * exposed * (1 - exposed) / cases
+    return exposed * excess, variance + 2 * exposed * excess * inverse.value * inverse.link / cases
+
+
+def kuritz_landis(tables: Floats, copies: Floats, terms: Terms, fixed: str) -> tuple[float, float]:
+    """The delta method on the multinomial counts: of subjects, or of kinds of matched set if `fixed` is "sets"."""
+
+    def parts(t: Any) -> Any:
+        return [*terms(t), t[0, 0], t[0, 0] + t[1, 0]]
+
+    def combine(totals: Any) -> Any:
+        r, s, exposed_cases, cases = totals
+        return exposed_cases / cases * (1 - s / r)
+
+    if fixed == "sets":
+        each, counts = np.array(parts(np.moveaxis(tables, 0, -1))), copies[:, None, None]
+        estimate, gradient = delta.expand(counts, lambda n: n[0, 0] * each, combine)
+        return estimate.item(), delta.covariance(counts, gradient, "total").item()
+    estimate, gradient = delta.expand(tables, parts, combine, copies)
+    return estimate.item(), delta.covariance(tables * copies[:, None, None], gradient, fixed).item()
+
+
+def _inverse(numerator: float, denominator: float) -> float:
+    if numerator == 0:
+        raise AttribriskError(
+            "The summary ratio is 0 (separation), so the attributable risk has no finite value: no stratum has an "
+            "exposed case beside an unexposed comparison. Merge strata, or reverse the exposure."
+            if denominator
+            else "The summary ratio is not estimable: no stratum or pair compares exposed with unexposed subjects. Merge strata."
+        )
+    return denominator / numerator

@@ -1,0 +1,50 @@
+"""The number of exposed cases in a 2x2 table, given its margins and an odds ratio."""
+
+import numpy as np
+
+from attribrisk_py.arrays import Floats
+
+
+def informative(tables: Floats) -> Floats:
+    """The strata with no empty margin."""
+    return tables.sum(axis=1).all(axis=1) & tables.sum(axis=2).all(axis=1)
+
+
+def fitted_excess(tables: Floats, ratio: float) -> tuple[Floats, Floats]:
+    """The exposed cases less those that give this odds ratio with the same margins, and its large-sample variance."""
+    (a, b), (c, d) = np.moveaxis(tables, 0, -1)
+    # The root of (a - x)(d - x) = ratio (b + x)(c + x), in the form that holds at a ratio of 1.
+    linear, constant = a + d + ratio * (b + c), a * d - ratio * b * c
+    x = 2 * constant / (linear + np.sqrt(linear**2 - 4 * (1 - ratio) * constant))
+    return x, 1 / (1 / (a - x) + 1 / (b + x) + 1 / (c + x) + 1 / (d - x))
+
+
+def maximise(tables: Floats, copies: Floats, start: float) -> tuple[float, float]:
+    """The log odds ratio that maximises the conditional likelihood, and the information there."""
+    from scipy.optimize import brentq
+
+    tables, copies = tables[informative(tables)], copies[informative(tables)]
+
+    def moments(log_ratio: float) -> Floats:
+        centres, variances = fitted_excess(tables, np.exp(log_ratio))
+        return copies @ np.array([_moments(*each, log_ratio) for each in zip(tables, centres, variances, strict=True)])
+
+    width = 0.5
+    while moments(start - width)[0] < 0 or moments(start + width)[0] > 0:
+        width *= 2
+    log_ratio = brentq(lambda value: moments(value)[0], start - width, start + width, xtol=1e-13)
+    return log_ratio, moments(log_ratio)[1]
+
+
+def _moments(table: Floats, centre: float, variance: float, log_ratio: float) -> tuple[float, float]:
+    """The exact mean and variance of the observed less the possible exposed cases, summed where there is any mass."""
+    if variance > 1e8:  # the large-sample values are then right to eight digits
+        return centre, variance
+    (a, b), (c, d) = table
+    reach = 12 * np.sqrt(variance) + 25
+    x = np.arange(max(np.floor(centre - reach), -min(b, c)), min(np.ceil(centre + reach), a, d) + 1)
+    steps = np.log((a - x[:-1]) * (d - x[:-1]) / ((b + x[1:]) * (c + x[1:]))) - log_ratio
+    log_mass = np.r_[0.0, np.cumsum(steps)]
+    mass = np.exp(log_mass - log_mass.max())
+    mean = np.average(x, weights=mass)
+    return mean, np.average((x - mean) ** 2, weights=mass)

@@ -1,0 +1,103 @@
+"""One exposure with several levels, unadjusted."""
+
+from collections.abc import Hashable, Sequence
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from attribrisk_py.arrays import Floats
+from attribrisk_py.errors import AttribriskError, collect_notes, show
+from attribrisk_py.results.estimate import Estimate
+from attribrisk_py.results.estimates import Estimates
+from attribrisk_py.results.summary import Summary
+from attribrisk_py.tables import counts, delta
+from attribrisk_py.tables.base import RARE_DISEASE, CountTable, averted
+from attribrisk_py.tables.two_by_two import Table2x2
+
+
+class ExposureLevels(CountTable):
+    """Cases and non-cases at each level of an exposure (Denman and Schlesselman 1983).
+
+    Parameters
+    ----------
+    cases, noncases
+        The counts at each level. The first level is the reference.
+    levels
+        Their names; by default 0, 1, 2, ...
+    design
+        "case-control", "cohort" or "cross-sectional".
+    """
+
+    def __init__(
+        self,
+        cases: ArrayLike,
+        noncases: ArrayLike,
+        levels: Sequence[Hashable] | None = None,
+        design: str = "case-control",
+    ) -> None:
+        super().__init__(design)
+        layout = "of a list with one count for each level"
+        self.cases, self.noncases = (
+            counts.as_counts(cases, "cases", layout),
+            counts.as_counts(noncases, "noncases", layout),
+        )
+        if self.cases.ndim != 1 or self.cases.shape != self.noncases.shape or not 2 <= len(self.cases) <= 100:
+            raise AttribriskError("cases and noncases must be flat lists of the same length, for 2 to 100 levels.")
+        self.levels = list(range(len(self.cases)) if levels is None else levels)
+        if not len(self.levels) == len(set(self.levels)) == len(self.cases):
+            raise AttribriskError(f"levels must give {len(self.cases)} different names, one for each count.")
+        counts.check_margins(self._cells())
+
+    @classmethod
+    def from_data(
+        cls,
+        data: Any,
+        outcome: Hashable,
+        exposure: Hashable,
+        *,
+        weights: Any = None,
+        reference: Any = None,
+        design: str = "case-control",
+    ) -> Self:
+        """Count the rows of `data`. `weights` are counts, and `reference` is the unexposed level."""
+        with collect_notes() as notes:
+            tally = counts.tally(data, outcome, exposure, None, weights, reference, binary=False)
+        result = cls(tally.counts[0, :, 0], tally.counts[0, :, 1], tally.levels, design)
+        result._notes, result._doubt = tuple(notes), tally.doubt
+        return result
+
+    def attributable_risk(self, varmethod: str = "delta", *, conf: float = 0.95, ci: str | None = None) -> Estimate:
+        """All levels together, which is the attributable risk of the table collapsed to 2x2."""
+        cells = self._cells()[0]
+        collapsed = Table2x2([cells[:-1].sum(axis=0), cells[-1]], self.design)
+        collapsed._notes, collapsed._doubt = self._notes, self._doubt
+        return collapsed.attributable_risk(varmethod, conf=conf, ci=ci)
+
+    def by_level(self, varmethod: str = "delta", *, conf: float = 0.95, ci: str | None = None) -> Estimates:
+        """The share of all cases that would go if one level moved to the reference. The shares sum to the total."""
+        cells, name = self._cells(), "attributable risk by level"
+        estimate, gradient = delta.expand(cells, lambda t: averted(t, self.design) / t[:, 0].sum(axis=0))
+        with collect_notes() as doubts, np.errstate(all="ignore"):
+            cov = delta.covariance(cells, gradient, self._fixed_totals(varmethod))
+            self._check(name, estimate, np.diag(cov), ci)
+        values = dict(zip(self.levels[1:], estimate.tolist(), strict=True))
+        return Estimates(values, cov, name=name, conf=conf, ci=ci, notes=[*self._notes, *doubts])
+
+    def summary(self) -> Summary:
+        """Each level, and the total."""
+        measures = {f"level {level}": partial(self._level, level) for level in self.levels[1:]}
+        facts = [
+            ("Subjects", f"{self.cases.sum():,.0f} cases, {self.noncases.sum():,.0f} non-cases"),
+            ("Reference", show(self.levels[0])),
+        ]
+        notes = [RARE_DISEASE] * (self.design == "case-control")
+        return self._report("Attributable risk by level", facts, {**measures, "total": self.attributable_risk}, notes)
+
+    def _level(self, level: Hashable) -> Estimate:
+        return self.by_level()[level]
+
+    def _cells(self) -> Floats:
+        """One stratum, with the reference last."""
+        return np.roll(np.column_stack([self.cases, self.noncases]), -1, axis=0)[None]

@@ -1,0 +1,1 @@
+"""From the baseline argument to the changed rows of the design matrix."""

@@ -1,0 +1,85 @@
+"""A column's values under a rule, in the column's own type."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from attribrisk_py.errors import AttribriskError, did_you_mean, listing, show
+from attribrisk_py.study import columns
+from attribrisk_py.study.patterns import first_rows
+from attribrisk_py.study.study import Study
+from attribrisk_py.targets import rules
+
+_TRUTHS = {"true": 1.0, "false": 0.0}
+
+
+def target_values(rule: rules.Target, label: Hashable, study: Study) -> pd.Series:
+    observed = study.columns[label]
+    whole = columns.plain(study.data[label]) if label in study.data.columns else observed
+    role = f"The target for {show(label)}"
+    if isinstance(rule, rules.Fixed):
+        return (
+            _coerce(pd.Series([rule.value]), whole, role)
+            .take(np.zeros(len(observed), np.intp))
+            .set_axis(observed.index)
+        )
+    if isinstance(rule, rules.Relative):
+        if not columns.is_number(observed):
+            raise AttribriskError(
+                f"{role} is {rule.kind}(), which needs numbers, and the column has the levels "
+                f"{listing(columns.as_levels(observed).categories)}. Give a level, or use ar.recode()."
+            )
+        values = pd.Series(rule.apply(observed.to_numpy(dtype=float)), copy=False)
+    elif isinstance(rule, rules.Recode):
+        coded, known = columns.as_levels(observed), list(columns.as_levels(whole).categories)
+        old = _coerce(pd.Series(list(rule.mapping), dtype=object), whole, f"A level to recode in {show(label)}")
+        for level in old.tolist():
+            _position(level, known, f"A level to recode in {show(label)}")
+        mapping = dict(zip(old.tolist(), rule.mapping.values(), strict=True))
+        _coerce(pd.Series(list(mapping.values()), dtype=object), whole, role)
+        values = pd.Series(np.array([*(mapping.get(x, x) for x in coded.categories), None], dtype=object)[coded.codes])
+    else:
+        assert isinstance(rule, rules.PerRow)
+        values = rule.values.iloc[study.rows].reset_index(drop=True)
+    if gaps := int(np.sum(values.isna().to_numpy() & observed.notna().to_numpy())):
+        raise AttribriskError(f"{role} is missing in {gaps:,} analysed rows. Give each a value, or its observed one.")
+    return _coerce(values, whole, role)
+
+
+def _coerce(values: pd.Series, column: pd.Series, role: str) -> pd.Series:
+    values = columns.plain(values)
+    if column.dtype.kind in "mM":
+        return values.astype(column.dtype).rename(column.name)
+    if columns.is_number(column) and columns.is_number(values):
+        return values.rename(column.name)
+    coded = columns.as_levels(values)
+    if columns.is_number(column) or columns.is_truth(column):
+        numbers = np.array([*(_number(level, column, role) for level in coded.categories), np.nan])[coded.codes]
+        result = pd.Series(numbers, name=column.name)
+        return columns.plain(result.astype("boolean")) if columns.is_truth(column) else result
+    own = columns.as_levels(column)
+    examples = first_rows(own.codes + 1, len(own.categories) + 1)[1:]
+    rows = [examples[_position(level, list(own.categories), role)] for level in coded.categories]
+    return pd.Series(column.array.take(np.array([*rows, -1])[coded.codes], allow_fill=True), name=column.name)
+
+
+def _number(value: Any, column: pd.Series, role: str) -> float:
+    try:
+        number = float(_TRUTHS.get(str(value).lower(), value))
+    except (TypeError, ValueError):
+        number = np.nan
+    if np.isnan(number) or (columns.is_truth(column) and number not in (0, 1)):
+        kind = "True or False" if columns.is_truth(column) else "numbers"
+        raise AttribriskError(f"{role} is {show(value)}, but the column holds {kind}. Give one of those.")
+    return number
+
+
+def _position(level: Any, levels: list[Any], role: str) -> int:
+    if (position := columns.find_level(level, levels)) is None:
+        raise AttribriskError(
+            f"{role} is {show(level)}, which no row has, so it is not estimable. The levels are {listing(levels, 20)}."
+            + did_you_mean(level, levels)
+        )
+    return position

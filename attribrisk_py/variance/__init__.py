@@ -1,0 +1,1 @@
+"""Variance engines. None of them knows which model or question it serves."""

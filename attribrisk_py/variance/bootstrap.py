@@ -1,0 +1,47 @@
+"""The bootstrap, resampling units within the strata that they were sampled in."""
+
+from functools import partial
+
+import numpy as np
+
+from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.variance.problem import Problem
+from attribrisk_py.variance.protocol import Variance
+from attribrisk_py.variance.spread import spread
+
+
+class Bootstrap:
+    def __init__(self, replicates: int) -> None:
+        self._replicates = replicates
+
+    def variance(self, problem: Problem) -> Variance:
+        units = problem.units
+        members = np.split(np.argsort(units.stratum, kind="stable"), np.cumsum(np.bincount(units.stratum))[:-1])
+        values = problem.replicate(self._replicates, partial(_resample, units.count, members, units.correction))
+        succeeded = int(np.isfinite(values[:, 0]).sum())
+        scales = np.full(len(values), succeeded / max(succeeded - 1, 1) / len(values))
+        method = f"{'rescaled ' * units.is_survey}bootstrap, {len(values):,} replicates of {units.name}"
+        return Variance(spread(values, scales), method, values, bootstrap=True)
+
+
+def _resample(
+    count: Floats, strata: list[Ints], correction: Floats | None, batch: range, generator: np.random.Generator
+) -> Floats:
+    counts = np.ones((len(count), len(batch)))
+    for h, members in enumerate(strata):
+        size = int(count[members].sum())
+        if correction is None:
+            counts[members] = _draw(count[members], size, len(batch), generator)
+        elif size > 1:
+            # Drawing all n of a stratum's few PSUs would understate the variance by (n - 1) / n (Rao, Wu and Yue 1992).
+            drawn = _draw(count[members], size - 1, len(batch), generator)
+            counts[members] += np.sqrt(correction[h]) * (drawn * size / (size - 1) - 1)
+    return counts.T
+
+
+def _draw(count: Floats, size: int, replicates: int, generator: np.random.Generator) -> Floats:
+    """How often each unit is drawn, units x replicates."""
+    if count.max() > 1:
+        return generator.multinomial(size, count / count.sum(), replicates).T
+    picks = generator.integers(len(count), size=(size, replicates)) * replicates + np.arange(replicates)
+    return np.bincount(picks.ravel(), minlength=len(count) * replicates).reshape(-1, replicates)

@@ -1,0 +1,181 @@
+"""Choose the engine that a request and its study call for, and refuse one that has no meaning there."""
+
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from attribrisk_py import arguments, limits
+from attribrisk_py.errors import AttribriskError, choose, note, warn
+from attribrisk_py.request import Request
+from attribrisk_py.results import intervals
+from attribrisk_py.study import table
+from attribrisk_py.study.patterns import distinct, first_rows, varies_within
+from attribrisk_py.study.study import Study
+from attribrisk_py.variance.bootstrap import Bootstrap
+from attribrisk_py.variance.delta import Delta, NoVariance, Prospective
+from attribrisk_py.variance.jackknife import FullJackknife, GroupedJackknife
+from attribrisk_py.variance.protocol import VarianceEngine
+from attribrisk_py.variance.sandwich import Sandwich
+from attribrisk_py.variance.supplied import Supplied
+
+_METHODS = ("delta", "benichou-gail", "basu-landis", "prospective", "sandwich", "jackknife", "bootstrap", "none")
+_FEW_UNITS, _FEW_GROUPS = 20, 10
+
+
+def choose_engine(request: Request, study: Study) -> Any:
+    given, units = request.varmethod, study.units
+    if isinstance(given, VarianceEngine) and not isinstance(given, type):
+        if request.k is not None or request.nboot is not None:
+            raise AttribriskError("k and nboot set the built-in engines. Give your own engine its settings directly.")
+        return given
+    if not isinstance(given, str | None):
+        raise AttribriskError("varmethod must be a name, or an instance of a class with a variance(problem) method.")
+    method = _method(request)
+    if method == "none":
+        return NoVariance()
+    if units.supplied is not None:
+        same = method == "delta" or method == units.supplied.name
+        if not same or request.k is not None or request.nboot is not None:
+            raise AttribriskError(
+                f"This survey's variance comes from its replicate weights, and the {method} method would need its strata "
+                "and PSUs. Leave out varmethod, k and nboot."
+            )
+        return Supplied(units.supplied)
+    if is_aggregated(request, study):
+        if method not in ("delta", "prospective"):
+            raise AttribriskError(
+                f"The rows look like aggregated person-years, which were not sampled, so the {method} method does not "
+                "apply to them. Leave out varmethod. If each row is one subject, pass aggregated=False."
+            )
+        note(
+            "The rows are taken as aggregated person-years, so events are Poisson and person-time is fixed (the "
+            "prospective variance). If each row is one subject, pass aggregated=False."
+        )
+        return Prospective()
+    if method == "prospective":
+        if _is_complex(study):
+            raise AttribriskError(
+                "The prospective variance assumes independent subjects of equal weight, which clusters, surveys and "
+                "sampling weights are not. Use varmethod='sandwich'."
+            )
+        if request.design == "case-control":
+            note("The prospective variance leaves out the sampling of the cases' exposures, so it is too small here.")
+        return Prospective()
+    _check_units(study, method)
+    if method in ("jackknife", "bootstrap") and units.lonely_rule:
+        raise AttribriskError(
+            f"lonely_psu='{units.lonely_rule}' is a rule for the linearised variance, and the {method} cannot replicate a "
+            "single PSU. Leave out varmethod, merge the stratum with another, or use lonely_psu='certainty'."
+        )
+    if method == "jackknife":
+        return _jackknife(request, study)
+    if method == "bootstrap":
+        count = arguments.whole_number("nboot", 500 if request.nboot is None else request.nboot, 2, limits.REPLICATES)
+        if (count + 1) * (1 - request.conf) < 2 - 1e-9:
+            warn(f"{count} bootstrap replicates are too few to reach the tails of the interval. Use nboot=500 or more.")
+        return Bootstrap(count)
+    if request.family == "poisson" and study.y.max() > 1 and request.aggregated is None and not _is_complex(study):
+        note("Each row is taken as one subject. If the rows are aggregated person-years, pass aggregated=True.")
+    return analytic_engine(request, study) if method == "delta" else Sandwich()
+
+
+def analytic_engine(request: Request, study: Study) -> Any:
+    """What "delta" means for this study."""
+    if study.units.supplied is not None:
+        return Supplied(study.units.supplied)
+    if is_aggregated(request, study):
+        return Prospective()
+    # One subject's count is seldom Poisson, and a binary outcome never is (Zou 2004).
+    if _is_complex(study) or request.prevalence is not None or request.family == "poisson":
+        return Sandwich()
+    return Delta("Benichou-Gail" if request.design == "case-control" else "Basu-Landis")
+
+
+def is_aggregated(request: Request, study: Study) -> bool:
+    """Whether Poisson rows are cells of a table.
+
+    Many rows with small counts are taken as subjects. If that is wrong the variance is a little too large, which is the
+    safer mistake.
+    """
+    if request.aggregated is not None:
+        if request.aggregated and _is_complex(study):
+            raise AttribriskError(
+                "Aggregated person-years take no sampling weights. Leave out weights= or aggregated=."
+            )
+        return bool(request.aggregated)
+    if request.family != "poisson" or _is_complex(study) or study.y.max() <= 1:
+        return False
+    return bool(study.subjects.sum() < 100 or np.average(study.y, weights=study.subjects) > 10)
+
+
+def _is_complex(study: Study) -> bool:
+    return study.weight_kind == "sampling" or study.units.name == "clusters"
+
+
+def _method(request: Request) -> str:
+    implied = [name for name, given in (("jackknife", request.k), ("bootstrap", request.nboot)) if given is not None]
+    method = next(iter(implied), "delta") if request.varmethod is None else request.varmethod
+    method = choose("varmethod", "bootstrap" if method == "b" else method, _METHODS)
+    if any(name != method for name in implied):
+        raise AttribriskError(
+            f"k sets the jackknife and nboot the bootstrap, and the method here is '{method}'. Give only the one that belongs to it."
+        )
+    if method in ("benichou-gail", "basu-landis"):
+        if (method == "benichou-gail") != (request.design == "case-control"):
+            raise AttribriskError(
+                f"varmethod='{method}' is not for a {request.design} design: Benichou-Gail is for case-control data, and "
+                "Basu-Landis for cohort and cross-sectional data. Set design=, or use varmethod='delta'."
+            )
+        method = "delta"
+    if request.ci in intervals.FROM_BOOTSTRAP and method != "bootstrap":
+        raise AttribriskError(f"ci='{request.ci}' needs varmethod='bootstrap'. Otherwise use 'log', 'wald' or 'logit'.")
+    return method
+
+
+def _check_units(study: Study, method: str) -> None:
+    units = study.units
+    total = units.count.sum()
+    if total < 2 and (method != "delta" or _is_complex(study)):
+        raise AttribriskError(f"A variance over {units.name} needs at least two of them, and there is one.")
+    if units.is_survey:
+        if units.df < _FEW_GROUPS - 2:
+            warn(f"The survey has only {units.df:g} degrees of freedom here: too few PSUs for a stable standard error.")
+    elif total < _FEW_UNITS and (method != "delta" or _is_complex(study)):
+        warn(
+            f"There are only {total:.0f} {units.name}, too few for the {'sandwich' if method == 'delta' else method}: "
+            "the interval is likely to be too narrow."
+        )
+    elif (cases := study.subjects @ study.y) < _FEW_GROUPS:
+        warn(f"There are only {cases:.0f} cases, too few for a large-sample interval to be trusted.")
+
+
+def _jackknife(request: Request, study: Study) -> FullJackknife | GroupedJackknife:
+    units, k = study.units, request.k
+    groups: Any
+    if k is None or isinstance(k, Real):
+        groups = (0 if units.is_survey else 20) if k is None else arguments.whole_number("k", k, 0)
+        if groups == 1:
+            raise AttribriskError("k=1 would leave out everyone. Use 2 or more groups, or k=0 for the full jackknife.")
+        if groups and k is not None and units.count.max() > 1 and groups < units.count.sum():
+            note("With counts the jackknife leaves out one subject at a time, whatever k is.")
+        if groups == 0 or groups >= len(units.count) or units.count.max() > 1:
+            return FullJackknife()
+        count = groups
+    else:
+        labels = table.per_row(study.data, k, "k").iloc[study.rows]
+        if labels.isna().any():
+            raise AttribriskError("k has missing group labels in analysed rows. Give every row a group.")
+        of_row, first = distinct([labels], len(labels))
+        if varies_within(of_row, units.of_row):
+            raise AttribriskError(f"The groups in k split some {units.name}. Give all the rows of each the same label.")
+        if len(first) < 2:
+            raise AttribriskError("k has a single group. The jackknife needs at least two.")
+        groups, count = np.append(of_row, 0)[first_rows(units.of_row, len(units.count))], len(first)
+    if units.correction is not None and (len(units.correction) > 1 or units.correction[0] < 1 or np.ndim(groups)):
+        raise AttribriskError(
+            "Jackknife groups would ignore the survey's design. Leave out k to drop one PSU at a time."
+        )
+    if count < _FEW_GROUPS:
+        warn(f"{count} groups are too few for the jackknife: its interval is likely to be too narrow. Use 20 or more.")
+    return GroupedJackknife(groups)

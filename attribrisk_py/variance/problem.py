@@ -1,0 +1,106 @@
+"""A question together with the study's units: the `VarianceProblem` that engines receive."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.errors import AttribriskError
+from attribrisk_py.models.fit import Fit
+from attribrisk_py.models.layout import Layout
+from attribrisk_py.progress import tracking
+from attribrisk_py.questions.posing import Question
+from attribrisk_py.study.patterns import Patterns, distinct_groups
+from attribrisk_py.study.units import Units
+from attribrisk_py.variance.protocol import Influence
+from attribrisk_py.variance.refitting import BATCH_CELLS, Refitter
+
+_TASKS = 64  # enough to share out and to move a progress bar
+
+
+class Problem:
+    def __init__(
+        self, question: Question, units: Units, layout: Layout, fit: Fit, seed: int, n_jobs: int | None
+    ) -> None:
+        self.units = units
+        self.estimate = _read_only(question.expansion.estimate)
+        self.counts, self.strata = _read_only(units.count), _read_only(units.stratum)
+        self.refits = self.failures = 0
+        self._question, self._layout, self._fit, self._seed, self._n_jobs = question, layout, fit, seed, n_jobs
+
+    def influence(self) -> Influence:
+        question, units = self._question, self.units
+        _, direct, gradient = question.expansion
+        directions = self._fit.cov @ gradient
+        scores = self._fit.scores(directions)
+        rows = question.rows
+        return Influence(
+            _totals(units.of_row[rows], units.share[rows], direct, question.cell, len(units.count)),
+            _totals(units.of_row, self._layout.credit, scores, self._layout.group, len(units.count)),
+            gradient.T @ directions,
+        )
+
+    def refit(self, counts: ArrayLike) -> Floats:
+        rows = np.atleast_2d(np.asarray(counts, dtype=float))
+        if rows.shape[1:] != self.counts.shape or not len(rows) or not np.all(np.isfinite(rows) & (rows >= 0)):
+            raise AttribriskError(
+                f"refit() takes rows of {len(self.counts):,} counts, one for each unit, finite and not negative."
+            )
+        return self._tally(self._refitter(rows))
+
+    def replicate(self, total: int, counts: Callable[[range, np.random.Generator], Floats]) -> Floats:
+        import joblib
+
+        # Batches depend on the number of units alone, so that every question meets the same random draws.
+        size = min(max(BATCH_CELLS // len(self.counts), 1), 250)
+        batches = [range(start, min(start + size, total)) for start in range(0, total, size)]
+        step = math.ceil(len(batches) / _TASKS)
+        tasks = [batches[start : start + step] for start in range(0, len(batches), step)]
+        run = joblib.Parallel(n_jobs=self._n_jobs, return_as="generator")
+        values = []
+        with tracking("Replicates", len(tasks)) as tick:
+            for each in run(joblib.delayed(self._refitter.draw)(counts, self._seed, task) for task in tasks):
+                values.append(each)
+                tick()
+        return self._tally(np.vstack(values))
+
+    def generator(self) -> np.random.Generator:
+        return np.random.default_rng([self._seed, 0])
+
+    def alike(self) -> Patterns:
+        """Units that the fit and the question cannot tell apart. Leaving out any one gives the same replicate."""
+        units, cell = self.units, np.full(len(self.units.of_row), -1)
+        cell[self._question.rows] = self._question.cell
+        labels = [units.stratum] if units.is_survey else []
+        return distinct_groups(units.of_row, len(units.count), [self._layout.group, cell, units.share], labels)
+
+    def _tally(self, values: Floats) -> Floats:
+        self.refits += len(values)
+        self.failures += int(np.isnan(values[:, 0]).sum())
+        return values
+
+    @cached_property
+    def _refitter(self) -> Refitter:
+        from scipy import sparse
+
+        question, units, layout = self._question, self.units, self._layout
+        rows, size = question.rows, len(units.count)
+        to_groups = sparse.csr_array((layout.credit, (layout.group, units.of_row)), (len(layout.model.weights), size))
+        to_cells = sparse.csr_array(
+            (units.share[rows], (question.cell, units.of_row[rows])), (len(question.expansion.direct), size)
+        )
+        return Refitter(layout.model, self._fit.beta, question.statistic, to_groups, to_cells)
+
+
+def _totals(unit: Ints, share: Floats, values: Floats, which: Ints, size: int) -> Floats:
+    return np.column_stack([np.bincount(unit, share * column[which], size) for column in values.T])
+
+
+def _read_only(values: Any) -> Any:
+    view = values.view()
+    view.flags.writeable = False
+    return view
