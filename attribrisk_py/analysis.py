@@ -26,6 +26,7 @@ from attribrisk_py.targets.baseline import freeze
 from attribrisk_py.targets.changes import resolve
 from attribrisk_py.targets.plans import Plan
 from attribrisk_py.targets.worlds import Counterfactual
+from attribrisk_py.threads import one_blas_thread
 from attribrisk_py.variance.choice import choose_engine
 from attribrisk_py.variance.problem import Problem
 from attribrisk_py.variance.protocol import Variance
@@ -44,7 +45,12 @@ class Answer:
 @contextmanager
 def working(request: Request, *, silent: bool = False) -> Iterator[dict[str, bool]]:
     """The setting of every computation: notes are gathered, and results are checked in place of numpy's warnings."""
-    with collect_notes(silent=silent) as notes, showing_progress(request.progress), np.errstate(all="ignore"):
+    with (
+        collect_notes(silent=silent) as notes,
+        showing_progress(request.progress),
+        np.errstate(all="ignore"),
+        one_blas_thread(),
+    ):
         yield notes
 
 
@@ -123,8 +129,8 @@ def _checked(cov: Any, count: int, method: str) -> Floats:
         raise AttribriskError(f"The engine ({method}) must return a {count} x {count} covariance matrix.") from None
     if method != "none" and (not np.isfinite(matrix).all() or np.diag(matrix).min() < -1e-12):
         raise AttribriskError(
-            f"The variance ({method}) came out negative or not finite, as it can with very few subjects or a model that "
-            "fits badly. Try varmethod='sandwich' or 'jackknife'."
+            f"The variance ({method}) came out negative or not finite, as it can with very few subjects or a model "
+            "that fits badly. Try varmethod='sandwich' or 'jackknife'."
         )
     np.fill_diagonal(matrix, np.maximum(np.diag(matrix), 0.0))
     return matrix

@@ -117,7 +117,7 @@ def choose_estimator(request: Request, study: Study) -> Estimator:
         return StandardisedCount() if request.family == "poisson" else StandardisedRisk()
     if request.family != "poisson" and (risk := np.average(study.y, weights=study.weight)) > 0.1:
         warn(
-            f"The Bruzzi estimator takes odds ratios for risk ratios, and {risk:.0%} of these subjects are cases, so it "
-            "overstates the effect. The default estimator for this design needs no rare disease."
+            f"The Bruzzi estimator takes odds ratios for risk ratios, and {risk:.0%} of these subjects are cases, so "
+            "it overstates the effect. The default estimator for this design needs no rare disease."
         )
     return Bruzzi()

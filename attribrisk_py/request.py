@@ -87,7 +87,8 @@ class Request:
             )
         if self.prevalence is not None and not case_control:
             raise AttribriskError(
-                f"prevalence= is for case-control data. A {self.design} study measures the prevalence itself, so leave it out."
+                f"prevalence= is for case-control data. A {self.design} study measures the prevalence itself, so "
+                "leave it out."
             )
         if self.prevalence is not None and self.estimator == "bruzzi":
             raise AttribriskError(

@@ -101,8 +101,8 @@ def _family(results: Any) -> str:
     names = (type(model.family).__name__, type(model.family.link).__name__.lower())
     if names not in (("Binomial", "logit"), ("Poisson", "log")):
         raise AttribriskError(
-            f"The GLM has the {names[0]} family with the {names[1]} link. Only Binomial with the logit link and Poisson "
-            "with the log link are supported."
+            f"The GLM has the {names[0]} family with the {names[1]} link. Only Binomial with the logit link and "
+            "Poisson with the log link are supported."
         )
     binomial = isinstance(model.family, families.Binomial)
     if (
@@ -144,8 +144,9 @@ def _check_same(results: Any, rows: Ints, analysis: Analysis) -> None:
     counted = np.broadcast_to(np.asarray(getattr(model, "freq_weights", 1.0)) > 0, len(rows))
     if not np.array_equal(rows[counted], study.rows):
         raise AttribriskError(
-            f"The fit used {counted.sum():,} rows, and its formula leaves {len(study.rows):,} complete ones here: the data "
-            "have changed, or patsy turned a missing value into a number, as in I(x > 1). Drop those rows and fit again."
+            f"The fit used {counted.sum():,} rows, and its formula leaves {len(study.rows):,} complete ones here: the "
+            "data have changed, or patsy turned a missing value into a number, as in I(x > 1). Drop those rows and "
+            "fit again."
         )
     if not np.array_equal(np.asarray(model.endog)[counted], study.y):
         raise AttribriskError(
@@ -158,5 +159,6 @@ def _check_same(results: Any, rows: Ints, analysis: Analysis) -> None:
     if not np.allclose(ours, theirs, rtol=1e-3, atol=1e-3 * ours.mean()):
         raise AttribriskError(
             "The fitted values are not those of the maximum likelihood fit of this formula to these data. The fit may "
-            "not have converged, may be penalised or constrained, or its data may have changed. Fit it again with .fit()."
+            "not have converged, may be penalised or constrained, or its data may have changed. Fit it again with "
+            ".fit()."
         )

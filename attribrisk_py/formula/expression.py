@@ -60,8 +60,8 @@ class Expression:
             if isinstance(error, AttribriskError):
                 raise
             raise AttribriskError(
-                f"The formula's {text[:200]} is not a valid expression, or is too long. Check its commas and operators, "
-                "and put a column name with spaces or symbols in `back quotes`."
+                f"The formula's {text[:200]} is not a valid expression, or is too long. Check its commas and "
+                "operators, and put a column name with spaces or symbols in `back quotes`."
             ) from None
         if not self._columns:
             raise translator.scope.unknown(text)
@@ -86,7 +86,7 @@ class Expression:
 
         def call(slot: int, function: Any, /, *args: Any, **kwargs: Any) -> Any:
             memory, function = memories.setdefault(slot, Memory(counts)), _twin(function)
-            if isinstance(function, Hashable) and function in functions.NATIVE:
+            if _is_native(function):
                 return function(memory, *args, **kwargs) if function in LEARNERS else function(*args, **kwargs)
             return foreign.call(memory, function, args, kwargs)
 
@@ -110,6 +110,10 @@ class Expression:
         if np.ndim(result) == 2:
             return pd.DataFrame(result)
         return columns.plain(pd.Series(result).reset_index(drop=True)).rename(self.text)
+
+
+def _is_native(function: Any) -> bool:
+    return isinstance(function, Hashable) and function in functions.NATIVE
 
 
 def _twin(function: Any) -> Any:
@@ -147,7 +151,7 @@ class _Rewriter(ast.NodeTransformer):
         whole = node.value.func if isinstance(node.value, ast.Call) else node.value
         if isinstance(whole, ast.Name):
             function = self._objects.get(whole.id, functions.identity)
-            if isinstance(function, Hashable) and function in functions.NATIVE:
+            if _is_native(function):
                 raise AttribriskError(
                     "The formula takes an element with [ ], which counts from 1 in R and from 0 in Python. "
                     "Write the value itself, or ask for one, as in quantile(x, 0.25)."

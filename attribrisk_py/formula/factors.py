@@ -120,7 +120,7 @@ def interaction(*variables: pd.Series, sep: str = ".", drop: bool = True) -> pd.
     known = (codes >= 0).all(axis=1)
     combinations, inverse = np.unique(codes[known], axis=0, return_inverse=True)
     names = [sep.join(str(c.categories[i]) for c, i in zip(coded, row[::-1], strict=True)) for row in combinations]
-    result = np.full(len(known), -1)
+    result = np.full(len(codes), -1)
     result[known] = inverse.ravel()
     return _series(result, names, "interaction", False)
 

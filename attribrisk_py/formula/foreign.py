@@ -42,7 +42,7 @@ class _Learned:
 
 
 def call(memory: Memory, function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
-    given: Arguments = {**dict(enumerate(args)), **kwargs}
+    given: Arguments = dict([*enumerate(args), *kwargs.items()])
     rows = [value for value in given.values() if per_row(value)]
     if not rows:
         return function(*args, **kwargs)

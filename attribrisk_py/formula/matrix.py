@@ -13,8 +13,20 @@ from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.errors import AttribriskError
 from attribrisk_py.formula.variables import Values, Variable
 
-_KEEP_ALL_ROWS = patsy.NAAction(NA_types=[])
-_CELLS_PER_BUILD = 2**19  # patsy writes a column at a time, which is fast while the block stays in the cache
+_CELLS_PER_BUILD = 2**18  # patsy writes a column at a time, which is fast while the block stays in the cache
+
+
+class _KeepAllRows(patsy.NAAction):
+    """Rows with missing values are already gone, so patsy need not look for them or copy around them."""
+
+    def is_numerical_NA(self, arr: Any) -> bool:
+        return False
+
+    def handle_NA(self, values: Any, is_NAs: Any, origins: Any) -> Any:
+        return values
+
+
+_KEEP_ALL_ROWS = _KeepAllRows(NA_types=[])
 
 
 class _Computed:
@@ -76,7 +88,7 @@ class Coding:
                 f"The design matrix would have {len(rows):,} rows and {width:,} columns, and the limit is "
                 f"{limits.MATRIX_CELLS:,} cells. Use fewer terms, or round continuous columns so that rows repeat."
             )
-        matrix = np.empty((len(rows), width))
+        matrix = np.empty((len(rows), width), order="F")  # the solver works down the columns
         used = {i for term in terms for i in term}
         step = max(_CELLS_PER_BUILD // max(width, 1), 2048)
         for start in range(0, len(rows), step):
@@ -97,5 +109,6 @@ def _check_size(variables: Sequence[Variable], terms: Sequence[tuple[int, ...]])
     if count > limits.COEFFICIENTS:
         raise AttribriskError(
             f"The model would have {count:,} coefficients or more, and the limit is {limits.COEFFICIENTS:,}. "
-            f"The largest term is {':'.join(variables[i].name for i in widest)}. Merge levels or use fewer interactions."
+            f"The largest term is {':'.join(variables[i].name for i in widest)}. Merge levels or use fewer "
+            "interactions."
         )

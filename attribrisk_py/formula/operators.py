@@ -123,5 +123,6 @@ def _as_number(choice: Any, values: pd.Series) -> float:
         return float({"TRUE": 1, "FALSE": 0, "True": 1, "False": 0}.get(choice, choice))
     except (TypeError, ValueError):
         raise AttribriskError(
-            f"The formula compares {show(values.name)}, which holds numbers, with {show(choice)}. Compare it with a number."
+            f"The formula compares {show(values.name)}, which holds numbers, with {show(choice)}. Compare it with a "
+            "number."
         ) from None

@@ -5,6 +5,7 @@ could refuse it.
 """
 
 from collections.abc import Callable, Iterable
+from itertools import pairwise
 
 from attribrisk_py import limits
 from attribrisk_py.errors import AttribriskError, warn
@@ -130,7 +131,7 @@ class TermReader:
 
 def _is_a_value(tokens: Tokens) -> bool:
     """R reads (bmi >= 25) and (x %in% c(1, 2)) as variables, not as groups of terms."""
-    member = any(a.is_("%in%") and b.text == "c" for a, b in zip(tokens, tokens[1:-1], strict=False))
+    member = any(a.is_("%in%") and b.text == "c" for a, b in pairwise(tokens))
     return member or any(token.is_(*_VALUE_OPERATORS) for token in tokens)
 
 

@@ -60,8 +60,8 @@ class Variable:
             if None in positions:
                 level = coded.categories[positions.index(None)]
                 raise AttribriskError(
-                    f"The target puts {self.name} at {show(level)}, which no analysed subject has, so its effect is not "
-                    f"estimable. The levels are {listing(levels)}.{did_you_mean(level, levels)}"
+                    f"The target puts {self.name} at {show(level)}, which no analysed subject has, so its effect is "
+                    f"not estimable. The levels are {listing(levels)}.{did_you_mean(level, levels)}"
                 )
             result = pd.Categorical.from_codes(np.array([*positions, -1])[coded.codes], dtype=self.values.dtype)
             unknown = result.isna()
@@ -69,8 +69,8 @@ class Variable:
             row = int(np.argmax(unknown))
             where = ", ".join(f"{label} = {show(data[label].iloc[row])}" for label in self.expression.columns)
             raise AttribriskError(
-                f"At the target, {self.name} is missing or infinite in {unknown.sum():,} rows, for example where {where}. "
-                "Choose a target at which it is defined."
+                f"At the target, {self.name} is missing or infinite in {unknown.sum():,} rows, for example where "
+                f"{where}. Choose a target at which it is defined."
             )
         return result
 
@@ -82,8 +82,8 @@ def encode(expression: Expression, values: Any, memories: Memories, data: Column
         numbers = _floats(values, name)
         if not np.isfinite(numbers).all():
             raise AttribriskError(
-                f"{name} is infinite in {np.isinf(numbers).reshape(len(numbers), -1).any(axis=1).sum():,} rows. Look for "
-                "log(0) or a division by 0; change the term, or leave those rows out with subset=."
+                f"{name} is infinite in {np.isinf(numbers).reshape(len(numbers), -1).any(axis=1).sum():,} rows. Look "
+                "for log(0) or a division by 0; change the term, or leave those rows out with subset=."
             )
         return Variable(expression, numbers, memories)
     if values.dtype.kind in "mMc":
@@ -94,9 +94,9 @@ def encode(expression: Expression, values: Any, memories: Memories, data: Column
         columns.check_not_numbers(values, levels, name)
     if len(levels) > limits.FACTOR_LEVELS or len(levels) > max(50, subjects / 2):
         raise AttribriskError(
-            f"{show(name)} has {len(levels):,} levels for {subjects:,.0f} subjects, so it looks like an identifier, not "
-            f"a factor (the limit is {limits.FACTOR_LEVELS:,} levels, or one for every two subjects). Leave it out, or "
-            "use strata() for matched sets and cluster= for groups."
+            f"{show(name)} has {len(levels):,} levels for {subjects:,.0f} subjects, so it looks like an identifier, "
+            f"not a factor (the limit is {limits.FACTOR_LEVELS:,} levels, or one for every two subjects). Leave it "
+            "out, or use strata() for matched sets and cluster= for groups."
         )
     columns.check_spelling(levels, name)
     source = values if expression.relabels is None else data[expression.relabels]

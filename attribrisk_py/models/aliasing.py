@@ -51,13 +51,11 @@ def lengths(r: Floats) -> Floats:
 
 
 def rotate(x: Floats, rotation: Floats) -> Floats:
-    """x @ rotation, in the memory of x where the shapes allow."""
-    if rotation.shape[0] != rotation.shape[1]:
-        return x @ rotation
-    step = max(_BLOCK // x.shape[1], 256)
+    """x @ rotation, in the memory of x."""
+    step, width = max(_BLOCK // x.shape[1], 256), rotation.shape[1]
     for start in range(0, len(x), step):
-        x[start : start + step] = x[start : start + step] @ rotation
-    return x
+        x[start : start + step, :width] = (rotation.T @ x[start : start + step].T).T
+    return x[:, :width]
 
 
 def _independent(r: Floats, size: Floats) -> Ints:

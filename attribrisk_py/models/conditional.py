@@ -6,6 +6,7 @@ discrete Fourier transform finds this chance exactly (Fernandez and Williams 201
 to the log odds changes nothing, so we choose the one that makes k the expected count; then nothing under- or overflows.
 """
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -48,7 +49,7 @@ class Conditional:
         self.y = (np.arange(starts[-1]) - starts[self.group] < cases[self.group]).astype(float)
         self._blocks = []
         edges = np.r_[0, np.flatnonzero((np.diff(sizes) != 0) | (np.diff(cases) != 0)) + 1, len(sizes)]
-        for first, stop in zip(edges[:-1], edges[1:], strict=True):
+        for first, stop in pairwise(edges):
             size, k = int(sizes[first]), int(cases[first])
             step = max(_ROWS_PER_BLOCK // size, 1)
             for start in range(first, stop, step) if 0 < k < size else ():

@@ -39,8 +39,8 @@ def fit_layout(layout: Layout) -> Fit:
         largest = np.abs(layout.basis.rotation @ beta) * layout.column_size
         raise AttribriskError(
             f"The fit did not converge, most likely because of separation: the coefficient of "
-            f"{layout.coding.names[int(np.nan_to_num(largest).argmax())]} keeps growing. Look for a level with no cases "
-            "or no controls (in an additive model, above all the reference level), and merge it with another."
+            f"{layout.coding.names[int(np.nan_to_num(largest).argmax())]} keeps growing. Look for a level with no "
+            "cases or no controls (in an additive model, above all the reference level), and merge it with another."
         )
     _, information, metric = model.derivatives(solution.beta, weights)
     assert information is not None

@@ -68,10 +68,11 @@ def lay_out(study: Study, family: str) -> Layout:
         group, credit = sets.kind_of_row, credit / sets.size_of_row
         weights = np.bincount(group, credit * study.units.count[study.units.of_row])
         likelihood = Conditional(sets.sizes, sets.cases)
-        cells = x[patterns.of_row[sets.members]]
+        cells = x.T.take(patterns.of_row[sets.members], axis=1).T
         cell_offset = None if offset is None else offset[patterns.of_row[sets.members]]
         # Only differences within a set matter to the multiplicative part.
-        cells -= np.repeat(cells[np.cumsum(sets.sizes) - sets.sizes] * (part == 0), sets.sizes, axis=0)
+        for j in np.flatnonzero(part == 0):
+            cells[:, j] -= np.repeat(cells[np.cumsum(sets.sizes) - sets.sizes, j], sets.sizes)
         informative = (weights * ((sets.cases > 0) & (sets.cases < sets.sizes)))[likelihood.group]
 
     basis, size = _find_basis(cells, informative, part, np.abs(x[:: len(x) // 1000 + 1]).max(axis=0) * matched)

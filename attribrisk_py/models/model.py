@@ -10,6 +10,8 @@ from attribrisk_py.models.likelihood import Likelihood
 from attribrisk_py.models.newton import Derivatives, Solution, maximise
 from attribrisk_py.models.predictors import Additive, Linear
 
+_CACHE_CELLS = 2**15
+
 
 class Model:
     """A model with one linear predictor. `weights` are those of the full sample, one for each group of rows."""
@@ -33,9 +35,16 @@ class Model:
         return np.sum(weights * self.likelihood.loglike(self.predictor.eta(beta)), axis=1)
 
     def derivatives(self, beta: Floats, weights: Floats, information: bool = True) -> Derivatives:
-        jacobian = self.predictor.jacobian(beta)
-        residuals, matrices = self.likelihood.derivatives(self.predictor.eta(beta), weights, jacobian, information)
-        return Derivatives(jacobian.total(residuals), matrices, np.eye(beta.shape[1]))
+        jacobian, step = self.predictor.jacobian(beta), max(_CACHE_CELLS // self.likelihood.cost, 8)
+        scores, matrices = [], []
+        for start in range(0, len(weights), step):
+            some = slice(start, start + step)
+            if len(beta) > 1 or not start:
+                eta = self.predictor.eta(beta[some])
+            residuals, matrix = self.likelihood.derivatives(eta, weights[some], jacobian, information)
+            scores.append(jacobian.total(residuals))
+            matrices += [] if matrix is None else [matrix]
+        return Derivatives(np.vstack(scores), np.vstack(matrices) if matrices else None, np.eye(beta.shape[1]))
 
     def reach(self, beta: Floats, step: Floats) -> Floats:
         # The Cauchy-Schwarz bound is free; only when it is large does the exact value matter.

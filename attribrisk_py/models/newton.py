@@ -15,7 +15,7 @@ from attribrisk_py.progress import tracking
 
 RIDGE = 1e-12  # keeps the equations solvable where the data say nothing
 _FLAT = 1e-10  # curvature below this, relative to the outcome's variance, is a coefficient on its way to infinity
-_SETTLED = 1e-16  # squared distance from the maximum, in standard errors
+_SETTLED = 1e-15  # squared distance from the maximum, in standard errors
 _REUSE = 0.01  # the reach after which the information is computed again
 _SURE = 1.0  # a step of at most this reach goes uphill
 _FIRST_RADIUS = 8.0

@@ -10,6 +10,7 @@ import pandas as pd
 from attribrisk_py import arguments, limits
 from attribrisk_py.analysis import Analysis
 from attribrisk_py.errors import AttribriskError, did_you_mean, listing, note, show, warn
+from attribrisk_py.formula.factors import interaction
 from attribrisk_py.questions.posing import Question
 from attribrisk_py.questions.ratios import OBSERVED, SIZE, Ratios
 from attribrisk_py.study import columns, table
@@ -127,7 +128,8 @@ def by(analysis: Analysis, column: Any) -> Asked:
         raise AttribriskError(f"No case has a known value of {show(name)}, so no subgroup has an attributable risk.")
     if not cases.all():
         warn(
-            f"Subgroups of {name} with no cases have no attributable risk and are left out: {listing(levels.categories[cases == 0])}."
+            f"Subgroups of {name} with no cases have no attributable risk and are left out: "
+            f"{listing(levels.categories[cases == 0])}."
         )
     kept = np.flatnonzero(cases)
     ratios = Ratios.blank(len(kept), count + 1)
@@ -237,6 +239,4 @@ def _levels(values: pd.Series, name: object) -> pd.Categorical:
 def _crossed(each: list[pd.Categorical], name: str) -> pd.Categorical:
     if len(each) == 1:
         return each[0]
-    from attribrisk_py.formula.factors import interaction
-
     return _levels(interaction(*map(pd.Series, each), sep=", "), name)

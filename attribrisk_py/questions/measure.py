@@ -16,7 +16,7 @@ from attribrisk_py.models import separation
 from attribrisk_py.models.aliasing import Basis
 from attribrisk_py.models.predictors import Linear
 from attribrisk_py.progress import tracking
-from attribrisk_py.questions import prevalence
+from attribrisk_py.questions.prevalence import Population, allow_for_calibration, calibrate
 from attribrisk_py.questions.ratios import OBSERVED, SIZE, Ratios
 from attribrisk_py.targets.worlds import Worlds
 
@@ -110,12 +110,12 @@ class Measure:
         totals = np.array([weights[span] @ values[span] for span in spans])
         by_total = self.ratios.slopes(totals)
         direct = np.vstack([values[span] @ by_total[:, g].T for g, span in enumerate(spans)])
-        gradient = np.tensordot(slopes, by_total, [(0, 1), (1, 2)])
+        gradient = np.tensordot(slopes, by_total, ((0, 1), (1, 2)))
         gradient, by_shift = gradient[:-1], gradient[-1]
         if self.prevalence is not None:
             rows = self.predictor.take(self.pattern)
             eta, jacobian = rows.eta(beta[None])[0], rows.jacobian(beta[None])
-            direct, by_eta = prevalence.allow_for_calibration(self.y, eta, sample_weights, population, direct, by_shift)
+            direct, by_eta = allow_for_calibration(self.y, eta, sample_weights, population, direct, by_shift)
             gradient = gradient + jacobian.total(by_eta.T).T
         return Expansion(self.ratios.values(totals[None])[0], direct, gradient)
 
@@ -153,10 +153,10 @@ class Measure:
     def _counted(self, cells: slice) -> Floats:
         return (self.y[cells] > 0) | (not self.estimator.cases_only)
 
-    def _population(self, beta: Floats, weights: Floats) -> prevalence.Population:
+    def _population(self, beta: Floats, weights: Floats) -> Population:
         if self.prevalence is None:
-            return prevalence.Population(weights, np.zeros((len(beta), 1)))
-        return prevalence.calibrate(self.prevalence, self.y, self.predictor.eta(beta)[:, self.pattern], weights)
+            return Population(weights, np.zeros((len(beta), 1)))
+        return calibrate(self.prevalence, self.y, self.predictor.eta(beta)[:, self.pattern], weights)
 
     def _spans(self, replicates: int) -> Iterator[tuple[int, slice]]:
         step = max(_TILE // max(replicates * len(self.worlds.included), self.predictor.x.shape[1] // 4), 64)

@@ -1,13 +1,13 @@
 """Turn plans and subgroups into a measure on distinct cells, and refuse one that the data do not determine."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from attribrisk_py import limits
 from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.errors import AttribriskError, listing, show
+from attribrisk_py.errors import AttribriskError, listing, show, warn
 from attribrisk_py.estimators import Estimator
 from attribrisk_py.models import separation
 from attribrisk_py.models.fit import Fit, unbounded
@@ -71,6 +71,8 @@ def pose(
         fit.model.scale,
     )
     _check_determined(measure, study, layout, fit, first)
+    if fit.limit is not None and estimator.cases_only:
+        _check_unseen_cases(measure, study, layout, fit, counterfactuals)
     expansion = measure.expand(fit.beta, np.bincount(cell, study.weight[rows]))
     _check_finite(expansion.estimate, request.family)
     return Question(measure, expansion, rows, cell)
@@ -84,17 +86,18 @@ def _check_determined(measure: Measure, study: Study, layout: Layout, fit: Fit, 
         others = [name for name in names[weight > separation.ZERO] if name != dropped]
         why = "never varies within a matched set" if study.sets is not None else "is 0 for everyone"
         raise AttribriskError(
-            f"The attributable risk is not estimable. Moving a subject with {_describe(study, first[aliased[0]])} needs "
-            f"the coefficient of {dropped}, which {f'is aliased with {listing(others, 4)}' if others else why}: nobody "
-            "comparable is at the target. Merge levels, drop a term or an interaction, or choose another target."
+            f"The attributable risk is not estimable. Moving a subject with {_describe(study, first[aliased[0]])} "
+            f"needs the coefficient of {dropped}, which {f'is aliased with {listing(others, 4)}' if others else why}: "
+            "nobody comparable is at the target. Merge levels, drop a term or an interaction, or choose another "
+            "target."
         )
     if fit.limit is None:
         return
     infinite = listing(names[unbounded(layout, fit)].tolist(), 5)
     if study.sets is not None and measure.prevalence is not None:
         raise AttribriskError(
-            f"Separation leaves {infinite} without a finite coefficient, so matched sets cannot give the absolute risks "
-            "that prevalence= needs. Merge the sparse levels, or leave prevalence out."
+            f"Separation leaves {infinite} without a finite coefficient, so matched sets cannot give the absolute "
+            "risks that prevalence= needs. Merge the sparse levels, or leave prevalence out."
         )
     faults = measure.faults(fit.beta, fit.limit)
     if faults.any():
@@ -109,7 +112,33 @@ def _check_determined(measure: Measure, study: Study, layout: Layout, fit: Fit, 
             problem = f"is not estimable: for a subject with {subject}, separation (cells with only cases or only"
             problem += " non-cases) or too few comparable subjects leave the odds at the target undetermined"
         raise AttribriskError(
-            f"The attributable risk {problem}. The terms are {infinite}. Merge sparse levels, or drop a term or an interaction."
+            f"The attributable risk {problem}. The terms are {infinite}. Merge sparse levels, or drop a term or an "
+            "interaction."
+        )
+
+
+def _check_unseen_cases(
+    measure: Measure, study: Study, layout: Layout, fit: Fit, counterfactuals: Sequence[Counterfactual]
+) -> None:
+    """A sum over the cases misses those that a target would add where there are none: the term is 0 x infinity."""
+    assert fit.limit is not None
+    rows = np.flatnonzero(study.y == 0)
+    keys = [layout.patterns.of_row, *(values for each in counterfactuals for values in each.values.values())]
+    first = rows[distinct((key[rows] for key in keys), len(rows), exact=False).first]
+    if not len(first):
+        return
+    as_if_cases = replace(
+        measure,
+        worlds=side_by_side([each.worlds(layout.coding, first) for each in counterfactuals]),
+        pattern=layout.patterns.of_row[first],
+        y=np.ones(len(first)),
+        edges=np.array([0, len(first)]),
+    )
+    if (unseen := as_if_cases.faults(fit.beta, fit.limit) == separation.UP).any():
+        warn(
+            f"Subjects with {_describe(study, first[unseen.argmax()])} have no cases, so their odds ratio against the "
+            "target is 0 (separation). The Bruzzi estimator sums over cases, misses those that the target would add "
+            "there, and is too high. Merge that level, or if unmatched use estimator='greenland-drescher'."
         )
 
 
@@ -118,7 +147,8 @@ def _check_finite(estimate: Floats, family: str) -> None:
         return
     if family == "additive":
         raise AttribriskError(
-            "The additive model gives a negative relative risk at the target. Choose a target within the observed range."
+            "The additive model gives a negative relative risk at the target. Choose a target within the observed "
+            "range."
         )
     raise AttribriskError("The answer is not estimable: its denominator is 0, as when no cases are expected.")
 

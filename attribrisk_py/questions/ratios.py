@@ -32,7 +32,7 @@ class Ratios:
 
     def values(self, totals: Floats) -> Floats:
         """For replicates x subgroups x totals."""
-        return np.tensordot(totals, self.numerator, [(1, 2), (1, 2)]) / self._denominators(totals)
+        return np.tensordot(totals, self.numerator, ((1, 2), (1, 2))) / self._denominators(totals)
 
     def slopes(self, totals: Floats) -> Floats:
         """The derivative of each answer with respect to each total."""
@@ -40,4 +40,4 @@ class Ratios:
         return (self.numerator - values[:, None, None] * self.denominator) / denominators[:, None, None]
 
     def _denominators(self, totals: Floats) -> Floats:
-        return np.tensordot(totals, self.denominator, [(1, 2), (1, 2)]) + ~self.denominator.any(axis=(1, 2))
+        return np.tensordot(totals, self.denominator, ((1, 2), (1, 2))) + ~self.denominator.any(axis=(1, 2))

@@ -69,8 +69,8 @@ def check_result(analysis: Analysis, answer: Answer) -> None:
     if answer.estimate[0] < 0 and (sorted_ := [change for change in analysis.changes if change.sorted_reference]):
         warn(
             "The attributable risk is negative, and a reference level came from sorting: "
-            f"{'; '.join(change.words for change in sorted_)}. If that is not the unexposed level, give the one that is "
-            f"for {listing(change.label for change in sorted_)} in baseline=."
+            f"{'; '.join(change.words for change in sorted_)}. If that is not the unexposed level, give the one that "
+            f"is for {listing(change.label for change in sorted_)} in baseline=."
         )
     if is_aggregated(analysis.request, analysis.study) and answer.method != "none":
         goodness.check_dispersion(analysis)

@@ -43,8 +43,8 @@ def pool(results: Iterable[Any], *, df: float | None = None) -> Estimate | Estim
         same = (item.name, each[0].fraction) == (items[0].name, members[0][0].fraction)
         if not same or (several and set(item) != set(labels)):
             raise AttribriskError(
-                f"The results must answer the same question. One is '{items[0].name}' with {listing(labels)}, and another "
-                f"'{item.name}' with {listing(estimate.name for estimate in each)}."
+                f"The results must answer the same question. One is '{items[0].name}' with {listing(labels)}, and "
+                f"another '{item.name}' with {listing(estimate.name for estimate in each)}."
             )
     values = np.array([[item[label].estimate for label in labels] if several else [item.estimate] for item in items])
     covs = np.array([_cov(item, labels) if several else [[item.var]] for item in items])

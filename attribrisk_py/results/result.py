@@ -201,7 +201,7 @@ def analyse(request: Request, caller: Mapping[str, Any], check: Callable[[Analys
         df=study.units.df,
         notes=notes,
     )
-    result.nobs, result.ncases = round(study.subjects.sum()), round(study.subjects @ study.y)
+    result.nobs, result.ncases = int(study.subjects.sum()), int(study.subjects @ study.y)
     result.ndropped = study.dropped
     result.replicates = None if answer.replicates is None else answer.replicates[:, 0].copy()
     result.details = description.facts(analysis, answer)

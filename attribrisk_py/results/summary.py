@@ -18,7 +18,7 @@ def figure(value: float) -> str:
     return f"{value:,.1f}" if abs(value) >= 1000 else f"{value + 0.0:.4f}"
 
 
-def _printable(text: str) -> str:
+def printable(text: str) -> str:
     """Labels come from data, where a control character could move the terminal's cursor."""
     return "".join(repr(char)[1:-1] if unicodedata.category(char) == "Cc" else char for char in text)
 
@@ -38,10 +38,10 @@ class Summary(str):
         notes: Iterable[str] = (),
     ) -> "Summary":
         """A title, labelled facts, a table whose first row is its header, and notes. All of it is plain text."""
-        title = _printable(title)
-        pairs = [(_printable(label), _printable(text)) for label, text in facts]
-        rows = [[_printable(cell) for cell in row] for row in table]
-        remarks = [_printable(text) for text in notes]
+        title = printable(title)
+        pairs = [(printable(label), printable(text)) for label, text in facts]
+        rows = [[printable(cell) for cell in row] for row in table]
+        remarks = [printable(text) for text in notes]
         summary = cls(_as_text(title, pairs, rows, remarks))
         summary._html = _as_html(title, pairs, rows, remarks)
         return summary

@@ -19,7 +19,7 @@ class Patterns(NamedTuple):
 def distinct(values: Iterable[Any], size: int, *, exact: bool = True) -> Patterns:
     """The distinct combinations of arrays, matrices and Categoricals.
 
-    Unless `exact`, a large table whose sample shows no repeats is left as it is, since merging would save nothing.
+    Unless `exact`, a table with few repeats is left as it is, since merging would cost more than it saves.
     """
     vectors = [vector for each in values for vector in _vectors(each)]
     if not exact and size > 4 * _PROBE:
@@ -35,6 +35,8 @@ def distinct(values: Iterable[Any], size: int, *, exact: bool = True) -> Pattern
             key, span = pd.factorize(key)[0], size
         key, span = key * len(found) + codes, span * len(found)
     of_row, found = pd.factorize(key)
+    if not exact and len(found) > 0.95 * size > 100:
+        return Patterns(*[np.arange(size)] * 2)
     return Patterns(of_row, first_rows(of_row, len(found)))
 
 
@@ -43,7 +45,7 @@ def distinct_groups(group: Ints, count: int, values: Iterable[Any], labels: Iter
 
     A group's signature is the sum of its rows' 64-bit hashes; two kinds share one about once in 10^19 pairs.
     """
-    rows = distinct(values, len(group), exact=False).of_row
+    rows = distinct(values, len(group)).of_row
     signature = np.zeros(count, dtype=np.uint64)
     np.add.at(signature, group, pd.util.hash_array(rows + 1))
     return distinct([signature, *labels], count)

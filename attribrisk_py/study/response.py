@@ -28,7 +28,8 @@ def binary_outcome(values: pd.Series, name: str) -> tuple[Floats, str]:
     usual = (is_case | is_non_case).all() and len(set(words)) <= 2 and is_case.any() and is_non_case.any()
     if len(levels) == 1:
         raise AttribriskError(
-            f"The response {show(name)} is {show(levels[0])} in every analysed row. Cases and non-cases are both needed."
+            f"The response {show(name)} is {show(levels[0])} in every analysed row. Cases and non-cases are both "
+            "needed."
         )
     if not usual:
         # Numeric codes such as 1/2 run either way, whatever order they were sorted into.
@@ -54,8 +55,9 @@ def event_counts(values: pd.Series, name: str) -> tuple[Floats, str]:
     events = values.to_numpy(dtype=float)
     if (wrong := ~np.isfinite(events) | (events < 0) | (events != np.round(events))).any():
         raise AttribriskError(
-            f"The response {show(name)} must count events, and it holds {listing(np.unique(events[wrong]).tolist(), 3)}. "
-            "For a rate, model the count and add offset(log(person_years))."
+            f"The response {show(name)} must count events, and it holds "
+            f"{listing(np.unique(events[wrong]).tolist(), 3)}. For a rate, model the count and add "
+            "offset(log(person_years))."
         )
     if set(np.unique(events)) == {1, 2}:
         raise AttribriskError(_unclear(name, [1, 2]))

@@ -21,8 +21,8 @@ def subset_mask(data: pd.DataFrame, subset: Any, variables: Mapping[str, Any]) -
         except Exception as error:
             unknown = str(error).split("'")[1] if isinstance(error, NameError) and "'" in str(error) else ""
             raise AttribriskError(
-                f"subset={show(subset)} could not be evaluated ({error}).{did_you_mean(unknown, data.columns)} Write it "
-                "as for DataFrame.query, as in \"age >= 50 and sex == 'F'\", with `back quotes` around odd names."
+                f"subset={show(subset)} could not be evaluated ({error}).{did_you_mean(unknown, data.columns)} Write "
+                "it as for DataFrame.query, as in \"age >= 50 and sex == 'F'\", with `back quotes` around odd names."
             ) from None
     values = columns.plain(table.aligned(data, subset, "subset"))
     if not columns.is_truth(values):

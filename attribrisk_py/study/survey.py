@@ -1,6 +1,5 @@
 """Complex surveys."""
 
-from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
 
@@ -88,7 +87,7 @@ class Survey:
             arguments.proportion("rho", self.rho)
 
 
-def design_columns(survey: Survey) -> list[Hashable]:
+def design_columns(survey: Survey) -> list[str]:
     """The columns that the design names."""
     fields = (survey.weights, survey.strata, survey.psu, survey.fpc, survey.replicates)
     names = [name for field in fields for name in (field if isinstance(field, list | tuple) else [field])]
@@ -119,8 +118,8 @@ def survey_units(survey: Survey, data: pd.DataFrame, rows: Ints, weight: Floats)
     df = survey.df or len(np.unique(psu[rows])) - len(np.unique(stratum[rows]))
     if df < 1:
         raise AttribriskError(
-            "No stratum has analysed rows in two PSUs, so the design has no degrees of freedom. Merge strata, widen the "
-            "subset, or state them with ar.Survey(df=...)."
+            "No stratum has analysed rows in two PSUs, so the design has no degrees of freedom. Merge strata, widen "
+            "the subset, or state them with ar.Survey(df=...)."
         )
     rule = survey.lonely_psu if lonely.any() and survey.lonely_psu != "certainty" else None
     count = np.ones(len(stratum_of_psu))
@@ -192,8 +191,8 @@ def _replicate_units(survey: Survey, data: pd.DataFrame, rows: Ints, weight: Flo
         ratio = given.mean() / weight.mean()
         if not 0.5 < ratio < 2 or given[:, weight == 0].any():
             raise AttribriskError(
-                f"The replicate weights average {given.mean():.4g} and the weights {weight.mean():.4g}, or are positive "
-                "where the weight is 0. If they are factors that multiply the weights, pass combined=False."
+                f"The replicate weights average {given.mean():.4g} and the weights {weight.mean():.4g}, or are "
+                "positive where the weight is 0. If they are factors that multiply the weights, pass combined=False."
             )
     elif not 0.5 < given.mean() < 2:
         raise AttribriskError(
@@ -215,8 +214,8 @@ def _replicate_units(survey: Survey, data: pd.DataFrame, rows: Ints, weight: Flo
     ):
         raise AttribriskError(
             "These replicates leave most weights unchanged, as a stratified jackknife does, so (R - 1) / R may not be "
-            "their multiplier. Pass the one in the survey's documentation as scale=: (n - 1) / n for each replicate from "
-            "a stratum of n PSUs, or 1 for a paired jackknife."
+            "their multiplier. Pass the one in the survey's documentation as scale=: (n - 1) / n for each replicate "
+            "from a stratum of n PSUs, or 1 for a paired jackknife."
         )
     df = survey.df or max(np.linalg.matrix_rank(factors @ factors.T, hermitian=True) - 1, 1)
     supplied = SuppliedReplicates(factors, np.broadcast_to(scales, count), survey.mse, _METHODS[method])

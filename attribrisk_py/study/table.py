@@ -25,7 +25,8 @@ def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
             frame = _convert(data)
         except (TypeError, ValueError) as error:
             raise AttribriskError(
-                f"{argument} could not be made into a DataFrame ({error}). Pass a table with named columns of one length."
+                f"{argument} could not be made into a DataFrame ({error}). Pass a table with named columns of one "
+                "length."
             ) from None
     if isinstance(frame.columns, pd.MultiIndex):
         raise AttribriskError(f"{argument} has several levels of column names. Give each column one name.")

@@ -30,8 +30,8 @@ class CountTable:
             return "exposure" if prospective else "total"
         if prospective:
             raise AttribriskError(
-                "The prospective variance takes the numbers exposed as fixed, and a case-control study fixes the numbers "
-                "of cases and controls. Use varmethod='delta', or set design='cohort'."
+                "The prospective variance takes the numbers exposed as fixed, and a case-control study fixes the "
+                "numbers of cases and controls. Use varmethod='delta', or set design='cohort'."
             )
         return "outcome"
 

@@ -106,6 +106,6 @@ def _inverse(numerator: float, denominator: float) -> float:
             "The summary ratio is 0 (separation), so the attributable risk has no finite value: no stratum has an "
             "exposed case beside an unexposed comparison. Merge strata, or reverse the exposure."
             if denominator
-            else "The summary ratio is not estimable: no stratum or pair compares exposed with unexposed subjects. Merge strata."
+            else "The summary ratio is not estimable: no stratum or pair compares exposed with unexposed. Merge strata."
         )
     return denominator / numerator

@@ -44,8 +44,8 @@ def as_counts(values: Any, what: str, layout: str) -> Floats:
     ):
         if wrong.any():
             raise AttribriskError(
-                f"{what} has {problem} counts: {listing(counts[wrong].tolist(), 3)}. Give whole numbers of subjects, not "
-                "percentages or weighted totals; for sampling weights use ar.attribrisk()."
+                f"{what} has {problem} counts: {listing(counts[wrong].tolist(), 3)}. Give whole numbers of subjects, "
+                "not percentages or weighted totals; for sampling weights use ar.attribrisk()."
             )
     if not counts.any():
         raise AttribriskError(f"{what} is empty: every count is zero. Give the numbers of subjects as {layout}.")
@@ -69,7 +69,8 @@ def in_order(values: Any) -> Any:
         if labelled and words[0] in _UNEXPOSED | response.NON_CASES and words[1] not in _UNEXPOSED | response.NON_CASES:
             values = values.take([1, 0], axis=axis)
             note(
-                f"The {('rows', 'columns')[axis]} were reordered by their labels, so that {show(labels[1])} comes first."
+                f"The {('rows', 'columns')[axis]} were reordered by their labels, so that {show(labels[1])} comes "
+                "first."
             )
     return values
 
@@ -81,8 +82,8 @@ def check_margins(counts: Floats) -> None:
     for name, margin in margins.items():
         if not margin.any():
             raise AttribriskError(
-                f"The table has an empty margin: no {name}{' subjects' * name.endswith('exposed')}. Cases and non-cases, "
-                f"exposed and unexposed, are all needed. The layout is {LAYOUT}."
+                f"The table has an empty margin: no {name}{' subjects' * name.endswith('exposed')}. Cases and "
+                f"non-cases, exposed and unexposed, are all needed. The layout is {LAYOUT}."
             )
 
 
@@ -136,7 +137,8 @@ def _exposure(values: pd.Series, reference: Any, binary: bool) -> tuple[Ints, li
     if reference is not None:
         if (found := columns.find_level(reference, levels)) is None:
             raise AttribriskError(
-                f"reference={show(reference)} is not a level of {name}: {listing(levels)}.{did_you_mean(reference, levels)}"
+                f"reference={show(reference)} is not a level of {name}: "
+                f"{listing(levels)}.{did_you_mean(reference, levels)}"
             )
         first = found
     elif not columns.is_categorical(values):

@@ -22,7 +22,7 @@ class Expansion(NamedTuple):
 def expand(
     counts: Floats, terms: Callable[[Any], Any], combine: Callable[[Any], Any] = lambda x: x, copies: Any = 1.0
 ) -> Expansion:
-    """combine(the sum over strata of terms(counts)). `terms` gets rows x columns x strata, and returns terms x strata."""
+    """combine(the sum over strata of terms(counts)). `terms` maps rows x columns x strata to terms x strata."""
     cells = np.moveaxis(counts, 0, -1)
     with np.errstate(all="ignore"):
         totals = np.sum(np.atleast_2d(terms(cells)) * copies, axis=-1)

@@ -75,7 +75,8 @@ class MatchedPairs(CountTable):
         with collect_notes() as notes:
             if inverse.value == 0:
                 warn(
-                    "In no pair is only the control exposed, so the odds ratio is infinite and the standard error too small."
+                    "In no pair is only the control exposed, so the odds ratio is infinite and the standard error "
+                    "too small."
                 )
         if varmethod == "greenland":
             value, variance = common_ratio.greenland(_KINDS, copies, inverse)

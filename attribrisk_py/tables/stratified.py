@@ -147,7 +147,8 @@ class StratifiedTable(CountTable):
             inverse = common_ratio.risk_ratio(tables, copies, terms)
         if inverse.value == 0:
             warn(
-                "Empty cells make the summary ratio infinite. The standard error treats that as known, and is too small."
+                "Empty cells make the summary ratio infinite. The standard error treats that as known, and is too "
+                "small."
             )
         if varmethod == "greenland":
             return common_ratio.greenland(tables, copies, inverse)

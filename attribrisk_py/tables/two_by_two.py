@@ -176,8 +176,9 @@ class Table2x2(CountTable):
                     else ("specificity", specificity, 1 - share)
                 )
                 raise AttribriskError(
-                    f"The counts contradict a {bound[0]} of {bound[1]:g}: {share:.1%} of the {group} were classified as "
-                    f"exposed, so a corrected count would be negative. The {bound[0]} must be at least {bound[2]:.4f}."
+                    f"The counts contradict a {bound[0]} of {bound[1]:g}: {share:.1%} of the {group} were classified "
+                    f"as exposed, so a corrected count would be negative. The {bound[0]} must be at least "
+                    f"{bound[2]:.4f}."
                 )
         inverse = np.linalg.inv([[sensitivity, 1 - specificity], [1 - sensitivity, specificity]])
 

@@ -25,7 +25,8 @@ def precision(tables: Floats, design: str, fixed: str) -> tuple[float, float]:
     each = np.array([case_load(tables[[number]], design, fixed) for number in numbers])
     if (certain := each[:, 1] < 1e-28).any():
         raise AttribriskError(
-            f"An empty cell gives a variance of 0, and so all the weight, to stratum {listing((numbers[certain] + 1).tolist())}. {_MEND}"
+            "An empty cell gives a variance of 0, and so all the weight, to stratum "
+            f"{listing((numbers[certain] + 1).tolist())}. {_MEND}"
         )
     return float(np.average(each[:, 0], weights=1 / each[:, 1])), float(1 / np.sum(1 / each[:, 1]))
 

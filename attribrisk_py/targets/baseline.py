@@ -38,7 +38,8 @@ def _from_frame(frame: pd.DataFrame, data: pd.DataFrame, formula: Formula) -> di
             frame = frame.set_axis(data.index)
         elif numbered and len(frame) != len(data):
             raise AttribriskError(
-                f"baseline has {len(frame):,} rows. It needs one, or one for each of the {len(data):,} rows of the data."
+                f"baseline has {len(frame):,} rows. It needs one, or one for each of the {len(data):,} rows of the "
+                "data."
             )
         elif numbered:
             warn(

@@ -53,8 +53,8 @@ def resolve(baseline: Baseline | None, study: Study) -> list[Change]:
     for variable in exposures:
         if not any(label in baseline for label in variable.expression.columns):
             raise AttribriskError(
-                f"baseline gives no target for {listing(variable.expression.columns)}, which could mean 'as observed' or "
-                "'to its reference'. Give it a value, or ar.keep() to leave it as observed."
+                f"baseline gives no target for {listing(variable.expression.columns)}, which could mean 'as observed' "
+                "or 'to its reference'. Give it a value, or ar.keep() to leave it as observed."
             )
     return [move(label, baseline[label], study) for label in movable if label in baseline]
 
@@ -126,8 +126,8 @@ def _check_range(name: str, observed: Floats, target: Floats, weight: Floats, sh
     outside = share * (weight @ ((target < low) | (target > high))) / weight.sum()
     if outside > _FEW:
         warn(
-            f"The target takes {outside:.0%} of subjects outside the observed range of {name} ({low:g} to {high:g}), so "
-            "the result rests on extrapolation. Give a baseline within the data, such as ar.cap() or ar.floor()."
+            f"The target takes {outside:.0%} of subjects outside the observed range of {name} ({low:g} to {high:g}), "
+            "so the result rests on extrapolation. Give a baseline within the data, such as ar.cap() or ar.floor()."
         )
 
 

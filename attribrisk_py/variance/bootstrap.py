@@ -27,21 +27,22 @@ class Bootstrap:
 def _resample(
     count: Floats, strata: list[Ints], correction: Floats | None, batch: range, generator: np.random.Generator
 ) -> Floats:
-    counts = np.ones((len(count), len(batch)))
+    counts = np.ones((len(batch), len(count)))
     for h, members in enumerate(strata):
         size = int(count[members].sum())
         if correction is None:
-            counts[members] = _draw(count[members], size, len(batch), generator)
+            counts[:, members] = _draw(count[members], size, len(batch), generator)
         elif size > 1:
             # Drawing all n of a stratum's few PSUs would understate the variance by (n - 1) / n (Rao, Wu and Yue 1992).
             drawn = _draw(count[members], size - 1, len(batch), generator)
-            counts[members] += np.sqrt(correction[h]) * (drawn * size / (size - 1) - 1)
-    return counts.T
+            counts[:, members] += np.sqrt(correction[h]) * (drawn * size / (size - 1) - 1)
+    return counts
 
 
 def _draw(count: Floats, size: int, replicates: int, generator: np.random.Generator) -> Floats:
-    """How often each unit is drawn, units x replicates."""
+    """How often each unit is drawn, replicates x units."""
     if count.max() > 1:
-        return generator.multinomial(size, count / count.sum(), replicates).T
-    picks = generator.integers(len(count), size=(size, replicates)) * replicates + np.arange(replicates)
-    return np.bincount(picks.ravel(), minlength=len(count) * replicates).reshape(-1, replicates)
+        return generator.multinomial(size, count / count.sum(), replicates)
+    picks = generator.integers(len(count), size=(replicates, size))
+    picks += len(count) * np.arange(replicates)[:, None]
+    return np.bincount(picks.ravel(), minlength=replicates * len(count)).reshape(replicates, -1)

@@ -38,8 +38,8 @@ def choose_engine(request: Request, study: Study) -> Any:
         same = method == "delta" or method == units.supplied.name
         if not same or request.k is not None or request.nboot is not None:
             raise AttribriskError(
-                f"This survey's variance comes from its replicate weights, and the {method} method would need its strata "
-                "and PSUs. Leave out varmethod, k and nboot."
+                f"This survey's variance comes from its replicate weights, and the {method} method would need its "
+                "strata and PSUs. Leave out varmethod, k and nboot."
             )
         return Supplied(units.supplied)
     if is_aggregated(request, study):
@@ -65,8 +65,9 @@ def choose_engine(request: Request, study: Study) -> Any:
     _check_units(study, method)
     if method in ("jackknife", "bootstrap") and units.lonely_rule:
         raise AttribriskError(
-            f"lonely_psu='{units.lonely_rule}' is a rule for the linearised variance, and the {method} cannot replicate a "
-            "single PSU. Leave out varmethod, merge the stratum with another, or use lonely_psu='certainty'."
+            f"lonely_psu='{units.lonely_rule}' is a rule for the linearised variance, and the {method} cannot "
+            "replicate a single PSU. Leave out varmethod, merge the stratum with another, or use "
+            "lonely_psu='certainty'."
         )
     if method == "jackknife":
         return _jackknife(request, study)
@@ -119,13 +120,14 @@ def _method(request: Request) -> str:
     method = choose("varmethod", "bootstrap" if method == "b" else method, _METHODS)
     if any(name != method for name in implied):
         raise AttribriskError(
-            f"k sets the jackknife and nboot the bootstrap, and the method here is '{method}'. Give only the one that belongs to it."
+            f"k sets the jackknife and nboot the bootstrap, and the method here is '{method}'. Give only the one that "
+            "belongs to it."
         )
     if method in ("benichou-gail", "basu-landis"):
         if (method == "benichou-gail") != (request.design == "case-control"):
             raise AttribriskError(
-                f"varmethod='{method}' is not for a {request.design} design: Benichou-Gail is for case-control data, and "
-                "Basu-Landis for cohort and cross-sectional data. Set design=, or use varmethod='delta'."
+                f"varmethod='{method}' is not for a {request.design} design: Benichou-Gail is for case-control data, "
+                "and Basu-Landis for cohort and cross-sectional data. Set design=, or use varmethod='delta'."
             )
         method = "delta"
     if request.ci in intervals.FROM_BOOTSTRAP and method != "bootstrap":

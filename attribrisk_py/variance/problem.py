@@ -17,7 +17,7 @@ from attribrisk_py.questions.posing import Question
 from attribrisk_py.study.patterns import Patterns, distinct_groups
 from attribrisk_py.study.units import Units
 from attribrisk_py.variance.protocol import Influence
-from attribrisk_py.variance.refitting import BATCH_CELLS, Refitter
+from attribrisk_py.variance.refitting import BATCH_CELLS, Refitter, Totals
 
 _TASKS = 64  # enough to share out and to move a progress bar
 
@@ -85,14 +85,10 @@ class Problem:
 
     @cached_property
     def _refitter(self) -> Refitter:
-        from scipy import sparse
-
         question, units, layout = self._question, self.units, self._layout
         rows, size = question.rows, len(units.count)
-        to_groups = sparse.csr_array((layout.credit, (layout.group, units.of_row)), (len(layout.model.weights), size))
-        to_cells = sparse.csr_array(
-            (units.share[rows], (question.cell, units.of_row[rows])), (len(question.expansion.direct), size)
-        )
+        to_groups = Totals(layout.credit, layout.group, units.of_row, (len(layout.model.weights), size))
+        to_cells = Totals(units.share[rows], question.cell, units.of_row[rows], (len(question.expansion.direct), size))
         return Refitter(layout.model, self._fit.beta, question.statistic, to_groups, to_cells)
 
 

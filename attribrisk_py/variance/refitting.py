@@ -2,8 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -11,8 +9,25 @@ from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.models import separation
 from attribrisk_py.models.model import Model
 from attribrisk_py.questions.measure import Statistic
+from attribrisk_py.threads import one_blas_thread
 
-BATCH_CELLS = 2**16
+BATCH_CELLS = 2**17
+
+
+class Totals:
+    """From counts of units to weights of patterns, where each row gives its pattern `share` for each copy of its unit."""
+
+    def __init__(self, share: Floats, pattern: Ints, unit: Ints, shape: tuple[int, int]) -> None:
+        from scipy import sparse
+
+        self._matrix = sparse.csr_array((share, (pattern, unit)), shape)
+        self._is_selection = self._matrix.nnz == shape[0] and np.all(self._matrix.data == 1)
+        self._is_identity = self._is_selection and np.array_equal(self._matrix.indices, np.arange(shape[1]))
+
+    def __call__(self, counts: Floats) -> Floats:
+        if self._is_selection:
+            return counts if self._is_identity else counts.take(self._matrix.indices, axis=1)
+        return np.ascontiguousarray((self._matrix @ counts.T).T)
 
 
 @dataclass(frozen=True)
@@ -20,14 +35,15 @@ class Refitter:
     model: Model
     beta: Floats
     statistic: Statistic
-    to_groups: Any  # sparse, groups x units
-    to_cells: Any  # sparse, cells x units
+    to_groups: Totals
+    to_cells: Totals
 
     def __call__(self, counts: Floats) -> Floats:
+        # glibc hands freed memory back to the system until it has seen a block this large, and each batch would then
+        # fault its pages in again, which costs more than the arithmetic. The block is never touched.
+        np.empty(3_000_000)
         step = max(2 * BATCH_CELLS // max(self.model.cost, self.statistic.cost), 1)
-        # Small products gain nothing from BLAS threads, workers must not compete for cores, and one thread gives the
-        # same last digits wherever a batch runs.
-        with np.errstate(all="ignore"), _threadpools().limit(limits=1, user_api="blas"):
+        with np.errstate(all="ignore"), one_blas_thread():
             return np.vstack([self._batch(counts[start : start + step]) for start in range(0, len(counts), step)])
 
     def draw(self, counts: Callable[[range, np.random.Generator], Floats], seed: int, batches: list[range]) -> Floats:
@@ -35,8 +51,7 @@ class Refitter:
         return np.vstack([self(counts(batch, np.random.default_rng([seed, 1, batch.start]))) for batch in batches])
 
     def _batch(self, counts: Floats) -> Floats:
-        by_unit = np.ascontiguousarray(counts.T)
-        weights, cell_weights = (np.ascontiguousarray((each @ by_unit).T) for each in (self.to_groups, self.to_cells))
+        weights, cell_weights = self.to_groups(counts), self.to_cells(counts)
         solution = self.model.fit(weights, self.beta)
         values = self.statistic.evaluate(solution.beta, cell_weights)
         failed = ~solution.converged | ~np.isfinite(values).all(axis=1) | ~weights.any(axis=1)
@@ -51,10 +66,3 @@ class Refitter:
             failed[i] = cell_weights[i, known[key]].any()
         values[failed] = np.nan
         return values
-
-
-@cache
-def _threadpools() -> Any:
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()

@@ -1,0 +1,5 @@
+"""The `attribrisk` command: a thin layer on the public interface. Nothing heavy is imported before a command runs."""
+
+from attribrisk_py.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,54 @@
+"""The follow-up questions that the options ask for."""
+
+from typing import Any
+
+import click
+
+import attribrisk_py as ar
+from attribrisk_py.cli.targets import parse_scenarios, parse_sweep
+
+_DRAWN = ("by_exposure", "by_level", "by", "partition", "order", "scenario", "sweep")
+
+
+def check(given: dict[str, Any]) -> None:
+    """Refuse before the work, not after it."""
+    asked = {name: len(given[name]) if name in ("by", "by_level") else bool(given[name]) for name in _DRAWN}
+    count = sum(asked.values()) - (asked["partition"] and asked["order"])
+    if given["plot"] and count > 1:
+        raise click.UsageError("--plot draws one question. Ask for the others in a separate run.")
+    if given["contrast"] and not count:
+        raise click.UsageError("--contrast compares two answers of a question. Add --scenario, --by or --partition.")
+
+
+def ask(result: Any, given: dict[str, Any], data: Any) -> tuple[dict[str, Any], Any]:
+    """The answers by name, and the figure if one is wanted."""
+    answers = {"by_exposure": result.by_exposure()} if given["by_exposure"] else {}
+    for question in ("by_level", "by"):
+        answers |= {f"{question}:{column}": getattr(result, question)(column) for column in given[question]}
+    if given["partition"] or given["order"]:
+        order = [
+            name.strip() for item in given["order"] for name in ([item] if item in data.columns else item.split(","))
+        ]
+        answers["partition"] = result.partition(order or None)
+    if given["scenario"]:
+        answers["scenarios"] = result.scenarios(parse_scenarios(given["scenario"], data))
+    if given["sweep"]:
+        answers["sweep"] = result.sweep(*parse_sweep(given["sweep"], data))
+    several, figure = list(answers.values()), None
+    if given["plot"] and given["sweep"]:
+        figure = result.plot_sweep(*parse_sweep(given["sweep"], data)).figure
+    elif given["plot"]:
+        figure = (several[0] if several else result.by_exposure()).plot().figure
+    for a, b in given["contrast"]:
+        holders = [each for each in several if {a, b} <= set(map(str, each))]
+        if len(holders) > 1:
+            raise ar.AttribriskError(
+                f"Several questions have answers named {a!r} and {b!r}. Ask for one of them at a time."
+            )
+        answers[f"contrast:{a} - {b}"] = (holders or several)[-1].contrast(a, b)
+    for question in ("among_exposed", "prevented_fraction", "population_risk_difference"):
+        if given[question]:
+            answers[question] = getattr(result, question)()
+    if given["attributable_cases"] or given["total"] is not None:
+        answers["attributable_cases"] = result.attributable_cases(given["total"])
+    return answers | {name: getattr(result, name)() for name in ("odds_ratios", "lack_of_fit") if given[name]}, figure

@@ -1,0 +1,128 @@
+"""Find the table in rows of cells: below its title, above its footnotes, and between blank rows."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from attribrisk_py.errors import AttribriskError, listing, show, warn
+from attribrisk_py.files import cells
+from attribrisk_py.files.text import Rows
+
+_SAMPLE = 300
+_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
+
+
+def to_frame(rows: Rows, name: str, header_row: int | None, conventions: cells.Conventions, unit: str) -> pd.DataFrame:
+    """`unit` is what a row is called in messages."""
+    rows = [(number, row) for number, row in rows if any(cells.tidy(cell) != "" for cell in row)]
+    if not rows:
+        raise AttribriskError(f"{name} is empty.")
+    if header_row is None:
+        at = _find_header(rows[:_SAMPLE], name, unit)
+    elif (at := next((i for i, (number, _) in enumerate(rows) if number == header_row), -1)) < 0:
+        raise AttribriskError(f"header_row is {header_row}, and that {unit} of {name} is blank or absent.")
+    header = [cells.tidy(cell) for cell in rows[at][1]]
+    while header[-1] == "" and unit == "line" and not any(_filled(row[len(header) - 1 :]) for _, row in rows[at + 1 :]):
+        header.pop()
+    body = _without_extras(rows[at + 1 :], header, name, unit)
+    if not body:
+        raise AttribriskError(f"{name} has column names and no rows of data.")
+    if _has_row_names(body, len(header)):
+        header = ["", *header]
+    _check_widths(body, len(header), name, unit)
+    matrix = np.full((len(body), len(header)), "", dtype=object)
+    for i, (_, row) in enumerate(body):
+        matrix[i, : len(row)] = row[: len(header)]
+    names = [" ".join((label if isinstance(label, str) else show(label)).splitlines()) for label in header]
+    named = [
+        (label or f"column {j + 1}", matrix[:, j]) for j, label in enumerate(names) if label or _filled(matrix[:, j])
+    ]
+    return cells.typed_frame(named, conventions)
+
+
+def _filled(row: Any) -> int:
+    return sum(cells.tidy(cell) != "" for cell in row)
+
+
+def _find_header(rows: Rows, name: str, unit: str) -> int:
+    """The fullest row above the first one that has numbers where the columns are numeric."""
+    kinds = np.zeros((len(rows), max(len(row) for _, row in rows)), dtype=int)  # 0: missing, 1: number, 2: text
+    for i, (_, row) in enumerate(rows):
+        if not _is_comment(row):
+            kinds[i, : len(row)] = [cells.kind(cell) for cell in row]
+    filled = (kinds > 0).sum(axis=1)
+    full = filled > np.median(filled[len(rows) // 2 :]) / 2
+    below = kinds[full][1:]
+    numeric = (below == 1).sum(axis=0) > (below == 2).sum(axis=0)
+    is_data = full & ((kinds[:, numeric] == 1).sum(axis=1) > (kinds[:, numeric] == 2).sum(axis=1))
+    mend = f"Give the {unit} that holds the column names as header_row (--header-row)"
+    # A title such as "Year, 2020" can look like data, but a row of nothing but names, as wide as the table, follows it.
+    names = np.flatnonzero((kinds[:30] == 2).sum(axis=1) == filled.max())
+    stop = int(is_data.argmax()) if is_data.any() else min(len(rows), 30)
+    if numeric.any() and len(names) and not full[:stop].any():
+        return int(names[0])
+    if not full[:stop].any():
+        raise AttribriskError(
+            f"{name} seems to have no header: {unit} {rows[stop][0]} already holds data. {mend}, or add one."
+        )
+    best = np.flatnonzero(filled[:stop] == filled[:stop].max())
+    rivals = [i for i in best[1:] if rows[i][1] != rows[best[0]][1] and (kinds[i, numeric] == 2).all()]
+    if numeric.any() and rivals:
+        numbers = listing(rows[i][0] for i in (best[0], *rivals))
+        raise AttribriskError(f"In {name}, {unit}s {numbers} could each be the header. {mend}.")
+    return int(best[0])
+
+
+def _is_comment(row: list[Any]) -> bool:
+    return isinstance(row[0], str) and (row[0].startswith("# ") or (row[0].startswith("#") and len(row) == 1))
+
+
+def _without_extras(body: Rows, header: list[Any], name: str, unit: str) -> Rows:
+    """Comments and repeated headers go quietly. Totals and footnotes, which are less sure, go with a warning."""
+    body = [
+        (number, row)
+        for number, row in body
+        if not (_is_comment(row) and (len(row) != len(header) or _filled(row) == 1))
+        and not (cells.tidy(row[0]) == header[0] and [cells.tidy(cell) for cell in row[: len(header)]] == header)
+    ]
+    numeric = [
+        2 * sum(len(row) > j and cells.kind(row[j]) == 1 for _, row in body[:_SAMPLE]) > len(body[:_SAMPLE])
+        for j in range(len(header))
+    ]
+    dropped: list[str] = []
+    while len(body) > 1 and len(dropped) < 30:
+        number, row = body[-1]
+        at, first = next((j, cells.tidy(cell)) for j, cell in enumerate(row) if cells.tidy(cell) != "")
+        same = (other for _, other in body[:-1] if len(other) > at and cells.tidy(other[at]) == first)
+        if cells.kind(first) != 2 or not isinstance(first, str) or any(same):
+            break
+        has_numbers = any(cells.kind(cell) == 1 for cell, is_numeric in zip(row, numeric, strict=False) if is_numeric)
+        remark = _filled(row) == 1 or (2 * _filled(row) <= len(header) and not has_numbers)
+        if not (first.casefold().rstrip(":") in _TOTALS or (remark and _filled(header) > 1)):
+            break
+        dropped.append(f"{unit} {number:,} ({show(first)})")
+        body.pop()
+    if dropped:
+        warn(f"Left out of {name} as totals or footnotes: {', '.join(reversed(dropped))}.")
+    return body
+
+
+def _has_row_names(body: Rows, width: int) -> bool:
+    """R's write.table() gives the row names no heading."""
+    longer = all(len(row) == width + 1 for _, row in body) and any(cells.tidy(row[-1]) != "" for _, row in body)
+    return longer and all(row[0].isdecimal() for _, row in body) and len({row[0] for _, row in body}) == len(body)
+
+
+def _check_widths(body: Rows, width: int, name: str, unit: str) -> None:
+    for number, row in body:
+        if len(row) > width and _filled(row[width:]):
+            raise AttribriskError(
+                f"{unit.capitalize()} {number:,} of {name} has {len(row)} cells, and the header has {width}. Put "
+                "quotes around a cell that holds the separator, or give sep (--sep) or header_row (--header-row)."
+            )
+    if short := [number for number, row in body if len(row) < width]:
+        warn(
+            f"In {name}, {unit}s {listing(short, 5)} have fewer cells than the header, and their last cells were read "
+            "as missing. If a cell was left out further left, the rest are in the wrong columns: correct the file."
+        )

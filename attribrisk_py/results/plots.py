@@ -1,0 +1,86 @@
+"""Figures. Labels come from data, so none of them is parsed as mathtext."""
+
+import textwrap
+from collections.abc import Callable, Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from attribrisk_py.errors import AttribriskError
+from attribrisk_py.results.estimate import Estimate
+from attribrisk_py.targets import rules
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_INK, _RULE = "#1f3b57", "#8a8a8a"
+_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+
+
+def forest(table: pd.DataFrame, example: Estimate, name: str, ax: "Axes | None") -> "Axes":
+    """One row for each estimate, with its figures printed at the right."""
+    labels = [textwrap.fill(str(label), 34, max_lines=4, placeholder=" ...") for label in table.index]
+    lines = max(label.count("\n") + 1 for label in labels)
+    ax = _axes(ax, (7.2, min(1.0 + len(table) * (0.17 + 0.17 * lines), 200)))
+    rows = np.arange(len(table))
+    estimate, lower, upper = (table[column].to_numpy() for column in ("estimate", "lower", "upper"))
+    finite = np.isfinite(lower) & np.isfinite(upper)
+    ax.axvline(0, color=_RULE, linewidth=0.8, linestyle="--", zorder=1)
+    ax.hlines(rows[finite], lower[finite], upper[finite], color=_INK, linewidth=1.4)
+    ax.plot(estimate, rows, "s", color=_INK, markersize=5.5)
+    ax.set_yticks(rows, labels, **_LITERAL)
+    ax.set_ylim(len(table) - 0.4, -0.6)
+    ax.set_xlabel(_caption(name, example, finite.any(), 48), **_LITERAL)
+    ax.spines[["top", "right", "left"]].set_visible(False)
+    ax.tick_params(axis="y", length=0)
+    digits = 3 if example.fraction else int(np.clip(2 - np.floor(np.log10(np.abs(estimate).max() or 1)), 0, 8))
+    for row in rows:
+        text = f"{estimate[row]:.{digits}f}" + f" ({lower[row]:.{digits}f} to {upper[row]:.{digits}f})" * int(
+            finite[row]
+        )
+        place = ("axes fraction", "data")
+        ax.annotate(
+            text.replace("-", "\u2212"), (1, row), (8, 0), xycoords=place, textcoords="offset points", va="center"
+        )
+    return ax
+
+
+def curve(
+    table: pd.DataFrame, example: Estimate, column: Hashable, target: Callable[[float], Any] | None, ax: "Axes | None"
+) -> "Axes":
+    """The attributable risk against a sweep of targets."""
+    ax, table = _axes(ax, (6.0, 4.0)), table.sort_index()
+    ax.axhline(0, color=_RULE, linewidth=0.8, linestyle="--", zorder=1)
+    ax.fill_between(table.index, table["lower"], table["upper"], color=_INK, alpha=0.16, linewidth=0)
+    ax.plot(table.index, table["estimate"], color=_INK, linewidth=1.8, marker="o" if len(table) < 3 else "")
+    verbs: dict[Any, str] = {
+        None: "set to",
+        rules.cap: "capped at",
+        rules.floor: "raised to at least",
+        rules.scale: "multiplied by",
+        rules.shift: "shifted by",
+    }
+    ax.set_xlabel(textwrap.fill(f"{column} {verbs.get(target, 'target')}", 70), **_LITERAL)
+    ax.set_ylabel(_caption("attributable risk", example, table["lower"].notna().any(), 45), **_LITERAL)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.margins(x=0)
+    return ax
+
+
+def _caption(name: str, example: Estimate, has_limits: bool, width: int) -> str:
+    level = f" ({100 * example.conf:g}%\u00a0CI)" if has_limits else ""
+    return textwrap.fill(name[:1].upper() + name[1:] + level, width)
+
+
+def _axes(ax: "Axes | None", size: tuple[float, float]) -> "Axes":
+    if ax is not None:
+        return ax
+    try:
+        from matplotlib import pyplot
+    except ImportError:
+        raise AttribriskError(
+            "Plots need matplotlib, from the extra named plot: pip install 'attribrisk_py[plot]', or "
+            "pip install '.[plot]' in a checkout."
+        ) from None
+    return pyplot.subplots(figsize=size, layout="constrained")[1]

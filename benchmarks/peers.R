@@ -1,0 +1,44 @@
+# Rscript peers.R WORKLOAD FILE REPEATS prints the median seconds, the estimate and its standard error.
+# It exits with status 3 if the package is not installed.
+arguments <- commandArgs(trailingOnly = TRUE)
+workload <- arguments[1]
+package <- switch(workload, sets = "survival", shares = "averisk", "attribrisk")
+if (!suppressMessages(suppressWarnings(require(package, character.only = TRUE)))) quit(status = 3)
+d <- read.csv(arguments[2], stringsAsFactors = TRUE, na.strings = "")
+
+answer <- function(fit) c(fit$attribrisk, sqrt(fit$var))
+stroke <- function(...) {
+  target <- data.frame(smoke = factor("Never", levels(d$smoke)), diastolic = 0.9 * d$diastolic)
+  answer(attribrisk(cases ~ age + expos(smoke) + expos(diastolic), data = d, baseline = target, ...))
+}
+# attribrisk draws 500 bootstrap replicates by default.
+run <- switch(workload,
+  benichou = function() answer(attribrisk(cases ~ age * smoke + expos(alcohol), data = d, k = 0)),
+  jackknife = function() stroke(k = 0),
+  bootstrap = function() stroke(varmethod = "bootstrap"),
+  matched = function() {
+    answer(attribrisk(cases ~ strata(match.id) + expos(hbp) + dm + ihd, data = d, varmethod = "bootstrap"))
+  },
+  sets = function() {
+    fit <- clogit(y ~ e + x1 + x2 + x3 + x4 + strata(set), data = d)
+    c(coef(fit)[1], sqrt(vcov(fit)[1, 1]))
+  },
+  shares = function() {
+    d$alcohol <- factor(d$alcohol)
+    d$region <- factor(d$region)
+    exposures <- case ~ smoking + stress + exercise + diabetes + early_stage_heart_disease + high_blood_pressure + alcohol
+    shares <- getAF(exposures, d,
+      cat_confounders = c("region", "sex"), cont_confounders = "age", prev = 0.0035, ci = TRUE, conf_level = 0.95
+    )
+    c(shares[1, 1], (shares[3, 1] - shares[2, 1]) / (2 * qnorm(0.975)))
+  }
+)
+
+set.seed(1)
+repeats <- as.integer(arguments[3])
+if (repeats > 1) invisible(suppressWarnings(run()))
+seconds <- numeric(repeats)
+for (i in seq_len(repeats)) {
+  seconds[i] <- system.time(capture.output(result <- suppressWarnings(run())))[["elapsed"]]
+}
+cat(median(seconds), format(result, digits = 12), "\n")

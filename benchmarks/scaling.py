@@ -1,0 +1,65 @@
+"""Memory, growth and import time, each as a ratio: python -m benchmarks.scaling"""
+
+import statistics
+import subprocess
+import sys
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import attribrisk_py as ar
+from benchmarks import data, workloads
+from benchmarks.speed import timed
+
+
+def _peak(work: Callable[[], Any]) -> int:
+    """The most bytes held at once beyond what was held before. numpy reports its arrays to tracemalloc."""
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _import_seconds(statement: str) -> float:
+    code = f"import time; start = time.perf_counter(); {statement}; print(time.perf_counter() - start)"
+    return statistics.median(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(9))
+
+
+def _line(what: str, measured: float, against: float, unit: str, goal: float | None) -> None:
+    verdict = "" if goal is None else f"{goal:g}, {'met' if measured <= goal * against else 'missed'}"
+    print(
+        f"| {what} | {measured:,.4g} {unit} | {against:,.4g} {unit} | {measured / against:.2f} | {verdict} |",
+        flush=True,
+    )
+
+
+def main() -> None:
+    print("| what | measured | against | ratio | at most |\n|---|--:|--:|--:|---|")
+    seconds, megabytes = {}, {}
+    for size in (100_000, 1_000_000, 10_000_000):
+        work = partial(workloads.many_rows, data.many_rows(size))
+        seconds[size], megabytes[size] = timed(work, 3)[0], _peak(work) / 1e6
+    _line("peak memory on 1,000,000 rows, against the design matrix", megabytes[1_000_000], 160, "MB", 3)
+    for size in (1_000_000, 10_000_000):
+        _line(f"time on {size:,} rows, against a tenth of them", seconds[size], seconds[size // 10], "s", 12)
+        _line(f"memory on {size:,} rows, against a tenth of them", megabytes[size], megabytes[size // 10], "MB", 12)
+
+    resample = partial(ar.attribrisk, "cases ~ age + expos(smoke) + diastolic", data.named("stroke_dat", None)[0])
+    peaks = [_peak(partial(resample, baseline={"smoke": "Never"}, nboot=count)) / 1e6 for count in (500, 500, 20_000)]
+    _line("memory for 20,000 replicates, against 500", peaks[2], peaks[1], "MB", None)
+
+    table = ar.datasets.load("nhanes2")
+    fit = partial(ar.attribrisk, "high_dbp ~ black + expos(C(bmi))", table, design="cross-sectional")
+    for engine in ("delta", "sandwich", "jackknife", "bootstrap"):
+        large, small = (timed(partial(fit, weights=table.n * each, varmethod=engine), 15)[0] for each in (103_520, 1))
+        _line(f"{engine} on counts of 100 million subjects, against 966", 1000 * large, 1000 * small, "ms", None)
+
+    base = _import_seconds("import pandas, patsy, scipy.linalg, scipy.special")
+    for statement in ("import attribrisk_py", "from attribrisk_py import *"):
+        _line(f"`{statement}`, against its dependencies", _import_seconds(statement), base, "s", 1.3)
+
+
+if __name__ == "__main__":
+    main()
