@@ -120,8 +120,6 @@ class TermReader:
             return syntax_error(self._formula, self._tokens[-1].start, problem or "an operator with no term after it")
         if token.is_("|", "||"):
             mend = "Random effects are not fitted: use cluster= for groups, strata() for matched sets, I() for 'or'"
-        elif token.is_("$"):
-            mend = "Name the column alone, without its table"
         elif token.kind in ("name", "quoted"):
             mend = "Join terms with +, and put a column name with spaces in `back quotes`"
         else:

@@ -51,6 +51,8 @@ def tokenize(formula: str) -> Tokens:
             problem = "a quote that is never closed" if char in "\"'`" else f"the character {show(char)}"
             raise syntax_error(formula, position, f"{problem}. Put a column name with odd characters in `back quotes`")
         kind, text = match.lastgroup or "", match.group()
+        if text == "$":
+            raise syntax_error(formula, position, "a $. Name the column alone, without its table")
         if kind == "open":
             stack.append((position, []))
             if len(stack) > limits.FORMULA_NESTING:

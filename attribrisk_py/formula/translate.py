@@ -51,8 +51,6 @@ class Translator:
             elif after_operand and continues_operand(token):
                 pieces[-1] = (pieces[-1][0] + (self._group(token) if token.kind == "group" else token.text), True)
             elif token.kind == "operator":
-                if token.is_("$"):
-                    raise AttribriskError("A formula cannot use $. Name the column alone, without its table.")
                 python_colon = token.is_(":") and (colon_is_python or ("lambda", False) in pieces)
                 pieces.append((" :" if python_colon else _SPELLINGS.get(token.text, token.text), False))
             elif token.kind == "name" and self._is_keyword(token.text, after_operand, following):

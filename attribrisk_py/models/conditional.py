@@ -85,7 +85,7 @@ class Conditional:
                 expected /= _total(expected)
                 own = expected
                 if information:
-                    means = (expected[:, :, None, :] @ x)[:, :, 0]
+                    means = _means(expected, x)
                     rest -= means.swapaxes(1, 2) @ (means * weights[:, block.sets, None])
             else:
                 _, _, terms, inclusion = _spectrum(values, block.cases)
@@ -134,6 +134,13 @@ def _spectrum(eta: Floats, cases: int) -> _Spectrum:
     terms = factors.prod(axis=-1) * (np.exp(-1j * cases * angles) * np.where(angles > 0, 2, 1) / count)
     chance = terms.real.sum(axis=-1)
     return _Spectrum(tilted, chance, terms / chance[..., None], turned / factors)
+
+
+def _means(chances: Floats, x: Floats) -> Floats:
+    """Each set's mean x, replicates x sets x coefficients."""
+    if x.ndim == 4:
+        return (chances[:, :, None, :] @ x)[:, :, 0]
+    return (chances.swapaxes(0, 1) @ x).swapaxes(0, 1)
 
 
 def _largest(values: Floats) -> Floats:

@@ -18,6 +18,7 @@ class Fit:
     beta: Floats
     cov: Floats  # the inverse information, V
     limit: separation.Limit | None
+    iterations: int
 
     def scores(self, directions: Floats) -> Floats:
         """For one copy of each group, its score times each column of `directions`."""
@@ -47,7 +48,7 @@ def fit_layout(layout: Layout) -> Fit:
     matrix = (information + RIDGE * model.scale * metric)[0]
     size = np.outer(*[np.sqrt(np.diag(matrix))] * 2)
     limit = separation.find_limit(model, beta, model.weights) if separation.suspects(solution)[0] else None
-    fit = Fit(model, beta, np.linalg.inv(matrix / size) / size, limit)
+    fit = Fit(model, beta, np.linalg.inv(matrix / size) / size, limit, int(solution.iterations[0]))
     if model.on_boundary(solution.beta).any():
         warn(
             "The additive fit ended on its boundary, where some subjects have a relative risk of 0. The standard error "
@@ -56,6 +57,11 @@ def fit_layout(layout: Layout) -> Fit:
         )
     elif limit is not None:
         names = np.array(layout.coding.names)[unbounded(layout, fit)].tolist()
+        if limit.separated.all():
+            raise AttribriskError(
+                f"There is complete separation: {listing(names, 5)} together predict every outcome perfectly, so nothing "
+                "has a standard error. Look for a term that is part of the definition of a case, or use fewer terms."
+            )
         cause = "Some cells hold only cases or only non-cases" if limit.separated.any() else "The data are too sparse"
         note(
             f"{cause}, so some coefficients are infinite or undetermined: {listing(names, 5)}. "

@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from attribrisk_py.arrays import Floats, Mask
+from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.progress import tracking
 
 RIDGE = 1e-12  # keeps the equations solvable where the data say nothing
@@ -41,6 +41,7 @@ class Objective(Protocol):
 class Solution(NamedTuple):
     beta: Floats
     converged: Mask
+    iterations: Ints
     curvature: Floats  # the information relative to the metric and the outcome's variance; near singular at a limit
 
 
@@ -49,7 +50,7 @@ def maximise(objective: Objective, weights: Floats, start: Floats, iterations: i
     count, width = len(weights), start.shape[1]
     beta = np.broadcast_to(start, (count, width)).copy()
     information, converged = np.zeros((count, width, width)), np.zeros(count, dtype=bool)
-    metrics = information.copy()
+    metrics, steps = information.copy(), np.zeros(count, dtype=int)
     moved, radius = np.full(count, np.inf), np.full(count, _FIRST_RADIUS)
     active, current = np.arange(count), start
     with tracking("Fitting") as tick:
@@ -74,6 +75,7 @@ def maximise(objective: Objective, weights: Floats, start: Floats, iterations: i
                     objective, origin, step[doubtful], weights[doubtful], fraction[doubtful]
                 )
             beta[active] += fraction[:, None] * step
+            steps[active] += 1
             moved[active] += fraction * reach
             radius[active] = np.maximum(2 * fraction * reach, _FIRST_RADIUS)
             converged[active] = done & np.isfinite(gain)
@@ -85,7 +87,7 @@ def maximise(objective: Objective, weights: Floats, start: Floats, iterations: i
             current = beta[active]
             tick()
     size = np.sqrt(np.diagonal(metrics, axis1=1, axis2=2))
-    return Solution(beta, converged, information / (objective.scale * size[:, :, None] * size[:, None, :]))
+    return Solution(beta, converged, steps, information / (objective.scale * size[:, :, None] * size[:, None, :]))
 
 
 def _solve(matrices: Floats, vectors: Floats) -> Floats:

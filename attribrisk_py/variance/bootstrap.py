@@ -27,6 +27,8 @@ class Bootstrap:
 def _resample(
     count: Floats, strata: list[Ints], correction: Floats | None, batch: range, generator: np.random.Generator
 ) -> Floats:
+    if correction is None and len(strata) == 1:
+        return _draw(count, int(count.sum()), len(batch), generator).astype(float)
     counts = np.ones((len(batch), len(count)))
     for h, members in enumerate(strata):
         size = int(count[members].sum())

@@ -50,7 +50,7 @@ class Problem:
             raise AttribriskError(
                 f"refit() takes rows of {len(self.counts):,} counts, one for each unit, finite and not negative."
             )
-        return self._tally(self._refitter(rows))
+        return self._tally(self._refitter.refit([rows]))
 
     def replicate(self, total: int, counts: Callable[[range, np.random.Generator], Floats]) -> Floats:
         import joblib
@@ -58,7 +58,7 @@ class Problem:
         # Batches depend on the number of units alone, so that every question meets the same random draws.
         size = min(max(BATCH_CELLS // len(self.counts), 1), 250)
         batches = [range(start, min(start + size, total)) for start in range(0, total, size)]
-        step = math.ceil(len(batches) / _TASKS)
+        step = max(math.ceil(len(batches) / _TASKS), min(self._refitter.capacity // size, 16))
         tasks = [batches[start : start + step] for start in range(0, len(batches), step)]
         run = joblib.Parallel(n_jobs=self._n_jobs, return_as="generator")
         values = []

@@ -1,6 +1,6 @@
 """Answers under other counts of the units. This is all that a worker process receives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,20 +38,35 @@ class Refitter:
     to_groups: Totals
     to_cells: Totals
 
-    def __call__(self, counts: Floats) -> Floats:
+    @property
+    def capacity(self) -> int:
+        """How many replicates to solve together."""
+        return max(2 * BATCH_CELLS // max(self.model.cost, self.statistic.cost), 1)
+
+    def refit(self, batches: Iterable[Floats]) -> Floats:
         # glibc hands freed memory back to the system until it has seen a block this large, and each batch would then
         # fault its pages in again, which costs more than the arithmetic. The block is never touched.
-        np.empty(3_000_000)
-        step = max(2 * BATCH_CELLS // max(self.model.cost, self.statistic.cost), 1)
+        np.empty(16 * BATCH_CELLS)
         with np.errstate(all="ignore"), one_blas_thread():
-            return np.vstack([self._batch(counts[start : start + step]) for start in range(0, len(counts), step)])
+            return np.vstack([self._solve(*weights) for weights in self._regrouped(batches)])
 
     def draw(self, counts: Callable[[range, np.random.Generator], Floats], seed: int, batches: list[range]) -> Floats:
         """Each batch has its own random stream, so the result does not depend on who computes it."""
-        return np.vstack([self(counts(batch, np.random.default_rng([seed, 1, batch.start]))) for batch in batches])
+        return self.refit(counts(batch, np.random.default_rng([seed, 1, batch.start])) for batch in batches)
 
-    def _batch(self, counts: Floats) -> Floats:
-        weights, cell_weights = self.to_groups(counts), self.to_cells(counts)
+    def _regrouped(self, batches: Iterable[Floats]) -> Iterator[list[Floats]]:
+        """The weights of groups and cells. With few patterns, many batches of units make one batch for the solver."""
+        held: list[list[Floats]] = []
+        for counts in batches:
+            for start in range(0, len(counts), self.capacity):
+                some = counts[start : start + self.capacity]
+                if sum(len(weights) for weights, _ in held) + len(some) > self.capacity:
+                    yield _stacked(held)
+                    held = []
+                held.append([self.to_groups(some), self.to_cells(some)])
+        yield _stacked(held)
+
+    def _solve(self, weights: Floats, cell_weights: Floats) -> Floats:
         solution = self.model.fit(weights, self.beta)
         values = self.statistic.evaluate(solution.beta, cell_weights)
         failed = ~solution.converged | ~np.isfinite(values).all(axis=1) | ~weights.any(axis=1)
@@ -66,3 +81,7 @@ class Refitter:
             failed[i] = cell_weights[i, known[key]].any()
         values[failed] = np.nan
         return values
+
+
+def _stacked(held: list[list[Floats]]) -> list[Floats]:
+    return held[0] if len(held) == 1 else [np.vstack(each) for each in zip(*held, strict=True)]

@@ -1,0 +1,162 @@
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+import pytest
+import statsmodels.formula.api as smf
+from pytest import approx
+
+import attribrisk_py as ar
+
+TERMS = "y ~ z + expos(e) + expos(g)"
+STUDIES = {
+    "case-control": (TERMS, {}),
+    "greenland-drescher": (TERMS, {"estimator": "greenland-drescher"}),
+    "frequency matched": (TERMS + " + sex", {"sampling_strata": "sex"}),
+    "matched": (TERMS + " + strata(set)", {}),
+    "prevalence": (TERMS, {"prevalence": 0.15}),
+    "matched prevalence": (TERMS + " + strata(set)", {"prevalence": 0.15}),
+    "cohort": (TERMS, {"design": "cohort"}),
+    "cross-sectional": (TERMS + " + e:z", {"design": "cross-sectional"}),
+    "clusters": (TERMS, {"design": "cohort", "cluster": "set"}),
+    "survey": (TERMS, {"design": "cross-sectional", "survey": ar.Survey(weights="w", strata="stratum", psu="set")}),
+    "rates": (TERMS + " + offset(log(years))", {"design": "cohort", "family": "poisson"}),
+    "additive": (TERMS, {"family": "additive"}),
+    "additive matched": (TERMS + " + strata(set)", {"family": "additive"}),
+}
+QUESTIONS = {
+    "overall": lambda r: r,
+    "by_exposure": lambda r: r.by_exposure(),
+    "by_level": lambda r: r.by_level("g"),
+    "by": lambda r: r.by("sex"),
+    "average": lambda r: r.partition(),
+    "sequential": lambda r: r.partition(["g", "e"]),
+    "contrast": lambda r: r.scenarios({"a": None, "b": {"e": ar.partly(0, 0.5), "g": ar.keep()}}).contrast("a", "b"),
+    "among_exposed": lambda r: r.among_exposed(),
+    "prevented": lambda r: r.prevented_fraction(),
+    "cases": lambda r: r.attributable_cases(),
+    "difference": lambda r: r.population_risk_difference(),
+}
+
+
+@pytest.fixture(scope="module", params=STUDIES)
+def by_engine(request, simulate):
+    formula, options = STUDIES[request.param]
+    engines = {"delta": {}, "sandwich": {"varmethod": "sandwich"}, "jackknife": {"k": 0}, "bootstrap": {"nboot": 400}}
+    data = simulate(1, 1600)
+    return {name: ar.attribrisk(formula, data, seed=1, **options, **engine) for name, engine in engines.items()}
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
+def test_engines_agree_on_every_question_in_every_design(question, by_engine):
+    design = by_engine["delta"].details["Design"]
+    if question == "difference" and design.startswith("case-control") and "prevalence" not in design:
+        with pytest.raises(ar.AttribriskError, match="case-control"):
+            by_engine["delta"].population_risk_difference()
+        return
+    frames = {name: QUESTIONS[question](result).to_frame() for name, result in by_engine.items()}
+    # The sandwich is the jackknife's limit. The delta method also trusts the model, and the bootstrap is random.
+    for name, tolerance in {"sandwich": 0.04, "delta": 0.1, "bootstrap": 0.15}.items():
+        assert frames[name].estimate.to_numpy() == approx(frames["jackknife"].estimate.to_numpy())
+        assert frames[name].se.to_numpy() == approx(frames["jackknife"].se.to_numpy(), rel=tolerance)
+
+
+def test_parts_sum_to_their_whole_and_so_do_their_covariances(by_engine):
+    for result in by_engine.values():
+        for parts, whole in ((result.partition(), result), (result.by_level("g"), result.by_exposure()["g"])):
+            assert (parts.estimate.sum(), parts.cov.to_numpy().sum()) == approx((whole.estimate, whole.var), rel=1e-6)
+
+
+@pytest.fixture
+def cohort(simulate):
+    """A result, and the fitted cases of each row under any target, from statsmodels."""
+    data = simulate()
+    fit = smf.logit("y ~ z + e * g + e * x", data).fit(disp=0)
+    baseline = {"e": 0, "g": "a", "x": ar.cap(10)}
+    result = ar.attribrisk("y ~ z + expos(e) * expos(g) + e * expos(x)", data, design="cohort", baseline=baseline)
+    targets = {"e": 0, "g": "a", "x": data.x.clip(upper=10)}
+    return data, result, lambda names: fit.predict(data.assign(**{name: targets[name] for name in names}))
+
+
+def test_shares_are_the_mean_over_all_orders(cohort):
+    data, result, cases = cohort
+    gains = [
+        {name: (cases(order[:i]) - cases(order[: i + 1])).sum() / data.y.sum() for i, name in enumerate(order)}
+        for order in permutations("egx")
+    ]
+    assert result.partition().estimate.to_dict() == approx(pd.DataFrame(gains).mean().to_dict())
+    assert result.partition(["x", "g", "e"]).estimate.to_dict() == approx(gains[-1])
+
+
+def test_each_question_is_its_definition(cohort):
+    data, result, cases = cohort
+    observed, target = cases(""), cases("egx")
+    averted, exposed = observed - target, (data.e == 1) | (data.g != "a") | (data.x > 10)
+    assert result.by_exposure()["x"].estimate == approx(1 - cases("x").sum() / observed.sum())
+    assert result.by_level("g")["c"].estimate == approx((observed - cases("g"))[data.g == "c"].sum() / observed.sum())
+    assert result.by("sex").estimate.to_dict() == approx(
+        (averted.groupby(data.sex).sum() / observed.groupby(data.sex).sum()).to_dict()
+    )
+    assert result.by(["sex", "e"])["M, 1"].estimate == approx(
+        result.by((data.sex == "M") & (data.e == 1))[True].estimate
+    )
+    assert result.among_exposed().estimate == approx(averted[exposed].sum() / observed[exposed].sum())
+    assert result.prevented_fraction().estimate == approx(1 - observed.sum() / target.sum())
+    assert result.population_risk_difference().estimate == approx(averted.mean())
+    assert result.attributable_cases().estimate == approx(averted.sum())
+    assert result.attributable_cases(1000).se == approx(1000 * result.se)
+    assert result.sweep("x", [10, 14], ar.cap)[10].se == approx(result.se)
+
+
+def test_shares_under_partial_uptake_are_the_mean_of_the_two_orders(simulate):
+    result = ar.attribrisk(TERMS, simulate(), baseline={"e": ar.partly(0, 0.3), "g": ar.partly("a", 0.8)})
+    mean = (result.partition(["e", "g"]).estimate + result.partition(["g", "e"]).estimate) / 2
+    assert result.partition().estimate.to_dict() == approx(mean.to_dict())
+
+
+def test_a_contrast_of_equal_scenarios_has_no_variance_and_keeps_a_bootstrap_interval(simulate):
+    result = ar.attribrisk(TERMS, simulate(), nboot=200, seed=1, ci="bca")
+    scenarios = result.scenarios({"a": None, "b": {"e": 0, "g": "a"}, "none": {"e": ar.keep(), "g": ar.keep()}})
+    assert scenarios.contrast("a", "b").se == approx(0, abs=1e-8)
+    assert scenarios.contrast("a", "none").conf_int() == approx(result.conf_int())
+
+
+def test_fifteen_exposures_are_shared_and_seventeen_refused():
+    rng = np.random.default_rng(1)
+    data = pd.DataFrame(rng.integers(2, size=(400, 17))).add_prefix("e")
+    data["y"] = (rng.random(400) < 0.1 + 0.03 * data.sum(axis=1)).astype(int)
+    fifteen, seventeen = (ar.attribrisk("y ~ " + " + ".join(f"expos(e{i})" for i in range(k)), data) for k in (15, 17))
+    shares = fifteen.partition()
+    assert (shares.estimate.sum(), shares.cov.to_numpy().sum()) == approx((fifteen.estimate, fifteen.var))
+    with pytest.raises(ar.AttribriskError, match="limit is 16"):
+        seventeen.partition()
+    assert seventeen.partition(list(data.columns[:17])).estimate.sum() == approx(seventeen.estimate)
+
+
+def test_subgroups_without_cases_or_labels_are_reported(simulate):
+    data = simulate()
+    data["place"] = data.sex.mask(data.index < 20).mask((data.y == 0) & (data.index > 550), "far")
+    with pytest.warns(ar.AttribriskWarning, match="no cases.*'far'"):
+        subgroups = ar.attribrisk(TERMS, data).by("place")
+    assert list(subgroups) == ["F", "M"] and "missing in 20" in subgroups.summary()
+
+
+@pytest.mark.parametrize(
+    ("ask", "words"),
+    [
+        (lambda r: r.by_level("z"), "not an exposure"),
+        (lambda r: r.by_level("x"), "too many"),
+        (lambda r: r.by("z"), "pd.cut"),
+        (lambda r: r.by("y"), "response"),
+        (lambda r: r.by("sx"), "Did you mean 'sex'"),
+        (lambda r: r.partition(["e", "e", "g"]), "each exposure once"),
+        (lambda r: r.scenarios({}), "mapping"),
+        (lambda r: r.scenarios({"half": {"e": 0}}), "In scenario 'half'"),
+        (lambda r: r.attributable_cases(-1), "positive"),
+        (lambda r: r.partition()["E"], "Did you mean 'e'"),
+        (lambda r: r.sweep("x", [1, 1]), "distinct"),
+    ],
+)
+def test_bad_questions_name_the_cause(ask, words, cohort):
+    with pytest.raises(ar.AttribriskError, match=words):
+        ask(cohort[1])
