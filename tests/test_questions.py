@@ -105,7 +105,7 @@ def test_each_question_is_its_definition(cohort):
     assert result.population_risk_difference().estimate == approx(averted.mean())
     assert result.attributable_cases().estimate == approx(averted.sum())
     assert result.attributable_cases(1000).se == approx(1000 * result.se)
-    assert result.sweep("x", [10, 14], ar.cap)[10].se == approx(result.se)
+    assert result.sweep("x", [10, 14], ar.cap)[10].se == approx(result.by_exposure()["x"].se)
 
 
 def test_shares_under_partial_uptake_are_the_mean_of_the_two_orders(simulate):

@@ -1,5 +1,6 @@
 """The commands."""
 
+import re
 import sys
 import warnings
 from typing import Any
@@ -87,6 +88,7 @@ def fit(arguments: tuple[str, ...], dataset: str | None, **given: Any) -> None:
             )
     else:
         data = ar.read_table(arguments[0], **options.chosen(given, options.READING))
+    data = _spelled_as_typed(data, [arguments[-1], *map(str, options.chosen(given, options.NAMING_COLUMNS).values())])
     model = options.chosen(given, options.MODEL)
     if given["baseline"]:
         model["baseline"] = parse_baseline(given["baseline"], data)
@@ -97,6 +99,19 @@ def fit(arguments: tuple[str, ...], dataset: str | None, **given: Any) -> None:
     result = ar.attribrisk(arguments[-1], data, **model)
     answers, figure = questions.ask(result, given, data)
     destination.report(result, answers, figure)
+
+
+def _spelled_as_typed(data: Any, typed: list[str]) -> Any:
+    """SAS and SPSS ignore the letter case of column names, and their exports change it."""
+    text, names = " ".join(typed), {}
+    for column in data.columns:
+        found = set(re.findall(rf"(?<![\w.'\"=]){re.escape(column)}(?![\w.]|\s*\()", text, re.IGNORECASE))
+        twins = sum(other.casefold() == column.casefold() for other in data.columns)
+        if len(found) == twins == 1 and column not in found and not found & {"TRUE", "FALSE", "NA", "Inf"}:
+            names[column] = found.pop()
+    if names:
+        output.tell("Note", f"Columns were matched without regard to letter case: {', '.join(names)}.")
+    return data.rename(columns=names)
 
 
 @main.command(context_settings={"ignore_unknown_options": True})

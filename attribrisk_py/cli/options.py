@@ -10,6 +10,16 @@ from click import option
 READING = ["sheet", "encoding", "sep", "decimal", "header_row", "na_values"]
 MODEL = ["design", "estimator", "family", "prevalence", "weights", "subset", "na_action", "sampling_strata", "cluster"]
 MODEL += ["aggregated", "varmethod", "k", "nboot", "seed", "conf", "ci", "n_jobs", "progress"]
+NAMING_COLUMNS = [
+    "weights",
+    "subset",
+    "sampling_strata",
+    "cluster",
+    "by",
+    "survey_weights",
+    "survey_strata",
+    "survey_psu",
+]
 
 
 def _together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:

@@ -57,7 +57,7 @@ def _split(item: str, data: Any) -> tuple[str, str]:
 
 
 def _target(text: str, column: Any, depth: int = 0) -> Any:
-    numeric = column is not None and column.dtype.kind in "iuf"
+    numeric = column is not None and column.dtype.kind in "iuf" and column.notna().any()
     call = _CALL.fullmatch(text)
     if call is None or (column is not None and not numeric and (column.astype(object) == text).any()):
         return _number(_unquote(text), text) if numeric else _unquote(text)

@@ -15,6 +15,7 @@ _MISSING = {"", ".", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "<NA>"}
 # Among numbers these can mean nothing else. Among words, "Na" or "null" might.
 _MISSING_NUMBER = {"na", "n/a", "n.a.", "nan", "null", "#null!"}
 _SPACE = " \t\n\r\u00a0\u2009\u202f\u3000\u200b\ufeff"
+_FULL_WIDTH_NUMBER = re.compile(r"[-+.,0-9\uff0b-\uff0e\uff10-\uff19]+")
 
 
 def _notation(decimal: str, grouping: str) -> re.Pattern[str]:
@@ -45,7 +46,10 @@ def tidy(cell: Any) -> Any:
     """Text without stray spaces, and with one spelling of each accent."""
     if not isinstance(cell, str):
         return cell
-    return cell.strip() if cell.isascii() else unicodedata.normalize("NFC", cell.strip(_SPACE).replace("\u00a0", " "))
+    if cell.isascii():
+        return cell.strip()
+    cell = unicodedata.normalize("NFC", cell.strip(_SPACE).replace("\u00a0", " "))
+    return unicodedata.normalize("NFKC", cell) if _FULL_WIDTH_NUMBER.fullmatch(cell) else cell
 
 
 def kind(cell: Any) -> int:

@@ -67,11 +67,20 @@ def _find_header(rows: Rows, name: str, unit: str) -> int:
             f"{name} seems to have no header: {unit} {rows[stop][0]} already holds data. {mend}, or add one."
         )
     best = np.flatnonzero(filled[:stop] == filled[:stop].max())
-    rivals = [i for i in best[1:] if rows[i][1] != rows[best[0]][1] and (kinds[i, numeric] == 2).all()]
+    rivals = [
+        i
+        for i in best[1:]
+        if not _recurs(rows[i][1], [rows[best[0]], *rows[i + 1 :]]) and (kinds[i, numeric] == 2).all()
+    ]
     if numeric.any() and rivals:
         numbers = listing(rows[i][0] for i in (best[0], *rivals))
         raise AttribriskError(f"In {name}, {unit}s {numbers} could each be the header. {mend}.")
     return int(best[0])
+
+
+def _recurs(row: list[Any], others: Rows) -> bool:
+    """Whether a cell of the row appears again in its column, as data do and headings do not."""
+    return any(cells.kind(a) and a == b for _, other in others for a, b in zip(row, other, strict=False))
 
 
 def _is_comment(row: list[Any]) -> bool:
@@ -91,6 +100,9 @@ def _without_extras(body: Rows, header: list[Any], name: str, unit: str) -> Rows
         for j in range(len(header))
     ]
     dropped: list[str] = []
+    if len(body) > 2 and _holds_units(body[0][1], numeric) and not _recurs(body[0][1], body[1:_SAMPLE]):
+        number, row = body.pop(0)
+        warn(f"{unit.capitalize()} {number} of {name} was left out as a row of units: {listing(row, 6)}.")
     while len(body) > 1 and len(dropped) < 30:
         number, row = body[-1]
         at, first = next((j, cells.tidy(cell)) for j, cell in enumerate(row) if cells.tidy(cell) != "")
@@ -106,6 +118,11 @@ def _without_extras(body: Rows, header: list[Any], name: str, unit: str) -> Rows
     if dropped:
         warn(f"Left out of {name} as totals or footnotes: {', '.join(reversed(dropped))}.")
     return body
+
+
+def _holds_units(row: list[Any], numeric: list[bool]) -> bool:
+    kinds = [cells.kind(cell) for cell, is_numeric in zip(row, numeric, strict=False) if is_numeric]
+    return 1 not in kinds and kinds.count(2) > (_filled(row) > kinds.count(2))
 
 
 def _has_row_names(body: Rows, width: int) -> bool:

@@ -26,6 +26,9 @@ def read_rows(content: bytes | str, name: str, encoding: str | None, sep: str | 
     """The rows, and the separator that was used."""
     text = content if isinstance(content, str) else _decode(content, name, encoding)
     text = re.sub(r"\r+\n|\r", "\n", text.replace("\ufeff", "")).rstrip("\x1a\x00")
+    if 0 < text.count("\x00") < 5:
+        line = text[: text.index("\x00")].count("\n") + 1
+        raise AttribriskError(f"Line {line:,} of {name} holds a NUL byte, a sign of damage. Export the file again.")
     if "\x00" in text or text.lstrip()[:14].lower().startswith(("<!doctype", "<html", "<?xml", "<table", "%pdf")):
         raise AttribriskError(f"{name} is not a table in a format that can be read. Save it as CSV or .xlsx.")
     if hint := re.match(r'"?sep=(.)"?[^\w\n]*\n', text):  # Excel's own way to name the separator

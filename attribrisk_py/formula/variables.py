@@ -8,7 +8,7 @@ import pandas as pd
 import patsy
 
 from attribrisk_py import limits
-from attribrisk_py.errors import AttribriskError, collect_notes, did_you_mean, listing, show
+from attribrisk_py.errors import AttribriskError, collect_notes, did_you_mean, listing, note, show
 from attribrisk_py.formula.expression import Columns, Expression, Memories
 from attribrisk_py.study import columns
 
@@ -99,6 +99,9 @@ def encode(expression: Expression, values: Any, memories: Memories, data: Column
             "out, or use strata() for matched sets and cluster= for groups."
         )
     columns.check_spelling(levels, name)
+    sizes = np.bincount(coded.codes)
+    if subjects == len(coded) >= 20 * len(levels) and sizes.min() == 1:
+        note(f"Only one subject has {name} = {listing(coded.categories[sizes == 1], 5)}. Check for a typing error.")
     source = values if expression.relabels is None else data[expression.relabels]
     chosen = expression.chooses_reference or columns.is_categorical(source) or columns.is_truth(source)
     return Variable(expression, coded, memories, from_sorting=not chosen)

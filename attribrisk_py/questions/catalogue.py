@@ -81,13 +81,12 @@ def sweep(analysis: Analysis, column: Hashable, values: Any, target: Any) -> Ask
         )
     if swept.label not in study.columns:
         raise AttribriskError(f"{show(column)} is an expression of several columns. Fit with a baseline for those.")
-    others = [change for change in analysis.changes if change is not swept]
-    if others:
-        note(f"Throughout: {'; '.join(change.words for change in others)}.")
+    if len(analysis.changes) > 1:
+        note(f"Only {swept.label} moves. The other exposures stay as observed.")
     each = []
     for point in points:
         rules = freeze({swept.label: point if target is None else target(point)}, study.data, study.formula) or {}
-        each.append([*others, move(swept.label, rules[swept.label], study)])
+        each.append([move(swept.label, rules[swept.label], study)])
     return Asked(f"attributable risk by the target for {swept.label}", _each(analysis, each), points)
 
 

@@ -150,6 +150,10 @@ class Measure:
             faults[tile.cells] = np.where(vanished | certain, separation.FINITE, np.abs(fates)).max(axis=0)
         return faults
 
+    def odds_at_target(self, beta: Floats) -> Floats:
+        """For each cell, the largest in any world."""
+        return np.exp(np.concatenate([tile.target_eta[0].max(axis=0) for tile in self._tiles(beta[None], 0.0)]))
+
     def _counted(self, cells: slice) -> Floats:
         return (self.y[cells] > 0) | (not self.estimator.cases_only)
 

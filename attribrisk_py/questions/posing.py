@@ -7,7 +7,7 @@ import numpy as np
 
 from attribrisk_py import limits
 from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.errors import AttribriskError, listing, show, warn
+from attribrisk_py.errors import AttribriskError, listing, note, show, warn
 from attribrisk_py.estimators import Estimator
 from attribrisk_py.models import separation
 from attribrisk_py.models.fit import Fit, unbounded
@@ -18,6 +18,8 @@ from attribrisk_py.request import Request
 from attribrisk_py.study.patterns import distinct
 from attribrisk_py.study.study import Study
 from attribrisk_py.targets.worlds import Counterfactual, side_by_side
+
+_NEGLIGIBLE_SHARE = 0.01
 
 
 @dataclass(frozen=True)
@@ -124,9 +126,10 @@ def _check_unseen_cases(
     assert fit.limit is not None
     rows = np.flatnonzero(study.y == 0)
     keys = [layout.patterns.of_row, *(values for each in counterfactuals for values in each.values.values())]
-    first = rows[distinct((key[rows] for key in keys), len(rows), exact=False).first]
-    if not len(first):
+    if not len(rows):
         return
+    cell, first = distinct((key[rows] for key in keys), len(rows), exact=False)
+    first = rows[first]
     as_if_cases = replace(
         measure,
         worlds=side_by_side([each.worlds(layout.coding, first) for each in counterfactuals]),
@@ -134,12 +137,22 @@ def _check_unseen_cases(
         y=np.ones(len(first)),
         edges=np.array([0, len(first)]),
     )
-    if (unseen := as_if_cases.faults(fit.beta, fit.limit) == separation.UP).any():
-        warn(
-            f"Subjects with {_describe(study, first[unseen.argmax()])} have no cases, so their odds ratio against the "
-            "target is 0 (separation). The Bruzzi estimator sums over cases, misses those that the target would add "
-            "there, and is too high. Merge that level, or if unmatched use estimator='greenland-drescher'."
+    unseen = as_if_cases.faults(fit.beta, fit.limit) == separation.UP
+    if not unseen.any():
+        return
+    missed = np.inf
+    if study.sets is None:
+        expected = as_if_cases.odds_at_target(fit.beta) * np.bincount(cell, study.weight[rows])
+        missed = expected[unseen].sum() / (study.weight @ study.y)
+    (warn if missed > _NEGLIGIBLE_SHARE else note)(
+        f"Subjects with {_describe(study, first[unseen.argmax()])} have no cases, so their odds ratio against the "
+        "target is 0 (separation). The Bruzzi estimator sums over cases and misses those that the target would add "
+        + (
+            f"there, up to {missed:.1%} of all cases. estimator='greenland-drescher' counts them."
+            if study.sets is None
+            else "there, so it is too high. Merge that level with another."
         )
+    )
 
 
 def _check_finite(estimate: Floats, family: str) -> None:

@@ -102,7 +102,7 @@ class Result(Estimate):
     def sweep(self, column: Hashable, values: ArrayLike, target: Callable[[float], Any] | None = None) -> Estimates:
         """The attributable risk when `column` goes to each value, or to ``target(value)``, as with ``ar.cap``.
 
-        The other exposures go to their targets throughout.
+        The other exposures stay as observed.
         """
         return self._several(catalogue.sweep, column, values, target)
 

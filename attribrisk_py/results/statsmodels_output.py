@@ -63,7 +63,11 @@ def statsmodels_results(analysis: Analysis) -> Any:
             model._offset_exposure = 0.0 if study.offset is None else study.offset
             model.mu = model.predict(values)
             results = GLMResults(model, values, cov, 1.0)
-            results.method, results.fit_history, results.converged = "Newton", {"iteration": analysis.fit.iterations}, True
+            results.method, results.fit_history, results.converged = (
+                "Newton",
+                {"iteration": analysis.fit.iterations},
+                True,
+            )
             wrapper: Any = GLMResultsWrapper
         else:
             kind = AdditiveRisk if family == "additive" else ConditionalLogit

@@ -1,6 +1,7 @@
 """Columns as numbers, truth values or levels, with checks for text that would be misread in silence."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Real
@@ -143,12 +144,17 @@ def check_not_numbers(values: pd.Series, levels: Iterable[Any], name: object) ->
         )
 
 
+def are_numerals(levels: Iterable[Any]) -> bool:
+    return all(map(_is_numeral, levels))
+
+
 def check_spelling(levels: Iterable[Any], name: object) -> None:
     """Warn of levels that differ only in letter case or spaces, and of levels that look like missing values."""
     spellings: dict[str, list[str]] = {}
     for level in levels:
         if isinstance(level, str):
-            spellings.setdefault("".join(level.split()).casefold(), []).append(level)
+            key = "".join(unicodedata.normalize("NFKC", level).split()).casefold()
+            spellings.setdefault(key if key in _MISSING_MARKS else key.rstrip(".,;"), []).append(level)
     if twins := [group for group in spellings.values() if len(group) > 1]:
         warn(
             f"{show(name)} has levels that differ only in letter case or spaces, and they count as different: "

@@ -86,6 +86,8 @@ def prepare(request: Request, formula: Formula, used: Columns) -> Study:
     terms = range(1, 1 + len(formula.variables))
     subjects = weight.sum() if weight_kind == "counts" else max(len(rows), y.sum())
     variables = [encode(expressions[i], values[i], memories[i], found, subjects) for i in terms]
+    for variable in variables:
+        _check_rows_left_out(variable, used)
     for i in range(terms.stop, terms.stop + len(formula.offsets)):
         numbers = pd.Series(columns.as_numbers(_single(values[i], expressions[i]), expressions[i].text))
         variables.append(encode(expressions[i], numbers, memories[i], found, subjects))
@@ -143,6 +145,13 @@ def _missing(expression: Expression, values: Any, found: Columns) -> Any:
                 "missing. Look for values outside cut()'s breaks or a factor's levels, or the log of a negative number."
             )
     return gap
+
+
+def _check_rows_left_out(variable: Variable, used: Columns) -> None:
+    """A stray text cell makes its column a factor even when its own row is not analysed."""
+    if variable.from_sorting and variable.expression.is_column and columns.are_numerals(variable.levels or []):
+        whole = used[variable.expression.columns[0]]
+        columns.check_not_numbers(whole, columns.as_levels(whole).categories, variable.name)
 
 
 def _check_missing(missing: dict[str, int], na_action: str, remaining: int) -> None:
