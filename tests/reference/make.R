@@ -1,4 +1,4 @@
-# Writes r.json, the values from R that the tests expect. Run from the top of the project; needs survival, survey and
+# Writes what the tests expect from R: r.json and two data files. Run from the top of the project with survival, survey and
 # jsonlite. The tests themselves do not need R.
 suppressMessages({library(splines); library(survival); library(survey)})
 read <- function(name) read.csv(file.path("datasets", paste0(name, ".csv")), stringsAsFactors = TRUE, na.strings = "")
@@ -89,3 +89,9 @@ out$tables <- list(
   power = power.prop.test(n = 120, p1 = 0.3, p2 = 0.44)$power
 )
 writeLines(jsonlite::toJSON(out, digits = 12, pretty = TRUE, auto_unbox = TRUE), "tests/reference/r.json")
+
+# Data files as R writes them. `drink` has the class and attribute that haven gives a labelled column.
+study <- data.frame(case = c(1L, 0L, NA), smoke = factor(c("Current", "Never", NA), c("Never", "Current")), dbp = c(80.5, NA, 70))
+study$drink <- structure(c(2, 1, 2), labels = c(None = 1, Heavy = 2), class = c("haven_labelled", "vctrs_vctr", "double"))
+saveRDS(study, "tests/reference/study.rds")
+save(study, file = "tests/reference/study.RData")
