@@ -74,7 +74,7 @@ class Analysis:
         self.changes = resolve(request.baseline, self.study)
         self.layout = lay_out(self.study, request.family)
         self._check_intercept()
-        self.fit = fit_layout(self.layout)
+        self.fit = fit_layout(self.layout, self.study.variables)
 
     def counterfactual(self, plan: Plan) -> Counterfactual:
         return Counterfactual(self.study, plan)

@@ -131,3 +131,15 @@ def test_failed_replicates_are_counted(cells):
         result = ar.attribrisk(SATURATED, table, weights="n", nboot=1000, seed=1)
     # The only control at the target is one of 69, and is not drawn with this chance.
     assert np.isnan(result.replicates).mean() == approx((68 / 69) ** 69, abs=0.05)
+
+
+def test_a_wild_value_is_fitted_or_refused_and_never_taken_for_separation(simulate):
+    data = simulate()
+    row = data.query("y == 1 and e == 0").index[0]
+    # A case whose risk is 1 tells the fit nothing, and an unexposed one only adds to the count of cases.
+    without = ar.attribrisk("y ~ z + expos(e)", data.drop(row))
+    data.loc[row, "z"] = 1e4
+    assert ar.attribrisk("y ~ z + expos(e)", data).estimate == approx(without.estimate * (1 - 1 / data.y.sum()))
+    data.loc[row, "z"] = 99999999
+    with pytest.raises(ar.AttribriskError, match="code for missing"):
+        ar.attribrisk("y ~ z + expos(e)", data)

@@ -1,11 +1,13 @@
 """The fit to the full sample."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from attribrisk_py.arrays import Floats, Mask
 from attribrisk_py.errors import AttribriskError, listing, note, warn
+from attribrisk_py.formula.variables import Variable
 from attribrisk_py.models import separation
 from attribrisk_py.models.layout import Layout
 from attribrisk_py.models.model import Model
@@ -31,7 +33,7 @@ class Fit:
         return np.add.reduceat(by_row, np.searchsorted(likelihood.group, np.arange(groups)))
 
 
-def fit_layout(layout: Layout) -> Fit:
+def fit_layout(layout: Layout, variables: Sequence[Variable]) -> Fit:
     model = layout.model
     weights = model.weights[None]
     solution = model.fit(weights)
@@ -45,10 +47,9 @@ def fit_layout(layout: Layout) -> Fit:
         )
     _, information, metric = model.derivatives(solution.beta, weights)
     assert information is not None
-    matrix = (information + RIDGE * model.scale * metric)[0]
-    size = np.outer(*[np.sqrt(np.diag(matrix))] * 2)
+    cov = _inverse((information + RIDGE * model.scale * metric)[0])
     limit = separation.find_limit(model, beta, model.weights) if separation.suspects(solution)[0] else None
-    fit = Fit(model, beta, np.linalg.inv(matrix / size) / size, limit, int(solution.iterations[0]))
+    fit = Fit(model, beta, cov, limit, int(solution.iterations[0]))
     if model.on_boundary(solution.beta).any():
         warn(
             "The additive fit ended on its boundary, where some subjects have a relative risk of 0. The standard error "
@@ -56,6 +57,8 @@ def fit_layout(layout: Layout) -> Fit:
             "levels, or use the logistic family."
         )
     elif limit is not None:
+        for variable in variables:
+            _check_range(variable)
         names = np.array(layout.coding.names)[unbounded(layout, fit)].tolist()
         if limit.separated.all():
             raise AttribriskError(
@@ -68,6 +71,24 @@ def fit_layout(layout: Layout) -> Fit:
             "The estimate and its standard error are the limits, which are finite."
         )
     return fit
+
+
+def _inverse(information: Floats) -> Floats:
+    """Positive definite even where rounding has made the information singular."""
+    size = np.outer(*[np.sqrt(np.diag(information))] * 2)
+    values, vectors = np.linalg.eigh(information / size)
+    return (vectors / np.maximum(values, 1e-15)) @ vectors.T / size
+
+
+def _check_range(variable: Variable) -> None:
+    """Beside one enormous value the others are all alike to the solver, which looks like separation and is not."""
+    if variable.levels is None and variable.width == 1:
+        distance = np.abs(variable.values - np.median(variable.values))
+        if distance.any() and distance.max() > 1e5 * np.median(distance[distance > 0]):
+            raise AttribriskError(
+                f"{variable.name} has the value {variable.values[distance.argmax()]:g}, so far from its others that the "
+                "model cannot be fitted reliably. If it is a code for missing, set it to missing; if not, take logs."
+            )
 
 
 def unbounded(layout: Layout, fit: Fit) -> Mask:

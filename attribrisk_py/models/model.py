@@ -77,15 +77,16 @@ class AdditiveModel(Model):
 
     def fit(self, weights: Floats, near: Floats | None = None) -> Solution:
         solution = maximise(self, weights, (self.start if near is None else near)[None], iterations=15)
-        again = ~solution.converged | self.on_boundary(solution.beta).any(axis=1)
-        if again.any():
-            stage, beta = copy.copy(self), self.start[None]
-            for barrier in np.geomspace(1e-2, self._barrier, 8):
-                stage._barrier = barrier
-                last = maximise(stage, weights[again], beta)
-                beta = last.beta
+        again = np.flatnonzero(~solution.converged | self.on_boundary(solution.beta).any(axis=1))
+        stage, beta = copy.copy(self), self.start[None]
+        for barrier in np.geomspace(1e-2, self._barrier, 8):
+            if not len(again):
+                break
+            stage._barrier = barrier
+            last = maximise(stage, weights[again], beta, iterations=100)
             for whole, part in zip(solution, last, strict=True):
                 whole[again] = part
+            again, beta = again[last.converged], last.beta[last.converged]
         return solution
 
     def on_boundary(self, beta: Floats) -> Mask:

@@ -90,6 +90,13 @@ def maximise(objective: Objective, weights: Floats, start: Floats, iterations: i
     return Solution(beta, converged, steps, information / (objective.scale * size[:, :, None] * size[:, None, :]))
 
 
+def next_step(objective: Objective, beta: Floats, weights: Floats) -> Floats:
+    """Next to nothing at a finite maximum."""
+    score, information, metric = objective.derivatives(beta, weights)
+    assert information is not None
+    return _solve(information + RIDGE * objective.scale * metric, score)
+
+
 def _solve(matrices: Floats, vectors: Floats) -> Floats:
     try:
         return np.linalg.solve(matrices, vectors[:, :, None])[:, :, 0]
@@ -103,7 +110,7 @@ def _backtrack(objective: Objective, beta: Floats, step: Floats, weights: Floats
     floor = before - 1e-13 * (np.abs(before) + 1)
     beta = np.broadcast_to(beta, step.shape)
     trying = np.arange(len(step))
-    for _ in range(60):
+    for _ in range(40):
         after = objective.value(beta[trying] + fraction[trying, None] * step[trying], weights[trying])
         trying = trying[~(after >= floor[trying])]
         if not len(trying):

@@ -12,11 +12,12 @@ import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.models.model import Model
-from attribrisk_py.models.newton import Solution
+from attribrisk_py.models.newton import Solution, next_step
 
 FINITE, UP, DOWN, UNDETERMINED = 0, 1, -1, 2
 ZERO = 1e-6  # of a move along a direction that moves the farthest row by 1
 _SUSPECT = 1e-6
+_STILL_MOVING = 0.01
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,9 @@ def find_limit(model: Model, beta: Floats, weights: Floats) -> Limit | None:
     eta, jacobian = model.predictor.eta(beta[None])[0], model.predictor.jacobian(beta[None]).values
     contrasts, group = model.likelihood.evidence(eta, jacobian.reshape(jacobian.shape[-2:]))
     present = weights[group] > 0
-    separated = model.likelihood.separated(eta) & present
+    # Along a continuous term the solver stops while the nearest rows are still on their way, and its next step shows it.
+    on_their_way = contrasts @ next_step(model, beta[None], weights[None])[0] > _STILL_MOVING
+    separated = (model.likelihood.separated(eta) | on_their_way) & present
     size = np.abs(contrasts).max(axis=0)
     size[size == 0] = 1.0
     finite = contrasts[present & ~separated] / size
