@@ -85,7 +85,8 @@ def tables(results: pd.DataFrame) -> str:
     for (engine, rows), method in product(results.groupby("engine", sort=False), _INTERVALS):
         if rows[method].notna().all():
             figures = " | ".join(
-                f"{part.se_over_sd.mean():.2f} | {part[method].mean():.1f} ({part[method].min():.1f} to {part[method].max():.1f})"
+                f"{part.se_over_sd.mean():.2f} | {part[method].mean():.1f} ({part[method].min():.1f} to "
+                f"{part[method].max():.1f})"
                 for part in (rows[rows.cases == cases] for cases in (500, 50))
             )
             lines.append(f"| {engine} | {method} | {figures} |")

@@ -62,8 +62,9 @@ def fit_layout(layout: Layout, variables: Sequence[Variable]) -> Fit:
         names = np.array(layout.coding.names)[unbounded(layout, fit)].tolist()
         if limit.separated.all():
             raise AttribriskError(
-                f"There is complete separation: {listing(names, 5)} together predict every outcome perfectly, so nothing "
-                "has a standard error. Look for a term that is part of the definition of a case, or use fewer terms."
+                f"There is complete separation: {listing(names, 5)} together predict every outcome perfectly, so "
+                "nothing has a standard error. Look for a term that is part of the definition of a case, or use "
+                "fewer terms."
             )
         cause = "Some cells hold only cases or only non-cases" if limit.separated.any() else "The data are too sparse"
         note(
@@ -86,8 +87,9 @@ def _check_range(variable: Variable) -> None:
         distance = np.abs(variable.values - np.median(variable.values))
         if distance.any() and distance.max() > 1e5 * np.median(distance[distance > 0]):
             raise AttribriskError(
-                f"{variable.name} has the value {variable.values[distance.argmax()]:g}, so far from its others that the "
-                "model cannot be fitted reliably. If it is a code for missing, set it to missing; if not, take logs."
+                f"{variable.name} has the value {variable.values[distance.argmax()]:g}, so far from its others that "
+                "the model cannot be fitted reliably. If it is a code for missing, set it to missing; if not, take "
+                "logs."
             )
 
 

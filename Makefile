@@ -1,0 +1,43 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint test-oldest bench coverage-study
+
+demo: $(VENV)/.core
+	$(BIN)/python examples/benichou_1991.py
+
+test: $(VENV)/.test
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# The oldest releases have wheels for Python 3.11 only.
+test-oldest: $(VENV)-oldest/.test
+	$(VENV)-oldest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
+
+# make bench DATA=folder SKIP=averisk
+bench: $(VENV)/.core
+	$(BIN)/python -m benchmarks.speed $(if $(DATA),--data "$(DATA)") $(addprefix --skip ,$(SKIP))
+	$(BIN)/python -m benchmarks.scaling
+
+coverage-study: $(VENV)/.core
+	$(BIN)/python -m benchmarks.coverage
+
+$(VENV)/.core: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.core
+	$(BIN)/python -m pip install -q -e ".[$*]"
+	touch $@
+
+$(VENV)-oldest/.test: pyproject.toml .ci/oldest.py
+	$(PYTHON) -m venv $(VENV)-oldest
+	$(PYTHON) .ci/oldest.py > $(VENV)-oldest/constraints.txt
+	$(VENV)-oldest/bin/python -m pip install -q -c $(VENV)-oldest/constraints.txt -e ".[test]"
+	touch $@
