@@ -47,6 +47,12 @@ def collect_notes(*, silent: bool = False) -> Iterator[dict[str, bool]]:
     token = _collected.set(notes)
     try:
         yield notes
+    except AttribriskError as error:
+        # An earlier doubt is often the cause of the refusal.
+        doubts = [message for message, is_warning in notes.items() if is_warning and not silent]
+        if doubts:
+            error.args = (f"{error} Also: {' '.join(doubts[:2])}",)
+        raise
     finally:
         _collected.reset(token)
     for message, is_warning in notes.items():

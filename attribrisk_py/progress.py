@@ -37,7 +37,8 @@ def tracking(label: str, total: int | None = None) -> Iterator[Callable[[], None
         elif due is not None and time.monotonic() >= due:
             from tqdm import tqdm
 
-            bar = tqdm(desc=label, total=total, initial=done, unit=" steps", leave=False)
+            bar = tqdm(desc=label, total=total, initial=done, unit=" steps", leave=False, delay=1e-9)
+            bar.refresh()  # drawn only now: Ctrl-C inside tqdm's constructor leaves a broken bar
 
     token = _due.set(None)
     try:

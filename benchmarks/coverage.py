@@ -26,7 +26,7 @@ _SLOW = ("jackknife, full", "bootstrap")
 
 
 def engines_for(name: str) -> dict[str, dict[str, Any]]:
-    """The default comes first. With clusters and surveys it is the sandwich, and a survey's jackknife is the full one."""
+    """The default comes first. An engine is left out where it is the same as another."""
     if SCENARIOS[name].from_tables:
         return _TABLE_ENGINES
     same = {

@@ -76,6 +76,7 @@ def test_a_guess_is_made_aloud(content, words):
     [
         ("y;x\n1;1.234\n0;2.500\n", "decimals or thousands", {"decimal": ","}, [1234, 2500]),
         ('y,x\n1,"1,234"\n0,"2,500"\n', "decimals or thousands", {"decimal": ","}, [1.234, 2.5]),
+        ("y\tx\n1\t18.790\n0\t950\n", "decimals or thousands", {"decimal": ","}, [18790, 950]),
         ("Study A,wave two\ny,x\n1,5\n0,6\n", "lines 1, 2 could each be the header", {"header_row": 2}, [5, 6]),
         ("y,x\n1,Ќ\n0,б\n".encode("cp1251"), "encoding", {"encoding": "cp1251"}, ["Ќ", "б"]),
     ],
@@ -183,6 +184,8 @@ def test_files_written_by_r(name, request):
     frame = ar.read_table(request.path.parent / "reference" / name)
     assert list(frame.smoke.cat.categories) == ["Never", "Current"]
     assert list(frame.drink.cat.categories) == ["None", "Heavy"]
+    assert cells(frame[["age", "scaled"]]) == {"age": [50, None, 60], "scaled": [-1, 0, 1]}
+    assert frame.seen[0] == pd.Timestamp("2020-01-02")
     assert cells(frame[["case", "smoke", "dbp"]]) == {
         "case": [1, 0, None],
         "smoke": ["Current", "Never", None],
@@ -195,3 +198,34 @@ def test_a_missing_reader_names_the_install_command(tmp_path, monkeypatch):
     (tmp_path / "a.dta").write_bytes(b"<stata_dta>")
     with warnings.catch_warnings(action="error"), pytest.raises(ar.AttribriskError, match=r"pip install.*\[files\]"):
         ar.read_table(tmp_path / "a.dta")
+
+
+def test_a_table_of_words_keeps_rows_that_read_like_its_header_and_loses_its_title():
+    body = "case,exposed\n" + "case,exposed\ncontrol,exposed\ncase,unexposed\ncontrol,unexposed\n" * 5
+    assert len(read(body)) == 20
+    frame = read("Smoking study, Leeds\n\nill,smoke\n" + "yes,yes\nno,no\nno,yes\n" * 5)
+    assert (list(frame), len(frame)) == (["ill", "smoke"], 15)
+
+
+def test_subtotals_are_warned_of():
+    with pytest.warns(ar.AttribriskWarning, match="lines 4 look like totals"):
+        read("age,smoke,n\nyoung,no,2\nyoung,yes,8\nyoung,Total,10\nold,no,5\n")
+
+
+def test_aligned_columns_may_hold_levels_of_two_words():
+    assert read("case  smoke  n\n1  Never smoked  10\n0  Current   40\n").smoke.tolist() == ["Never smoked", "Current"]
+
+
+def test_a_cell_merged_downwards_holds_for_its_rows(tmp_path):
+    book = openpyxl.Workbook()
+    for row in [["age", "n"], ["young", 1], [None, 2], ["old", 3], [None, 4]]:
+        book.active.append(row)
+    book.active.merge_cells("A2:A3")
+    book.save(tmp_path / "a.xlsx")
+    assert cells(ar.read_table(tmp_path / "a.xlsx"))["age"] == ["young", "young", "old", None]
+
+
+def test_statas_single_precision_gives_the_decimals_that_were_typed(tmp_path):
+    values = [5.7, 0.00097, 9.3, 123456.7, -0.1, 0]
+    pd.DataFrame({"x": np.float32(values)}).to_stata(tmp_path / "a.dta", write_index=False)
+    assert ar.read_table(tmp_path / "a.dta").x.tolist() == values

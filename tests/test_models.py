@@ -169,3 +169,28 @@ def test_lack_of_fit_is_refused_or_doubted_where_it_has_no_meaning(simulate):
 def test_bruzzi_on_a_common_disease_in_a_cohort_warns(simulate):
     with pytest.warns(ar.AttribriskWarning, match="overstates"):
         ar.attribrisk("y ~ expos(e)", simulate(), design="cohort", estimator="bruzzi")
+
+
+def test_bruzzi_is_refused_where_the_variance_would_take_the_cases_as_fixed():
+    formula, doctors = "deaths ~ age + expos(smoker) + offset(log(years))", ar.datasets.load("doctors")
+    with pytest.raises(ar.AttribriskError, match="as fixed"):
+        ar.attribrisk(formula, doctors, design="cohort", family="poisson", estimator="bruzzi")
+
+
+@pytest.mark.filterwarnings("ignore::attribrisk_py.AttribriskWarning")
+@pytest.mark.parametrize("seed", range(8))
+def test_additive_fits_with_protective_terms_reach_the_constrained_maximum(seed):
+    rng = np.random.default_rng(seed)
+    x = np.column_stack([rng.integers(2, size=(300, 2)), rng.random(300)])
+    odds = 0.4 * (1 + x @ [-0.4, -0.58, 0.2])
+    y = rng.random(300) < odds / (1 + odds)
+    data = pd.DataFrame(x, columns=["a", "b", "u"]).assign(y=y)
+    fit = ar.attribrisk("y ~ expos(a) + expos(b) + expos(u)", data, family="additive").fit
+
+    def deviance(beta):
+        fitted = np.exp(beta[0]) * np.maximum(1 + x @ beta[1:], 1e-12)
+        return np.log1p(fitted).sum() - np.log(fitted[y]).sum()
+
+    positive = {"type": "ineq", "fun": lambda beta: 1 + x @ beta[1:]}
+    best = optimize.minimize(deviance, [-1, 0, 0, 0], constraints=positive, tol=1e-12)
+    assert deviance(fit.params.to_numpy()) == approx(best.fun, abs=1e-5)

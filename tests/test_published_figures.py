@@ -60,6 +60,7 @@ def test_unequal_groups_follow_the_two_proportion_formula(ratio):
         (lambda: ar.levin([0.1, 0.2], 2), "one of each"),
         (lambda: ar.miettinen(0.3, -0.2), "not its log"),
         (lambda: ar.levin(0.3, 2, rr_ci=(2.5, 3)), "around its estimate"),
+        (lambda: ar.levin([0.1] * 3, [1.5, 2.2, 3.5], rr_ci=([1, 1.6, 2.1], [2.3, 3, 5.8])), "each of the 3 levels"),
         (lambda: ar.sample_size(0, 0.3), "attributable_risk"),
         (lambda: ar.sample_size(0.2, 0.3, controls_per_case=0), "positive"),
         (lambda: ar.detectable_attributable_risk(0.95, 5), "Add subjects"),

@@ -191,3 +191,30 @@ def test_doubtful_levels_are_warned_of(column, words, simulate):
 def test_sampling_strata_outside_the_model_are_warned_of(benichou):
     with pytest.warns(ar.AttribriskWarning, match="does not adjust"):
         ar.attribrisk("cases ~ expos(alcohol)", benichou, sampling_strata="age")
+
+
+def test_labels_coded_yes_first_are_warned_of(simulate):
+    data = simulate()
+    response = pd.Categorical.from_codes(1 - data.y, ["Cancer", "No cancer"])
+    with pytest.warns(ar.AttribriskWarning, match="'No cancer', counts as the case"):
+        ar.attribrisk("y ~ expos(e)", data.assign(y=response))
+    with pytest.warns(ar.AttribriskWarning, match="from its code.*'Yes'"):
+        ar.attribrisk("y ~ expos(e)", data.assign(e=pd.Categorical.from_codes(1 - data.e, ["Yes", "No"])))
+
+
+@pytest.mark.parametrize(("subset", "words"), [("sex != 'M'", "keeps 9 rows"), ("g != 'A'", "leaves out no row")])
+def test_a_negated_subset_that_keeps_too_much_is_warned_of(subset, words, simulate):
+    with pytest.warns(ar.AttribriskWarning, match=words):
+        ar.attribrisk("y ~ expos(e)", simulate().assign(sex=lambda d: d.sex.mask(d.index < 9)), subset=subset)
+
+
+def test_a_refusal_carries_the_doubt_that_caused_it(simulate):
+    with pytest.raises(ar.AttribriskError, match="no cases.*Its values are 'F', 'M'"):
+        ar.attribrisk("I(sex == 1) ~ expos(e)", simulate())
+
+
+@pytest.mark.parametrize("dtype", ["float32", "Float32", "float[pyarrow]"])
+def test_single_precision_values_fall_on_the_side_of_a_threshold_that_was_typed(dtype, simulate):
+    data = simulate().assign(x=lambda d: (d.x / 10 + 4.6).round(1))
+    formula = "y ~ expos(x >= 5.7)"
+    assert figures(ar.attribrisk(formula, data.astype({"x": dtype}))) == approx(figures(ar.attribrisk(formula, data)))

@@ -120,3 +120,13 @@ def test_stratified_jackknife_weights_need_their_multipliers(nhanes, r):
 def test_designs_without_a_meaning_are_refused(survey, options, words, nhanes):
     with pytest.raises(ar.AttribriskError, match=words):
         fit(CRUDE, nhanes, survey, **options)
+
+
+def test_the_average_rule_counts_only_the_strata_of_the_domain(nhanes, r):
+    result = fit(
+        CRUDE,
+        nhanes.query("stratum > 76 or psu == 1"),
+        DESIGN | {"lonely_psu": "average", "df": 9},
+        subset="stratum < 82",
+    )
+    assert (result.estimate, result.se) == approx(r["survey"]["average_domain"][:2], rel=1e-7)

@@ -272,3 +272,15 @@ def test_every_small_table_gives_finite_figures_or_a_refusal():
 def test_bad_tables_name_the_cause(call, words):
     with pytest.raises(ar.AttribriskError, match=words):
         call()
+
+
+def test_labels_that_do_not_show_the_layout_are_not_half_trusted(benichou):
+    with pytest.raises(ar.AttribriskError, match="unclear whether to take '0-79g/day' as the exposed"):
+        ar.Table2x2(pd.crosstab(benichou.alcohol80, benichou.cases))
+    levels = ar.ExposureLevels(pd.Series({"low": 10, "high": 30}), pd.Series({"high": 20, "low": 40}))
+    assert levels.by_level()["high"].estimate == approx(0.75 * (1 - 1 / 6))
+
+
+def test_a_huge_odds_ratio_beside_a_small_stratum():
+    table = ar.StratifiedTable([[[3 * 10**9, 1], [2, 10**9]], [[5, 4], [1, 7]]])
+    assert table.attributable_risk("conditional-mle").estimate == approx(1, abs=1e-8)

@@ -128,3 +128,9 @@ def test_a_negative_risk_warns_only_if_the_reference_was_sorted(benichou):
 def test_bad_targets_name_the_cause(terms, baseline, words, data):
     with pytest.raises(ar.AttribriskError, match=words):
         ar.attribrisk(f"y ~ {terms}", data, baseline=baseline)
+
+
+def test_a_sorted_reference_cannot_hide_behind_another_exposure(data):
+    data["f"] = np.where(data.z > -1.5, "a: high", "b: low")
+    with pytest.warns(ar.AttribriskWarning, match="came from sorting.*'a: high'"):
+        assert ar.attribrisk("y ~ expos(e) + expos(f)", data).estimate > 0

@@ -34,9 +34,9 @@ def _together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
 _REPORT = _together(
     option("--conf", type=float, help="Confidence level.  [default: 0.95]"),
     option(
-        "--ci", metavar="NAME", help="log (default), wald or logit; after a bootstrap also percentile, basic or bca."
+        "--ci", metavar="NAME", help="log (default), wald or logit; with fit --nboot also percentile, basic or bca."
     ),
-    option("--format", type=click.Choice(["text", "json", "csv"]), default="text", show_default=True),
+    option("--format", type=click.Choice(["text", "json", "csv"]), help="[default: text, or as --output ends]"),
     option("--output", "-o", metavar="FILE", help="Write the results here, not to standard output."),
 )
 
@@ -98,7 +98,9 @@ fit = _together(
     option("--sep", metavar="CHARACTER", help="What separates the cells."),
     option("--decimal", metavar=".|,", help="The decimal mark."),
     option("--header-row", type=int, help="The line with the column names, counted from 1."),
-    option("--na-values", multiple=True, metavar="TEXT", help="Another mark for missing, such as -99."),
+    option(
+        "--na-values", multiple=True, metavar="TEXT", help="Another mark for missing, such as -99. Repeat for each."
+    ),
     _REPORT,
 )
 

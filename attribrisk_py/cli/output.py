@@ -28,8 +28,11 @@ def tell(kind: str, message: str) -> None:
 class Destination:
     """Checked when it is made, so that a bad path does not cost a long run."""
 
-    def __init__(self, form: str, output: str | None, plot: str | None, source: str | None) -> None:
-        self._form = form
+    def __init__(self, form: str | None, output: str | None, plot: str | None, source: str | None) -> None:
+        ending = Path(output or "").suffix.lower().removeprefix(".")
+        if ending in ("xlsx", "xls", "docx", "pdf"):
+            raise ar.AttribriskError(f"--output cannot write .{ending} files. Name a .txt, .csv or .json file.")
+        self._form = form or ending
         self._output, self._plot = (
             None if path in (None, "-") else _writable(str(path), source) for path in (output, plot)
         )

@@ -53,7 +53,9 @@ def _split(item: str, data: Any) -> tuple[str, str]:
     cuts = [(_unquote(item[:i]), item[i + 1 :].strip()) for i, char in enumerate(item) if char == "="]
     if not cuts or not cuts[0][0] or not cuts[0][1]:
         raise ar.AttribriskError(f"{item!r} is not COLUMN=TARGET, as in smoke=Never. A target is {_FORMS}.")
-    return next((cut for cut in cuts if cut[0] in data.columns), cuts[0])
+    column, text = next((cut for cut in cuts if cut[0] in data.columns), cuts[0])
+    alike = [name for name in data.columns if name.casefold() == column.casefold()]
+    return alike[0] if len(alike) == 1 else column, text
 
 
 def _target(text: str, column: Any, depth: int = 0) -> Any:

@@ -16,7 +16,9 @@ import pandas as pd
 from attribrisk_py.errors import AttribriskError, did_you_mean, listing, show, warn
 from attribrisk_py.files import cells
 from attribrisk_py.files.text import Rows
+from attribrisk_py.study.columns import widened
 
+_SMALL_WORKBOOK = 500_000  # bytes
 _READSTAT = {"dta": "read_dta", "sav": "read_sav", "zsav": "read_sav", "por": "read_por", "xpt": "read_xport"}
 
 
@@ -30,8 +32,16 @@ def excel_rows(content: bytes, name: str, kind: str, sheet: str | int | None) ->
     tables = [label for label, count in rows.items() if count > 1] or [
         max(sheets, key=lambda label: sheets[label].size)
     ]
-    frame = _pick(sheets, tables, sheet, name, "sheet").fillna("")
-    return [(number, row) for number, row in enumerate(frame.to_numpy().tolist(), 1)]
+    frame = _pick(sheets, tables, sheet, name, "sheet")
+    grid = frame.to_numpy(dtype=object, na_value="", copy=True)
+    # A cell merged downwards, such as a stratum's name, holds for each of its rows. Only small tables are laid out so.
+    if kind == "xlsx" and len(content) < _SMALL_WORKBOOK and (grid == "").any():
+        with _reading(name, "an Excel workbook"):
+            book = _require(engine, "Excel").load_workbook(io.BytesIO(content))
+        for merged in book[next(label for label in sheets if sheets[label] is frame)].merged_cells.ranges:
+            column = grid[merged.min_row - 1 : merged.max_row, merged.min_col - 1 : merged.min_col]
+            column[1:] = column[:1]
+    return list(enumerate(grid.tolist(), 1))
 
 
 def read_frame(
@@ -64,6 +74,9 @@ def _read_labelled(content: bytes, name: str, kind: str, encoding: str | None) -
         file = Path(folder, f"data.{kind}")
         file.write_bytes(content)
         frame, meta = getattr(pyreadstat, _READSTAT.get(kind, "read_sas7bdat"))(str(file), **options)
+        for column, stored in meta.readstat_variable_types.items():
+            if stored == "float":  # Stata's default, in single precision
+                frame[column] = widened(frame[column].to_numpy(dtype=float))
         if catalogue is None:
             return frame, meta.variable_value_labels
         formats = pyreadstat.read_sas7bcat(catalogue, **options)[1].value_labels
@@ -72,9 +85,17 @@ def _read_labelled(content: bytes, name: str, kind: str, encoding: str | None) -
 
 def _read_r(content: bytes, name: str, kind: str, sheet: str | int | None, encoding: str | None) -> pd.DataFrame:
     rdata = _require("rdata", "R data")
-    with _reading(name, "an R data file"):
+    usual = rdata.conversion.DEFAULT_CLASS_MAP
+    classes = {
+        **usual,
+        **dict.fromkeys(("haven_labelled", "haven_labelled_spss"), _from_haven),
+        "Date": lambda days, _: pd.to_datetime(np.ma.filled(days.astype(float), np.nan), unit="D").array,
+        "data.frame": lambda columns, attributes: usual["data.frame"](_one_dimensional(columns), attributes),
+    }
+    with _reading(
+        name, "an R data file", "Functions and fitted models cannot be read: saveRDS() the data frame alone."
+    ):
         parsed = rdata.parser.parse_data(content, extension=".rds" if kind == "rds" else ".rda")
-        classes = {**rdata.conversion.DEFAULT_CLASS_MAP, "haven_labelled": _from_haven}
         found = rdata.conversion.convert(parsed, classes, default_encoding=encoding or "utf-8")
     objects = found if isinstance(found, dict) else {"data": found}
     frames = {str(label): value for label, value in objects.items() if isinstance(value, pd.DataFrame)}
@@ -83,10 +104,25 @@ def _read_r(content: bytes, name: str, kind: str, sheet: str | int | None, encod
     return _pick(frames, list(frames), sheet, name, "data frame")
 
 
+def _one_dimensional(columns: Mapping[str, Any]) -> dict[str, Any]:
+    """scale() and poly() leave a matrix in a data frame's column."""
+    flat: dict[str, Any] = {}
+    for name, values in columns.items():
+        if np.ndim(values) == 2:
+            matrix = np.asarray(values).T
+            flat |= {f"{name}.{j + 1}" if len(matrix) > 1 else name: each for j, each in enumerate(matrix)}
+        else:
+            flat[name] = values
+    return flat
+
+
 def _from_haven(values: Any, attributes: Mapping[str, Any]) -> Any:
-    """A labelled column that R's haven package read from Stata or SPSS."""
-    given = attributes.get("labels")
+    """A labelled column that R's haven package read from Stata or SPSS, with SPSS's codes for missing."""
     series = pd.Series(values, name="A labelled column")
+    series = series.mask(series.isin(list(attributes.get("na_values", []))))
+    if "na_range" in attributes:
+        series = series.mask(series.between(*attributes["na_range"]))
+    given = attributes.get("labels")
     if given is None or not getattr(given, "dims", ()):
         return series.array
     labels = dict(zip(given.values.tolist(), given.coords[given.dims[0]].values.tolist(), strict=True))
@@ -147,13 +183,12 @@ def _require(module: str, formats: str) -> Any:
 
 
 @contextmanager
-def _reading(name: str, what: str) -> Iterator[None]:
+def _reading(
+    name: str, what: str, mend: str = "If it is damaged or has a password, save it again, or as CSV."
+) -> Iterator[None]:
     """Each reader fails in its own way on a damaged file, and warns of styles and classes that do not concern us."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
     except Exception as error:
-        raise AttribriskError(
-            f"{name} could not be read as {what} ({type(error).__name__}: {error}). If it is damaged or has a "
-            "password, save it again, or as CSV."
-        ) from None
+        raise AttribriskError(f"{name} could not be read as {what} ({type(error).__name__}: {error}). {mend}") from None

@@ -88,12 +88,21 @@ def _decimal_mark(column: _Column, shown: set[str], conventions: Conventions) ->
         return conventions.decimal or "."
     if len(shown) == 1:
         return next(iter(shown))
-    if not conventions.comma_is_likely and "," not in shown and not any("," in value for value in unsure):
+    # No program writes 18.790 and 950 in one column of decimals.
+    whole = [int(value) for value in column.values if isinstance(value, str) and value.isdecimal() and len(value) < 4]
+    grouped = bool(whole) and (
+        any(value.endswith("0") for value in unsure) or min(whole) >= 100 > max(map(_leading, unsure))
+    )
+    if not (conventions.comma_is_likely or grouped or "," in shown or any("," in value for value in unsure)):
         return "."
     raise AttribriskError(
         f"Column {show(column.name)} holds {listing(unsure, 3)}, where the mark could set off decimals or thousands. "
         "Give the decimal mark as decimal='.' or ',' (--decimal)."
     )
+
+
+def _leading(value: str) -> int:
+    return int(re.findall(r"\d+", value)[0])
 
 
 def _convert(column: _Column, mark: str | None, missing: frozenset[str]) -> pd.Series:

@@ -1,5 +1,6 @@
 """Find the table in rows of cells: below its title, above its footnotes, and between blank rows."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,12 @@ import pandas as pd
 
 from attribrisk_py.errors import AttribriskError, listing, show, warn
 from attribrisk_py.files import cells
+from attribrisk_py.files.header import find_header, is_comment, recurs
 from attribrisk_py.files.text import Rows
 
 _SAMPLE = 300
-_TOTALS = {"total", "totals", "grand total", "sum", "mean", "average"}
+_TOTAL = re.compile(r"(grand |sub-?)?tota(l|ls|al|le)\b.*|sum|summe|all|overall|(ins)?gesamt|ensemble", re.IGNORECASE)
+_LARGEST_TABLE_OF_COUNTS = 2000
 
 
 def to_frame(rows: Rows, name: str, header_row: int | None, conventions: cells.Conventions, unit: str) -> pd.DataFrame:
@@ -19,7 +22,7 @@ def to_frame(rows: Rows, name: str, header_row: int | None, conventions: cells.C
     if not rows:
         raise AttribriskError(f"{name} is empty.")
     if header_row is None:
-        at = _find_header(rows[:_SAMPLE], name, unit)
+        at = find_header(rows[:_SAMPLE], name, unit)
     elif (at := next((i for i, (number, _) in enumerate(rows) if number == header_row), -1)) < 0:
         raise AttribriskError(f"header_row is {header_row}, and that {unit} of {name} is blank or absent.")
     header = [cells.tidy(cell) for cell in rows[at][1]]
@@ -45,62 +48,25 @@ def _filled(row: Any) -> int:
     return sum(cells.tidy(cell) != "" for cell in row)
 
 
-def _find_header(rows: Rows, name: str, unit: str) -> int:
-    """The fullest row above the first one that has numbers where the columns are numeric."""
-    kinds = np.zeros((len(rows), max(len(row) for _, row in rows)), dtype=int)  # 0: missing, 1: number, 2: text
-    for i, (_, row) in enumerate(rows):
-        if not _is_comment(row):
-            kinds[i, : len(row)] = [cells.kind(cell) for cell in row]
-    filled = (kinds > 0).sum(axis=1)
-    full = filled > np.median(filled[len(rows) // 2 :]) / 2
-    below = kinds[full][1:]
-    numeric = (below == 1).sum(axis=0) > (below == 2).sum(axis=0)
-    is_data = full & ((kinds[:, numeric] == 1).sum(axis=1) > (kinds[:, numeric] == 2).sum(axis=1))
-    mend = f"Give the {unit} that holds the column names as header_row (--header-row)"
-    # A title such as "Year, 2020" can look like data, but a row of nothing but names, as wide as the table, follows it.
-    names = np.flatnonzero((kinds[:30] == 2).sum(axis=1) == filled.max())
-    stop = int(is_data.argmax()) if is_data.any() else min(len(rows), 30)
-    if numeric.any() and len(names) and not full[:stop].any():
-        return int(names[0])
-    if not full[:stop].any():
-        raise AttribriskError(
-            f"{name} seems to have no header: {unit} {rows[stop][0]} already holds data. {mend}, or add one."
-        )
-    best = np.flatnonzero(filled[:stop] == filled[:stop].max())
-    rivals = [
-        i
-        for i in best[1:]
-        if not _recurs(rows[i][1], [rows[best[0]], *rows[i + 1 :]]) and (kinds[i, numeric] == 2).all()
-    ]
-    if numeric.any() and rivals:
-        numbers = listing(rows[i][0] for i in (best[0], *rivals))
-        raise AttribriskError(f"In {name}, {unit}s {numbers} could each be the header. {mend}.")
-    return int(best[0])
-
-
-def _recurs(row: list[Any], others: Rows) -> bool:
-    """Whether a cell of the row appears again in its column, as data do and headings do not."""
-    return any(cells.kind(a) and a == b for _, other in others for a, b in zip(row, other, strict=False))
-
-
-def _is_comment(row: list[Any]) -> bool:
-    return isinstance(row[0], str) and (row[0].startswith("# ") or (row[0].startswith("#") and len(row) == 1))
-
-
 def _without_extras(body: Rows, header: list[Any], name: str, unit: str) -> Rows:
     """Comments and repeated headers go quietly. Totals and footnotes, which are less sure, go with a warning."""
-    body = [
-        (number, row)
-        for number, row in body
-        if not (_is_comment(row) and (len(row) != len(header) or _filled(row) == 1))
-        and not (cells.tidy(row[0]) == header[0] and [cells.tidy(cell) for cell in row[: len(header)]] == header)
-    ]
+    body = [(n, row) for n, row in body if not (is_comment(row) and (len(row) != len(header) or _filled(row) == 1))]
+    repeats = {
+        n for n, row in body if cells.tidy(row[0]) == header[0] and list(map(cells.tidy, row[: len(header)])) == header
+    }
+    if repeats:
+        # Under the header "case,exposed" such a row is data, since its words turn up in other rows too.
+        others = [(n, row) for n, row in body if n not in repeats]
+        elsewhere = [
+            any(len(row) > j and cells.tidy(row[j]) == word for _, row in others) for j, word in enumerate(header)
+        ]
+        body = body if any(seen and word != "" for seen, word in zip(elsewhere, header, strict=True)) else others
     numeric = [
         2 * sum(len(row) > j and cells.kind(row[j]) == 1 for _, row in body[:_SAMPLE]) > len(body[:_SAMPLE])
         for j in range(len(header))
     ]
     dropped: list[str] = []
-    if len(body) > 2 and _holds_units(body[0][1], numeric) and not _recurs(body[0][1], body[1:_SAMPLE]):
+    if len(body) > 2 and _holds_units(body[0][1], numeric) and not recurs(body[0][1], body[1:_SAMPLE]):
         number, row = body.pop(0)
         warn(f"{unit.capitalize()} {number} of {name} was left out as a row of units: {listing(row, 6)}.")
     while len(body) > 1 and len(dropped) < 30:
@@ -111,12 +77,23 @@ def _without_extras(body: Rows, header: list[Any], name: str, unit: str) -> Rows
             break
         has_numbers = any(cells.kind(cell) == 1 for cell, is_numeric in zip(row, numeric, strict=False) if is_numeric)
         remark = _filled(row) == 1 or (2 * _filled(row) <= len(header) and not has_numbers)
-        if not (first.casefold().rstrip(":") in _TOTALS or (remark and _filled(header) > 1)):
+        if not (
+            (_TOTAL.fullmatch(first.rstrip(":")) and at == 0)
+            or first.casefold() in ("total", "mean")
+            or (remark and _filled(header) > 1)
+        ):
             break
         dropped.append(f"{unit} {number:,} ({show(first)})")
         body.pop()
     if dropped:
         warn(f"Left out of {name} as totals or footnotes: {', '.join(reversed(dropped))}.")
+    if any(numeric) and len(body) <= _LARGEST_TABLE_OF_COUNTS:
+        totals = [n for n, row in body if any(isinstance(cell, str) and _TOTAL.fullmatch(cell.strip()) for cell in row)]
+        if totals:
+            warn(
+                f"In {name}, {unit}s {listing(totals, 5)} look like totals, and were kept. If they sum other rows, "
+                "remove them or leave them out with subset, or their subjects count twice."
+            )
     return body
 
 

@@ -51,7 +51,11 @@ def read_rows(content: bytes | str, name: str, encoding: str | None, sep: str | 
 
 def _reader(text: str, sep: str, *, strict: bool) -> Any:
     if sep == " ":
-        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", " "))
+        text = re.sub(r"(?m)^ +| +$", "", text.replace("\t", "  "))
+        # Where wider gaps alone give every line the same cells, a single space is part of a level.
+        gaps = {len(re.findall(" {2,}", line)) for line in text.split("\n") if line}
+        if len(gaps) == 1 and 0 not in gaps and len({len(line.split()) for line in text.split("\n") if line}) > 1:
+            text, sep = re.sub(" {2,}", "\t", text), "\t"
     elif '" ' in text:  # spaces after a closing quote
         text = re.sub(f'(?<=[^"{re.escape(sep)}\\n])" +(?={re.escape(sep)}|\\n|$)', '"', text)
     return csv.reader(io.StringIO(text), delimiter=sep, skipinitialspace=True, strict=strict)

@@ -10,7 +10,7 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from attribrisk_py.errors import AttribriskError, show
+from attribrisk_py.errors import AttribriskError, note, show
 from attribrisk_py.formula import bases, factors, operators
 from attribrisk_py.formula.memory import Memory, Sample, learner
 from attribrisk_py.formula.operators import numbers
@@ -53,6 +53,9 @@ def _as_numeric(x: Any) -> Any:
     if not isinstance(x, pd.Series) or columns.is_number(x) or columns.is_truth(x):
         return numbers(x)
     if columns.is_categorical(x):
+        note(
+            f"As in R, as.numeric() gives the positions 1, 2, ... of the levels of {x.name}, not their labels or codes."
+        )
         return (x.cat.codes.astype(float) + 1).where(x.notna()).rename(x.name)
     return pd.to_numeric(x.astype(object), errors="coerce").astype(float)
 

@@ -11,6 +11,7 @@ from attribrisk_py import limits
 from attribrisk_py.errors import AttribriskError, collect_notes, did_you_mean, listing, note, show
 from attribrisk_py.formula.expression import Columns, Expression, Memories
 from attribrisk_py.study import columns
+from attribrisk_py.study.response import is_denial
 
 # A Categorical, or floats with one or several columns.
 Values = Any
@@ -103,8 +104,12 @@ def encode(expression: Expression, values: Any, memories: Memories, data: Column
     if subjects == len(coded) >= 20 * len(levels) and sizes.min() == 1:
         note(f"Only one subject has {name} = {listing(coded.categories[sizes == 1], 5)}. Check for a typing error.")
     source = values if expression.relabels is None else data[expression.relabels]
-    chosen = expression.chooses_reference or columns.is_categorical(source) or columns.is_truth(source)
-    return Variable(expression, coded, memories, from_sorting=not chosen)
+    contrast = memories[0].contrast if memories else None
+    named = expression.chooses_reference and (contrast is None or isinstance(contrast, patsy.Treatment))
+    chosen = named or columns.is_categorical(source) or columns.is_truth(source)
+    # Files often code 1 = Yes and 2 = No, and their order is then no more a choice than the alphabet's.
+    backwards = not named and not is_denial(levels[0]) and any(map(is_denial, levels[1:]))
+    return Variable(expression, coded, memories, from_sorting=backwards or not chosen)
 
 
 def _floats(values: Any, name: str) -> Any:

@@ -29,7 +29,7 @@ class Model:
 
     def on_boundary(self, beta: Floats) -> Mask:
         """Which rows have a relative risk of 0."""
-        return np.zeros((len(beta), 0), dtype=bool)
+        return np.zeros((len(beta), len(self.predictor.x)), dtype=bool)
 
     def value(self, beta: Floats, weights: Floats) -> Floats:
         return np.sum(weights * self.likelihood.loglike(self.predictor.eta(beta)), axis=1)
@@ -87,6 +87,17 @@ class AdditiveModel(Model):
             for whole, part in zip(solution, last, strict=True):
                 whole[again] = part
             again, beta = again[last.converged], last.beta[last.converged]
+        # The 1 in a huge relative risk no longer counts, so a fit that overshot cannot feel its way back.
+        largest = self.predictor.relative_risk(solution.beta).max(axis=1)
+        if len(far := np.flatnonzero(largest > 1e4)):
+            beta = solution.beta[far]
+            beta[:, self.predictor.parts[1]] *= 100 / largest[far, None]
+            last = maximise(self, weights[far], beta, iterations=100)
+            better = last.converged & (
+                self.value(last.beta, weights[far]) > self.value(solution.beta[far], weights[far])
+            )
+            for whole, part in zip(solution, last, strict=True):
+                whole[far[better]] = part[better]
         return solution
 
     def on_boundary(self, beta: Floats) -> Mask:

@@ -66,11 +66,14 @@ def suspects(solution: Solution) -> Mask:
 def find_limit(model: Model, beta: Floats, weights: Floats) -> Limit | None:
     """The null space of one fit, or None if every coefficient is finite and determined."""
     eta, jacobian = model.predictor.eta(beta[None])[0], model.predictor.jacobian(beta[None]).values
-    contrasts, group = model.likelihood.evidence(eta, jacobian.reshape(jacobian.shape[-2:]))
+    jacobian, pinned = jacobian.reshape(jacobian.shape[-2:]), model.on_boundary(beta[None])[0]
+    if pinned.any():  # a relative risk of 0 ties finite coefficients together, and sends none to infinity
+        jacobian[pinned] /= np.abs(jacobian[pinned]).max(axis=1, keepdims=True) / np.abs(jacobian[~pinned]).max()
+    contrasts, group = model.likelihood.evidence(eta, jacobian)
     present = weights[group] > 0
-    # Along a continuous term the solver stops while the nearest rows are still on their way, and its next step shows it.
+    # Along a continuous term the solver stops while the nearest rows are still moving, as its next step shows.
     on_their_way = contrasts @ next_step(model, beta[None], weights[None])[0] > _STILL_MOVING
-    separated = (model.likelihood.separated(eta) | on_their_way) & present
+    separated = (model.likelihood.separated(eta) | on_their_way) & present & ~pinned
     size = np.abs(contrasts).max(axis=0)
     size[size == 0] = 1.0
     finite = contrasts[present & ~separated] / size

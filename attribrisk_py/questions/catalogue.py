@@ -33,6 +33,11 @@ def overall(analysis: Analysis) -> Asked:
     return Asked("attributable risk", _each(analysis, [analysis.changes]))
 
 
+def alone(analysis: Analysis, change: Change) -> float:
+    """One exposure's attributable risk, without its variance."""
+    return float(_each(analysis, [[change]]).expansion.estimate[0])
+
+
 def by_exposure(analysis: Analysis) -> Asked:
     note(
         "Each exposure moves alone, and the others stay as observed. These need not sum to the joint attributable risk."

@@ -1,10 +1,15 @@
 """An analysis in words, and the doubts that its result should raise."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from attribrisk_py.analysis import Analysis, Answer
-from attribrisk_py.errors import AttribriskError, listing, warn
+from attribrisk_py.errors import AttribriskError, collect_notes, listing, warn
+from attribrisk_py.questions import catalogue
 from attribrisk_py.results import goodness
+from attribrisk_py.study import columns
+from attribrisk_py.targets.changes import Change
 from attribrisk_py.variance.choice import is_aggregated
 
 _MODELS = {"logistic": "logistic", "additive": "additive relative risk", "poisson": "Poisson"}
@@ -66,11 +71,24 @@ def check_answer(answer: Answer, fraction: bool) -> None:
 
 
 def check_result(analysis: Analysis, answer: Answer) -> None:
-    if answer.estimate[0] < 0 and (sorted_ := [change for change in analysis.changes if change.sorted_reference]):
+    if sorted_ := _harmful_references(analysis, answer):
         warn(
-            "The attributable risk is negative, and a reference level came from sorting: "
+            "An attributable risk is negative, and its reference level came from sorting or from its code: "
             f"{'; '.join(change.words for change in sorted_)}. If that is not the unexposed level, give the one that "
             f"is for {listing(change.label for change in sorted_)} in baseline=."
         )
     if is_aggregated(analysis.request, analysis.study) and answer.method != "none":
         goodness.check_dispersion(analysis)
+
+
+def _harmful_references(analysis: Analysis, answer: Answer) -> list[Change]:
+    """Another exposure can hide a wrong reference in a positive total, so words are also tried one at a time."""
+    unchosen = [change for change in analysis.changes if change.sorted_reference]
+    if answer.estimate[0] < 0 or len(analysis.changes) == 1:
+        return unchosen if answer.estimate[0] < 0 else []
+    harmful = []
+    for change in unchosen:
+        if not any(columns.is_number(values) for values in change.columns.values()):
+            with suppress(AttribriskError), collect_notes(silent=True):
+                harmful += [change] * bool(catalogue.alone(analysis, change) < 0)
+    return harmful

@@ -37,6 +37,7 @@ class Estimate:
     """
 
     _draws: intervals.Draws | None = None
+    _title = ""  # for the summary, where the name is a label from the data
     _complete_df = math.inf  # a model's units less its coefficients, for pooling
 
     def __init__(
@@ -109,7 +110,8 @@ class Estimate:
 
     def summary(self) -> Summary:
         """The estimate, its interval and any notes, for reading."""
-        return self._summary(self.name[:1].upper() + self.name[1:], [])
+        title = self._title or self.name
+        return self._summary(title[:1].upper() + title[1:], [])
 
     def _row(self) -> tuple[list[float], str]:
         """The four figures, and the reason if the limits are missing."""

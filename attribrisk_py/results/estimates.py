@@ -94,6 +94,7 @@ class Estimates:
             fraction=False,
             notes=self.notes,
         )
+        difference._title = f"difference in {self.name}"
         difference._draws = self._draws.difference(i, j) if self._draws else None
         return difference
 
@@ -161,7 +162,7 @@ class Estimates:
     def __getitem__(self, label: Hashable) -> Estimate:
         position = self._position(label)
         item = self._items[position]
-        item.notes = self.notes
+        item.notes, item._title = self.notes, self.name
         item._draws = self._draws.pick(position) if self._draws else None
         return item
 

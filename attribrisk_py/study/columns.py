@@ -38,8 +38,21 @@ def plain(values: pd.Series) -> pd.Series:
     if real or kind in ("integer", "floating", "mixed-integer-float", "integer-na", "decimal", "empty"):
         if dtype == np.float64:
             return values
-        return pd.Series(values.to_numpy(dtype=float, na_value=np.nan), values.index, name=values.name)
+        numbers = values.to_numpy(dtype=float, na_value=np.nan)
+        single = dtype.kind == "f" and dtype.itemsize == 4
+        return pd.Series(widened(numbers) if single else numbers, values.index, name=values.name)
     return values
+
+
+def widened(single: Floats) -> Floats:
+    """Single-precision numbers as the decimals that were typed: 5.7 and not 5.6999998, which would fail x >= 5.7."""
+    with np.errstate(all="ignore"):
+        places = -np.floor(np.log10(np.abs(single)))
+        for digits in (7, 6):
+            scale = 10 ** np.clip(places + digits - 1, 0, 22)
+            short = np.round(single * scale) / scale
+            single = np.where(short.astype(np.float32) == single.astype(np.float32), short, single)
+    return single
 
 
 def is_number(values: pd.Series) -> bool:
@@ -134,7 +147,7 @@ def check_not_numbers(values: pd.Series, levels: Iterable[Any], name: object) ->
         found = f"it also holds {_cells(values, text)}" if text else f"it is stored as text ({listing(items, 3)})"
         raise AttribriskError(
             f"{show(name)} looks numeric, but {found}, so it would become a factor with {len(items):,} levels. "
-            "Correct those cells or set them to missing, and convert the column with pd.to_numeric(). "
+            "Correct those cells or set them to missing, with --na-values or pd.to_numeric(errors='coerce'). "
             "If it is a factor, wrap it in factor()."
         )
     if text and numerals >= max(len(text), 2) and share < 0.1:
@@ -164,7 +177,7 @@ def check_spelling(levels: Iterable[Any], name: object) -> None:
     if marks := [level for key, group in spellings.items() if key in _MISSING_MARKS for level in group]:
         warn(
             f"{show(name)} has the level {listing(marks)}, which looks like a missing value and counts as an "
-            "ordinary level. If it means missing, replace it with NaN."
+            "ordinary level. If it means missing, replace it with NaN, or list it in na_values (--na-values)."
         )
 
 

@@ -1,5 +1,7 @@
 """Which rows are cases."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -8,8 +10,10 @@ from attribrisk_py.errors import AttribriskError, listing, show, warn
 from attribrisk_py.study import columns
 
 NON_CASES = {"no", "n", "false", "f", "0", "control", "controls", "ctrl", "non-case", "noncase", "non case"}
+NON_CASES |= {"nein", "nee", "nej", "non", "não", "kontrolle", "témoin", "controle"}
 NON_CASES |= {"not case", "negative", "neg", "absent", "alive", "healthy", "unaffected", "no event", "no disease"}
 _CASES = {"yes", "y", "true", "t", "1", "case", "cases", "positive", "pos", "present", "dead", "died", "deceased"}
+_CASES |= {"ja", "oui", "si", "sí", "sim", "fall", "cas", "caso"}
 _CASES |= {"diseased", "disease", "ill", "sick", "affected", "event"}
 
 
@@ -36,7 +40,7 @@ def binary_outcome(values: pd.Series, name: str) -> tuple[Floats, str]:
         if len(levels) != 2 or not columns.is_categorical(values):
             raise AttribriskError(_unclear(name, levels))
         is_case = np.array([False, True])
-        if words[0] in _CASES - {"1"} or words[1] in NON_CASES:
+        if words[0] in _CASES - {"1"} or (is_denial(levels[1]) and not is_denial(levels[0])):
             warn(
                 f"The second level of {show(name)}, {show(levels[1])}, counts as the case, and {show(levels[0])} as "
                 f"the non-case. If that is the wrong way round, write I({name} == {levels[0]!r}) ~ ..."
@@ -45,6 +49,18 @@ def binary_outcome(values: pd.Series, name: str) -> tuple[Floats, str]:
         warn(f"The response {show(name)} has the spellings {listing(levels)}. Letter case and spaces were ignored.")
     cases = [level for level, counts in zip(levels, is_case, strict=True) if counts]
     return is_case[coded.codes].astype(float), f"{name} = {' or '.join(map(show, cases))}"
+
+
+def is_denial(level: object) -> bool:
+    """Whether a level reads like the absence of something: "No", "No cancer", "Non-smoker", "Unexposed"."""
+    word = str(level).strip().casefold()
+    return (
+        word in NON_CASES
+        or re.match(
+            r"(no|not|non|without|kein\w*|sans|sin)\b|(none|never|unexposed|nonexposed|nonsmokers?|noncases)$", word
+        )
+        is not None
+    )
 
 
 def event_counts(values: pd.Series, name: str) -> tuple[Floats, str]:

@@ -65,7 +65,7 @@ def prepare(request: Request, formula: Formula, used: Columns) -> Study:
     memories: list[Memories] = [{} for _ in expressions]
     found, values = _evaluate(expressions, memories, used, rows, counts)
 
-    gaps = {"weights": np.isnan(all_weights[rows])}
+    gaps = {"the weights": np.isnan(all_weights[rows])}
     gaps |= {
         str(each.name or role): _take(each, rows).isna().to_numpy() for role in groupings for each in groupings[role]
     }

@@ -114,7 +114,7 @@ def survey_units(survey: Survey, data: pd.DataFrame, rows: Ints, weight: Floats)
     correction = np.ones(len(sizes)) if survey.fpc is None else 1 - _sampling_fractions(survey, data, stratum, sizes)
     lonely = (sizes == 1) & (correction > 0)
     if lonely.any():
-        correction = _apply_lonely_rule(survey, data, stratum, lonely, correction)
+        correction = _apply_lonely_rule(survey, data, stratum, rows, lonely, correction)
     df = survey.df or len(np.unique(psu[rows])) - len(np.unique(stratum[rows]))
     if df < 1:
         raise AttribriskError(
@@ -169,8 +169,11 @@ def _sampling_fractions(survey: Survey, data: pd.DataFrame, stratum: Ints, sizes
     return sizes / values
 
 
-def _apply_lonely_rule(survey: Survey, data: pd.DataFrame, stratum: Ints, lonely: Any, correction: Floats) -> Floats:
-    if survey.lonely_psu == "raise" or (lonely.all() and survey.lonely_psu != "adjust"):
+def _apply_lonely_rule(
+    survey: Survey, data: pd.DataFrame, stratum: Ints, rows: Ints, lonely: Any, correction: Floats
+) -> Floats:
+    estimable = np.mean(~lonely[np.unique(stratum[rows])])  # of the strata that hold analysed rows
+    if survey.lonely_psu == "raise" or (not estimable and survey.lonely_psu != "adjust"):
         first = first_rows(stratum, len(lonely))[lonely]
         labels = [] if survey.strata is None else table.per_row_labels(data, survey.strata, "strata")
         names = listing(labels[0].iloc[first].tolist()) if labels else "the whole sample"
@@ -182,7 +185,7 @@ def _apply_lonely_rule(survey: Survey, data: pd.DataFrame, stratum: Ints, lonely
     note(f"Strata with one PSU ({lonely.sum():,}) {_LONELY_RULES[survey.lonely_psu]}.")
     if survey.lonely_psu == "adjust":
         return correction
-    return np.where(lonely, 0.0, correction / (np.mean(~lonely) if survey.lonely_psu == "average" else 1.0))
+    return np.where(lonely, 0.0, correction / (estimable if survey.lonely_psu == "average" else 1.0))
 
 
 def _replicate_units(survey: Survey, data: pd.DataFrame, rows: Ints, weight: Floats) -> Units:

@@ -7,24 +7,11 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.errors import AttribriskError, did_you_mean, listing, note, show
+from attribrisk_py.errors import AttribriskError, did_you_mean, listing, note, show, warn
 from attribrisk_py.study import columns, response, table
 from attribrisk_py.study.units import label_codes
 
 LAYOUT = "[[exposed cases, exposed non-cases], [unexposed cases, unexposed non-cases]]"
-_UNEXPOSED = {
-    "0",
-    "no",
-    "n",
-    "false",
-    "unexposed",
-    "not exposed",
-    "non-exposed",
-    "nonexposed",
-    "never",
-    "none",
-    "absent",
-}
 _MOST = 2.0**53  # floats hold every whole number up to this
 
 
@@ -63,15 +50,25 @@ def in_order(values: Any) -> Any:
     """pd.crosstab sorts 0 before 1, the reverse of our layout. Where the labels show that, follow them."""
     if not isinstance(values, pd.DataFrame) or values.shape != (2, 2):
         return values
+    unclear, reordered = [], False
     for axis, labels in enumerate(values.axes):
-        words = [_word(label) for label in labels]
-        labelled = labels.name is not None or not isinstance(labels, pd.RangeIndex)
-        if labelled and words[0] in _UNEXPOSED | response.NON_CASES and words[1] not in _UNEXPOSED | response.NON_CASES:
-            values = values.take([1, 0], axis=axis)
+        if labels.name is None and isinstance(labels, pd.RangeIndex):
+            continue
+        first, second = (_is_unexposed(label) for label in labels)
+        if first and not second:
+            values, reordered = values.take([1, 0], axis=axis), True
             note(
                 f"The {('rows', 'columns')[axis]} were reordered by their labels, so that {show(labels[1])} comes "
                 "first."
             )
+        elif first == second:
+            unclear.append((labels, f"{show(labels[0])} as the {('exposed', 'cases')[axis]}"))
+    for labels, reading in unclear:
+        mend = f"Use from_data(), or pass .to_numpy() of a table laid out as {LAYOUT}."
+        if reordered:
+            raise AttribriskError(f"The table is in sorted order, and it is unclear whether to take {reading}. {mend}")
+        if labels.name is not None:
+            warn(f"The table was read by position, with {reading}. {mend}")
     return values
 
 
@@ -133,7 +130,7 @@ def _exposure(values: pd.Series, reference: Any, binary: bool) -> tuple[Ints, li
     if not columns.is_number(values):
         columns.check_spelling(levels, values.name)
     first, doubt = 0, ""
-    usual = [i for i, level in enumerate(levels) if _word(level) in _UNEXPOSED]
+    usual = [i for i, level in enumerate(levels) if _is_unexposed(level)]
     if reference is not None:
         if (found := columns.find_level(reference, levels)) is None:
             raise AttribriskError(
@@ -142,6 +139,7 @@ def _exposure(values: pd.Series, reference: Any, binary: bool) -> tuple[Ints, li
             )
         first = found
     elif not columns.is_categorical(values):
+        usual = usual if len(usual) == 1 else []
         first = usual[0] if usual else 0
         doubt = (
             ""
@@ -152,5 +150,5 @@ def _exposure(values: pd.Series, reference: Any, binary: bool) -> tuple[Ints, li
     return np.argsort(order)[coded.codes], [levels[i] for i in order], doubt
 
 
-def _word(label: Any) -> str:
-    return (label if isinstance(label, str) else show(label)).strip().casefold()
+def _is_unexposed(label: Any) -> bool:
+    return response.is_denial(label if isinstance(label, str) else show(label))

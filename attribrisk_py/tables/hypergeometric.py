@@ -13,10 +13,11 @@ def informative(tables: Floats) -> Floats:
 def fitted_excess(tables: Floats, ratio: float) -> tuple[Floats, Floats]:
     """The exposed cases less those that give this odds ratio with the same margins, and its large-sample variance."""
     (a, b), (c, d) = np.moveaxis(tables, 0, -1)
-    # The root of (a - x)(d - x) = ratio (b + x)(c + x), in the form that holds at a ratio of 1.
+    # The root of (a - x)(d - x) = ratio (b + x)(c + x), in a form that holds at a ratio of 1 and cancels no digits.
     linear, constant = a + d + ratio * (b + c), a * d - ratio * b * c
-    x = 2 * constant / (linear + np.sqrt(linear**2 - 4 * (1 - ratio) * constant))
-    return x, 1 / (1 / (a - x) + 1 / (b + x) + 1 / (c + x) + 1 / (d - x))
+    discriminant = (a - d) ** 2 + (ratio * (b - c)) ** 2 + 2 * ratio * ((a + d) * (b + c) + 2 * a * d + 2 * b * c)
+    x = 2 * constant / (linear + np.sqrt(discriminant))
+    return x, 1 / np.sum(1 / np.maximum([a - x, b + x, c + x, d - x], 1e-100), axis=0)
 
 
 def maximise(tables: Floats, copies: Floats, start: float) -> tuple[float, float]:

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike
 
 from attribrisk_py.arrays import Floats
@@ -38,6 +39,14 @@ class ExposureLevels(CountTable):
         design: str = "case-control",
     ) -> None:
         super().__init__(design)
+        if (
+            isinstance(cases, pd.Series)
+            and isinstance(noncases, pd.Series)
+            and not isinstance(cases.index, pd.RangeIndex)
+        ):
+            if not (cases.index.is_unique and len(cases) == len(noncases) and set(cases.index) == set(noncases.index)):
+                raise AttribriskError("cases and noncases are Series with different labels. Give both the same index.")
+            noncases, levels = noncases.reindex(cases.index), list(cases.index) if levels is None else levels
         layout = "of a list with one count for each level"
         self.cases, self.noncases = (
             counts.as_counts(cases, "cases", layout),
@@ -45,8 +54,10 @@ class ExposureLevels(CountTable):
         )
         if self.cases.ndim != 1 or self.cases.shape != self.noncases.shape or not 2 <= len(self.cases) <= 100:
             raise AttribriskError("cases and noncases must be flat lists of the same length, for 2 to 100 levels.")
-        self.levels = list(range(len(self.cases)) if levels is None else levels)
-        if not len(self.levels) == len(set(self.levels)) == len(self.cases):
+        self.levels = list(range(len(self.cases)) if levels is None else levels if np.iterable(levels) else [])
+        if not all(isinstance(level, Hashable) for level in self.levels) or not len(self.levels) == len(
+            set(self.levels)
+        ) == len(self.cases):
             raise AttribriskError(f"levels must give {len(self.cases)} different names, one for each count.")
         counts.check_margins(self._cells())
 

@@ -60,6 +60,8 @@ def sample_size(
 
     p, ratio, tail = _setting(exposure_prevalence, controls_per_case, alpha, sides)
     gap = arguments.proportion("attributable_risk", attributable_risk) * (1 - p)
+    if gap < 1e-7:
+        raise AttribriskError("No study could be large enough to detect so small an excess of exposed cases.")
     exact = samplesize_proportions_2indep_onetail(gap, p, _goal(power, tail), ratio, tail, alternative="larger")
     cases = math.ceil(exact - 1e-9)
     odds_ratio = (p + gap) / (1 - p - gap) / (p / (1 - p))

@@ -152,7 +152,10 @@ def _flat(values: Any) -> list[Any]:
 
 def _limits(name: str, given: Any, centre: Floats, most: float) -> tuple[Floats, Floats]:
     try:
-        low, high = np.asarray(given, dtype=float).reshape(len(centre), 2).T
+        pairs = np.atleast_2d(np.asarray(given, dtype=float))
+        if pairs.shape != (len(centre), 2):
+            raise ValueError
+        low, high = pairs.T
     except (TypeError, ValueError):
         raise AttribriskError(f"{name} must hold (lower, upper) for each of the {len(centre)} levels.") from None
     if not np.all((low >= 0) & (low <= centre) & (centre <= high) & (high <= most) & np.isfinite(high)):

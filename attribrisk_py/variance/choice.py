@@ -42,6 +42,15 @@ def choose_engine(request: Request, study: Study) -> Any:
                 "strata and PSUs. Leave out varmethod, k and nboot."
             )
         return Supplied(units.supplied)
+    if (
+        request.estimator == "bruzzi"
+        and request.design != "case-control"
+        and (method == "prospective" or is_aggregated(request, study))
+    ):
+        raise AttribriskError(
+            "The Bruzzi estimator sums over the observed cases, and the prospective variance, which aggregated "
+            "person-years need, would take those as fixed. Leave out estimator."
+        )
     if is_aggregated(request, study):
         if method not in ("delta", "prospective"):
             raise AttribriskError(
@@ -60,7 +69,10 @@ def choose_engine(request: Request, study: Study) -> Any:
                 "sampling weights are not. Use varmethod='sandwich'."
             )
         if request.design == "case-control":
-            note("The prospective variance leaves out the sampling of the cases' exposures, so it is too small here.")
+            warn(
+                "The prospective variance leaves out the sampling of the cases' exposures, so it is not the variance "
+                "of a case-control estimate. Use the default."
+            )
         return Prospective()
     _check_units(study, method)
     if method in ("jackknife", "bootstrap") and units.lonely_rule:
@@ -75,6 +87,12 @@ def choose_engine(request: Request, study: Study) -> Any:
         count = arguments.whole_number("nboot", 500 if request.nboot is None else request.nboot, 2, limits.REPLICATES)
         if (count + 1) * (1 - request.conf) < 2 - 1e-9:
             warn(f"{count} bootstrap replicates are too few to reach the tails of the interval. Use nboot=500 or more.")
+        sizes = units.stratum_sizes
+        if not units.is_survey and len(sizes) > 2 and len(sizes) > 0.1 * sizes.sum():
+            warn(
+                "The sampling strata hold too few subjects each for the bootstrap, whose interval will be too narrow. "
+                "Use the default variance, or strata() in the formula."
+            )
         return Bootstrap(count)
     if request.family == "poisson" and study.y.max() > 1 and request.aggregated is None and not _is_complex(study):
         note("Each row is taken as one subject. If the rows are aggregated person-years, pass aggregated=True.")

@@ -60,7 +60,8 @@ class Problem:
         batches = [range(start, min(start + size, total)) for start in range(0, total, size)]
         step = max(math.ceil(len(batches) / _TASKS), min(self._refitter.capacity // size, 16))
         tasks = [batches[start : start + step] for start in range(0, len(batches), step)]
-        run = joblib.Parallel(n_jobs=self._n_jobs, return_as="generator")
+        streams = joblib.parallel.get_active_backend()[0].supports_return_generator
+        run = joblib.Parallel(n_jobs=self._n_jobs, return_as="generator" if streams else "list")
         values = []
         with tracking("Replicates", len(tasks)) as tick:
             for each in run(joblib.delayed(self._refitter.draw)(counts, self._seed, task) for task in tasks):

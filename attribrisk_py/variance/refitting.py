@@ -15,7 +15,7 @@ BATCH_CELLS = 2**17
 
 
 class Totals:
-    """From counts of units to weights of patterns, where each row gives its pattern `share` for each copy of its unit."""
+    """From counts of units to weights of patterns. Each row gives its pattern `share` for each copy of its unit."""
 
     def __init__(self, share: Floats, pattern: Ints, unit: Ints, shape: tuple[int, int]) -> None:
         from scipy import sparse

@@ -60,6 +60,8 @@ for (rule in c("certainty", "adjust", "average")) {
   u <- with(lonely$variables, (t["y0"] / t["n0"]) / (t["y"] / t["n"]) * (y / t["y"] - n / t["n"] + n0 / t["n0"] - y0 / t["y0"]))
   out$survey[[rule]] <- c(levin(lonely)[1], SE(svytotal(u, lonely)), degf(lonely))
 }
+inner <- subset(lonely, stratum < 82)
+out$survey$average_domain <- levin(inner)
 adjusted <- function(w, data) {
   fit <- suppressWarnings(glm(high_chol ~ sex + age, binomial, cbind(data, w), weights = w / mean(w), control = exact))
   w <- w[data$known]
@@ -93,5 +95,8 @@ writeLines(jsonlite::toJSON(out, digits = 12, pretty = TRUE, auto_unbox = TRUE),
 # Data files as R writes them. `drink` has the class and attribute that haven gives a labelled column.
 study <- data.frame(case = c(1L, 0L, NA), smoke = factor(c("Current", "Never", NA), c("Never", "Current")), dbp = c(80.5, NA, 70))
 study$drink <- structure(c(2, 1, 2), labels = c(None = 1, Heavy = 2), class = c("haven_labelled", "vctrs_vctr", "double"))
+study$age <- structure(c(50, 999, 60), na_values = 999, class = c("haven_labelled_spss", class(study$drink)))
+study$scaled <- scale(c(1, 2, 3))
+study$seen <- as.Date(c("2020-01-02", NA, "2020-03-04"))
 saveRDS(study, "tests/reference/study.rds")
 save(study, file = "tests/reference/study.RData")
