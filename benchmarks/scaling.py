@@ -1,11 +1,13 @@
 """Memory, growth and import time, each as a ratio: python -m benchmarks.scaling"""
 
+import compileall
 import statistics
 import subprocess
 import sys
 import tracemalloc
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import attribrisk_py as ar
@@ -22,9 +24,14 @@ def _peak(work: Callable[[], Any]) -> int:
     return peak
 
 
-def _import_seconds(statement: str) -> float:
-    code = f"import time; start = time.perf_counter(); {statement}; print(time.perf_counter() - start)"
-    return statistics.median(float(subprocess.check_output([sys.executable, "-c", code])) for _ in range(9))
+def _import_seconds(statements: list[str]) -> list[float]:
+    """The statements take turns, so that a change in the machine's speed meets them all alike."""
+    compileall.compile_dir(Path(ar.__file__).parent, quiet=1)  # as pip does for an installed package
+    codes = [
+        f"import time; start = time.perf_counter(); {each}; print(time.perf_counter() - start)" for each in statements
+    ]
+    rounds = [[float(subprocess.check_output([sys.executable, "-c", code])) for code in codes] for _ in range(15)]
+    return [statistics.median(seconds) for seconds in zip(*rounds, strict=True)]
 
 
 def _line(what: str, measured: float, against: float, unit: str, goal: float | None) -> None:
@@ -40,7 +47,7 @@ def main() -> None:
     seconds, megabytes = {}, {}
     for size in (100_000, 1_000_000, 10_000_000):
         work = partial(workloads.many_rows, data.many_rows(size))
-        seconds[size], megabytes[size] = timed(work, 3)[0], _peak(work) / 1e6
+        seconds[size], megabytes[size] = timed(work, 3 if size > 1_000_000 else 9)[0], _peak(work) / 1e6
     _line("peak memory on 1,000,000 rows, against the design matrix", megabytes[1_000_000], 160, "MB", 3)
     for size in (1_000_000, 10_000_000):
         _line(f"time on {size:,} rows, against a tenth of them", seconds[size], seconds[size // 10], "s", 12)
@@ -56,9 +63,10 @@ def main() -> None:
         large, small = (timed(partial(fit, weights=table.n * each, varmethod=engine), 15)[0] for each in (103_520, 1))
         _line(f"{engine} on counts of 100 million subjects, against 966", 1000 * large, 1000 * small, "ms", None)
 
-    base = _import_seconds("import pandas, patsy, scipy.linalg, scipy.special")
-    for statement in ("import attribrisk_py", "from attribrisk_py import *"):
-        _line(f"`{statement}`, against its dependencies", _import_seconds(statement), base, "s", 1.3)
+    ours = ["import attribrisk_py", "from attribrisk_py import *"]
+    base, *imports = _import_seconds(["import pandas, patsy, scipy.linalg, scipy.special", *ours])
+    for statement, taken in zip(ours, imports, strict=True):
+        _line(f"`{statement}`, against its dependencies", taken, base, "s", 1.3)
 
 
 if __name__ == "__main__":

@@ -53,7 +53,9 @@ def expit(x: Floats) -> Floats:
 
 def softplus(x: Floats) -> Floats:
     """log(1 + exp(x)) without overflow."""
-    return np.maximum(x, 0) + np.log1p(np.exp(-np.abs(x)))
+    result = np.minimum(x, 700.0)
+    np.log1p(np.exp(result, out=result), out=result)
+    return np.maximum(result, x, out=result)
 
 
 def shift_to_mean(log_odds: Floats, weights: Floats | float, mean: float, tolerance: float) -> Floats:

@@ -32,7 +32,7 @@ class Model:
         return np.zeros((len(beta), len(self.predictor.x)), dtype=bool)
 
     def value(self, beta: Floats, weights: Floats) -> Floats:
-        return np.sum(weights * self.likelihood.loglike(self.predictor.eta(beta)), axis=1)
+        return (weights[:, None, :] @ self.likelihood.loglike(self.predictor.eta(beta))[:, :, None])[:, 0, 0]
 
     def derivatives(self, beta: Floats, weights: Floats, information: bool = True) -> Derivatives:
         jacobian, step = self.predictor.jacobian(beta), max(_CACHE_CELLS // self.likelihood.cost, 8)
