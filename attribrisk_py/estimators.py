@@ -40,7 +40,9 @@ class Bruzzi:
     name, cases_only, bounded = "Bruzzi", True, False
 
     def cases(self, y: Floats, eta: Floats, target: Floats) -> tuple[Floats, Floats]:
-        return y * np.exp(np.minimum(target - eta, _LARGEST)), y
+        a = target - eta
+        np.exp(np.minimum(a, _LARGEST, out=a) if a.max() > _LARGEST else a, out=a)
+        return a if y.all() else a * y, y
 
     def slopes(self, eta: Floats, a: Floats, b: Floats) -> tuple[Any, Any, Any]:
         return a, -a, 0.0

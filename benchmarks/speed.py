@@ -17,11 +17,13 @@ import pandas as pd
 
 from benchmarks.workloads import WORKLOADS, Workload
 
+_LEAST_SECONDS = 3.0
+
 
 def timed(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
-    """The median seconds in a warm process, and the result."""
-    result, seconds = work(), []
-    for _ in range(repeats):
+    """The median seconds in a warm process, and the result. Quick work repeats until it outlasts a passing load."""
+    result, seconds = work(), list[float]()
+    while len(seconds) < repeats or sum(seconds) < _LEAST_SECONDS:
         start = time.perf_counter()
         work()
         seconds.append(time.perf_counter() - start)

@@ -7,6 +7,7 @@ import numpy as np
 
 from attribrisk_py.arrays import Floats, Mask
 from attribrisk_py.models.likelihood import Likelihood
+from attribrisk_py.models.logistic import Logistic
 from attribrisk_py.models.newton import Derivatives, Solution, maximise
 from attribrisk_py.models.predictors import Additive, Linear
 
@@ -35,6 +36,8 @@ class Model:
         return (weights[:, None, :] @ self.likelihood.loglike(self.predictor.eta(beta))[:, :, None])[:, 0, 0]
 
     def derivatives(self, beta: Floats, weights: Floats, information: bool = True) -> Derivatives:
+        if information and len(beta) == 1 < len(weights) and (few := self._from_the_full_sample(beta, weights)):
+            return few
         jacobian, step = self.predictor.jacobian(beta), max(_CACHE_CELLS // self.likelihood.cost, 8)
         scores, matrices = [], []
         for start in range(0, len(weights), step):
@@ -53,6 +56,20 @@ class Model:
             moves = step[far] @ self.predictor.x.T
             reach[far] = self.likelihood.spread * np.maximum(moves.max(axis=1), -moves.min(axis=1))
         return reach
+
+    def _from_the_full_sample(self, beta: Floats, weights: Floats) -> Derivatives | None:
+        """Derivatives are sums, so where few weights differ, as in a jackknife, only those rows need adding up."""
+        if not isinstance(self.likelihood, Logistic):
+            return None
+        changed = np.flatnonzero((weights != self.weights).any(axis=0))
+        if 4 * len(changed) > len(self.weights):
+            return None
+        score, information, metric = self.derivatives(beta, self.weights[None])
+        rows, change = self.predictor.take(changed), weights[:, changed] - self.weights[changed]
+        likelihood = Logistic(self.likelihood.y[changed], self.weights[changed])
+        residuals, added = likelihood.derivatives(rows.eta(beta), change, rows.jacobian(beta), True)
+        assert information is not None and added is not None
+        return Derivatives(score + rows.jacobian(beta).total(residuals), information + added, metric)
 
     @cached_property
     def _longest_row(self) -> float:

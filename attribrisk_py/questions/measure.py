@@ -83,10 +83,12 @@ class Measure:
     def evaluate(self, beta: Floats, weights: Floats) -> Floats:
         weights, shift = self._population(beta, weights)
         totals = np.zeros((len(weights), *self.ratios.numerator.shape[1:]))
-        for tile in self._tiles(beta, shift):
+        # Bruzzi's odds ratios in a multiplicative model need only the increments.
+        differences = self.estimator.cases_only and len(self.predictor.parts) == 1
+        for tile in self._tiles(beta, shift, differences=differences):
             a, b = self.estimator.cases(self.y[tile.cells], tile.eta, tile.target_eta)
             w, total = weights[:, tile.cells, None], totals[:, tile.subgroup]
-            total[:, :OBSERVED] += ((b - a) @ w)[:, :, 0] @ self.worlds.mixing.T
+            total[:, :OBSERVED] += (np.subtract(b, a, out=a) @ w)[:, :, 0] @ self.worlds.mixing.T
             total[:, OBSERVED] += (np.atleast_2d(b) @ w)[:, 0, 0]
             total[:, SIZE] += w[:, :, 0] @ self.size[tile.cells]
         return self.ratios.values(totals)
@@ -176,17 +178,22 @@ class Measure:
         parts = range(len(self.predictor.parts))
         return [(coefficients * (self.part == part))[:, None, :] * self.worlds.included for part in parts]
 
-    def _tiles(self, beta: Floats, shift: Floats | float, width: int = 1) -> Iterator[_Tile]:
+    def _tiles(
+        self, beta: Floats, shift: Floats | float, width: int = 1, *, differences: bool = False
+    ) -> Iterator[_Tile]:
         coefficients = self._increment_coefficients(beta, offset=1.0)
         shape = coefficients[0].shape
         flat = [each.reshape(shape[0] * shape[1], shape[2]) for each in coefficients]
         for subgroup, cells in self._spans(len(beta) * width):
+            target = [(each @ self.worlds.increments[cells].T).reshape(*shape[:2], -1) for each in flat]
+            if differences:
+                yield _Tile(cells, subgroup, self.predictor, [], target, np.zeros(()), target[0])
+                continue
             predictor = self.predictor.take(self.pattern[cells])
             linear = predictor.linear(beta)
             if self.prevalence is not None:
                 linear[0] += shift
             observed = [each[:, None] for each in linear]
-            target = [(each @ self.worlds.increments[cells].T).reshape(*shape[:2], -1) for each in flat]
             for moved, own in zip(target, observed, strict=True):
                 moved += own
             yield _Tile(cells, subgroup, predictor, observed, target, *map(predictor.combine, (observed, target)))
