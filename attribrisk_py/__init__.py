@@ -20,15 +20,15 @@ if TYPE_CHECKING:
     from attribrisk_py.results.result import Result as Result
     from attribrisk_py.statsmodels_input import from_fit as from_fit
     from attribrisk_py.study.survey import Survey as Survey
-    from attribrisk_py.tables import ExposureLevels as ExposureLevels
-    from attribrisk_py.tables import MatchedPairs as MatchedPairs
-    from attribrisk_py.tables import StratifiedTable as StratifiedTable
-    from attribrisk_py.tables import Table2x2 as Table2x2
-    from attribrisk_py.tables import detectable_attributable_risk as detectable_attributable_risk
-    from attribrisk_py.tables import levin as levin
-    from attribrisk_py.tables import miettinen as miettinen
-    from attribrisk_py.tables import power as power
-    from attribrisk_py.tables import sample_size as sample_size
+    from attribrisk_py.tables.levels import ExposureLevels as ExposureLevels
+    from attribrisk_py.tables.pairs import MatchedPairs as MatchedPairs
+    from attribrisk_py.tables.planning import detectable_attributable_risk as detectable_attributable_risk
+    from attribrisk_py.tables.planning import power as power
+    from attribrisk_py.tables.planning import sample_size as sample_size
+    from attribrisk_py.tables.published import levin as levin
+    from attribrisk_py.tables.published import miettinen as miettinen
+    from attribrisk_py.tables.stratified import StratifiedTable as StratifiedTable
+    from attribrisk_py.tables.two_by_two import Table2x2 as Table2x2
     from attribrisk_py.targets.rules import cap as cap
     from attribrisk_py.targets.rules import floor as floor
     from attribrisk_py.targets.rules import keep as keep
@@ -51,17 +51,12 @@ _MODULES = {
     "results.result": ["Result"],
     "statsmodels_input": ["from_fit"],
     "study.survey": ["Survey"],
-    "tables": [
-        "ExposureLevels",
-        "MatchedPairs",
-        "StratifiedTable",
-        "Table2x2",
-        "detectable_attributable_risk",
-        "levin",
-        "miettinen",
-        "power",
-        "sample_size",
-    ],
+    "tables.levels": ["ExposureLevels"],
+    "tables.pairs": ["MatchedPairs"],
+    "tables.planning": ["detectable_attributable_risk", "power", "sample_size"],
+    "tables.published": ["levin", "miettinen"],
+    "tables.stratified": ["StratifiedTable"],
+    "tables.two_by_two": ["Table2x2"],
     "targets.rules": ["cap", "floor", "keep", "partly", "recode", "scale", "shift"],
     "variance.protocol": ["Variance", "VarianceEngine", "VarianceProblem"],
 }

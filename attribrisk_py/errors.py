@@ -67,6 +67,11 @@ def show(value: object) -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
+def as_text(value: object) -> str:
+    """A cell or level as a user would type it: text unchanged, and 2.0 as 2."""
+    return value if isinstance(value, str) else show(value)
+
+
 def listing(values: Iterable[object], most: int = 10) -> str:
     """The first few values, quoted."""
     items = list(values)

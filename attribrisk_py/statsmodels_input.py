@@ -56,8 +56,8 @@ def from_fit(
         raise AttribriskError("from_fit needs a baseline that names the exposures, as in baseline={'smoke': 'Never'}.")
     rows = _fitted_rows(model, data)
 
-    def spread(values: Any, fill: float = np.nan) -> Floats:
-        whole = np.full(len(data), fill)
+    def spread(values: Any) -> Floats:
+        whole = np.full(len(data), np.nan)
         whole[rows] = values
         return whole
 

@@ -9,7 +9,7 @@ import attribrisk_py as ar
 
 _RELATIVE = ("scale", "shift", "cap", "floor")
 _CALL = re.compile(r"(?:ar\.)?(\w+)\((.*)\)", re.DOTALL)
-_QUOTED_OR_ANY = r"""\s*("[^"]*"|'[^']*'|[^{0}]+?)\s*"""
+_QUOTED_OR_ANY = r"""\s*("[^"]*"|'[^']*'|[^,]+?)\s*"""
 _FORMS = (
     "a level, a number, scale(0.9), shift(-5), cap(140), floor(120), recode(old=new, ...), keep() "
     "or partly(TARGET, 0.3)"
@@ -72,7 +72,7 @@ def _target(text: str, column: Any, depth: int = 0) -> Any:
         target, _, share = inside.rpartition(",")
         return ar.partly(_target(target.strip(), column, depth + 1), _number(share, text))
     if name == "recode":
-        pair = re.compile(_QUOTED_OR_ANY.format(",") + "(?:(?<![<>])=|:|->)" + _QUOTED_OR_ANY.format(",") + "(?:,|$)")
+        pair = re.compile(_QUOTED_OR_ANY + "(?:(?<![<>])=|:|->)" + _QUOTED_OR_ANY + "(?:,|$)")
         inside = inside.removeprefix("{").removesuffix("}")
         if inside and not pair.sub("", inside):
             return ar.recode({_unquote(old): _unquote(new) for old, new in pair.findall(inside)})

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from attribrisk_py.errors import AttribriskError, listing, show, warn
+from attribrisk_py.errors import AttribriskError, as_text, listing, show, warn
 
 _MISSING = {"", ".", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "<NA>"}
 # Among numbers these can mean nothing else. Among words, "Na" or "null" might.
@@ -125,7 +125,7 @@ def _convert(column: _Column, mark: str | None, missing: frozenset[str]) -> pd.S
                 f"Column {show(column.name)} mixes dates with other values. A spreadsheet may have turned levels such "
                 "as 1-9 into dates."
             )
-        texts = [np.nan if value is None else value if isinstance(value, str) else show(value) for value in values]
+        texts = [np.nan if value is None else as_text(value) for value in values]
         return pd.Series(np.array(texts, dtype=object)[column.codes], name=column.name)
     return pd.Series(values[column.codes], name=column.name)
 

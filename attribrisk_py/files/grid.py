@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from attribrisk_py.errors import AttribriskError, listing, show, warn
+from attribrisk_py.errors import AttribriskError, as_text, listing, show, warn
 from attribrisk_py.files import cells
 from attribrisk_py.files.header import find_header, is_comment, recurs
 from attribrisk_py.files.text import Rows
@@ -37,7 +37,7 @@ def to_frame(rows: Rows, name: str, header_row: int | None, conventions: cells.C
     matrix = np.full((len(body), len(header)), "", dtype=object)
     for i, (_, row) in enumerate(body):
         matrix[i, : len(row)] = row[: len(header)]
-    names = [" ".join((label if isinstance(label, str) else show(label)).splitlines()) for label in header]
+    names = [" ".join(as_text(label).splitlines()) for label in header]
     named = [
         (label or f"column {j + 1}", matrix[:, j]) for j, label in enumerate(names) if label or _filled(matrix[:, j])
     ]

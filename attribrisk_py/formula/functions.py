@@ -10,7 +10,7 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from attribrisk_py.errors import AttribriskError, note, show
+from attribrisk_py.errors import AttribriskError, as_text, note
 from attribrisk_py.formula import bases, factors, operators
 from attribrisk_py.formula.memory import Memory, Sample, learner
 from attribrisk_py.formula.operators import numbers
@@ -61,7 +61,7 @@ def _as_numeric(x: Any) -> Any:
 
 
 def _as_character(x: pd.Series) -> pd.Series:
-    return x.astype(object).map(lambda value: value if isinstance(value, str) else show(value), na_action="ignore")
+    return x.astype(object).map(as_text, na_action="ignore")
 
 
 def _combine(*values: Any) -> Any:

@@ -59,7 +59,7 @@ def fit_layout(layout: Layout, variables: Sequence[Variable]) -> Fit:
     elif limit is not None:
         for variable in variables:
             _check_range(variable)
-        names = np.array(layout.coding.names)[unbounded(layout, fit)].tolist()
+        names = np.array(layout.coding.names)[unbounded(layout, limit)].tolist()
         if limit.separated.all():
             raise AttribriskError(
                 f"There is complete separation: {listing(names, 5)} together predict every outcome perfectly, so "
@@ -93,11 +93,9 @@ def _check_range(variable: Variable) -> None:
             )
 
 
-def unbounded(layout: Layout, fit: Fit) -> Mask:
+def unbounded(layout: Layout, limit: separation.Limit) -> Mask:
     """Which of the coding's columns have no finite coefficient."""
-    if fit.limit is None:
-        return np.zeros(len(layout.part), dtype=bool)
-    return np.abs(coefficient_moves(layout, fit.limit)).max(axis=1) > separation.ZERO
+    return np.abs(coefficient_moves(layout, limit)).max(axis=1) > separation.ZERO
 
 
 def coefficient_moves(layout: Layout, limit: separation.Limit) -> Floats:

@@ -95,7 +95,7 @@ def _check_determined(measure: Measure, study: Study, layout: Layout, fit: Fit, 
         )
     if fit.limit is None:
         return
-    infinite = listing(names[unbounded(layout, fit)].tolist(), 5)
+    infinite = listing(names[unbounded(layout, fit.limit)].tolist(), 5)
     if study.sets is not None and measure.prevalence is not None:
         raise AttribriskError(
             f"Separation leaves {infinite} without a finite coefficient, so matched sets cannot give the absolute "

@@ -13,7 +13,7 @@ from attribrisk_py.study.patterns import distinct
 
 def lack_of_fit(analysis: Analysis) -> pd.DataFrame:
     study, poisson = analysis.study, analysis.request.family == "poisson"
-    if study.sets is not None or study.weight_kind == "sampling" or study.units.name == "clusters":
+    if study.sets is not None or study.is_complex:
         raise AttribriskError(
             "Lack-of-fit tests compare counts of independent subjects, which matched sets, clusters and weighted "
             "samples do not give. Add the doubted term to the formula, and look at it in odds_ratios()."

@@ -12,7 +12,7 @@ import pandas as pd
 from pandas.api import types
 
 from attribrisk_py.arrays import Floats
-from attribrisk_py.errors import AttribriskError, listing, show, warn
+from attribrisk_py.errors import AttribriskError, as_text, listing, show, warn
 
 # Text with more distinct numbers than this is a measurement, not a factor.
 _MOST_NUMERALS = 12
@@ -130,8 +130,8 @@ def find_level(value: Any, levels: Iterable[Any]) -> int | None:
     items = list(levels)
     if value in items:
         return items.index(value)
-    printed = [level if isinstance(level, str) else show(level) for level in items]
-    text = value if isinstance(value, str) else show(value)
+    printed = [as_text(level) for level in items]
+    text = as_text(value)
     return printed.index(text) if text in printed else None
 
 

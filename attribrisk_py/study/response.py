@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Floats
-from attribrisk_py.errors import AttribriskError, listing, show, warn
+from attribrisk_py.errors import AttribriskError, as_text, listing, show, warn
 from attribrisk_py.study import columns
 
-NON_CASES = {"no", "n", "false", "f", "0", "control", "controls", "ctrl", "non-case", "noncase", "non case"}
-NON_CASES |= {"nein", "nee", "nej", "non", "não", "kontrolle", "témoin", "controle"}
-NON_CASES |= {"not case", "negative", "neg", "absent", "alive", "healthy", "unaffected", "no event", "no disease"}
+_NON_CASES = {"no", "n", "false", "f", "0", "control", "controls", "ctrl", "non-case", "noncase", "non case"}
+_NON_CASES |= {"nein", "nee", "nej", "non", "não", "kontrolle", "témoin", "controle"}
+_NON_CASES |= {"not case", "negative", "neg", "absent", "alive", "healthy", "unaffected", "no event", "no disease"}
 _CASES = {"yes", "y", "true", "t", "1", "case", "cases", "positive", "pos", "present", "dead", "died", "deceased"}
 _CASES |= {"ja", "oui", "si", "sí", "sim", "fall", "cas", "caso"}
 _CASES |= {"diseased", "disease", "ill", "sick", "affected", "event"}
@@ -26,9 +26,9 @@ def binary_outcome(values: pd.Series, name: str) -> tuple[Floats, str]:
         return values.to_numpy(dtype=float), f"{name} = 1"
     coded = columns.as_levels(values)
     levels = list(coded.categories)
-    words = [(level if isinstance(level, str) else show(level)).strip().casefold() for level in levels]
+    words = [as_text(level).strip().casefold() for level in levels]
     is_case = np.array([word in _CASES for word in words])
-    is_non_case = np.array([word in NON_CASES for word in words])
+    is_non_case = np.array([word in _NON_CASES for word in words])
     usual = (is_case | is_non_case).all() and len(set(words)) <= 2 and is_case.any() and is_non_case.any()
     if len(levels) == 1:
         raise AttribriskError(
@@ -55,7 +55,7 @@ def is_denial(level: object) -> bool:
     """Whether a level reads like the absence of something: "No", "No cancer", "Non-smoker", "Unexposed"."""
     word = str(level).strip().casefold()
     return (
-        word in NON_CASES
+        word in _NON_CASES
         or re.match(
             r"(no|not|non|without|kein\w*|sans|sin)\b|(none|never|unexposed|nonexposed|nonsmokers?|noncases)$", word
         )

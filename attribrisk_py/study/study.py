@@ -44,6 +44,11 @@ class Study:
         return self.weight if self.weight_kind == "counts" else np.broadcast_to(1.0, len(self.y))
 
     @property
+    def is_complex(self) -> bool:
+        """Whether sampling weights or clusters rule out the variances that a likelihood gives."""
+        return self.weight_kind == "sampling" or self.units.name == "clusters"
+
+    @property
     def offset(self) -> Floats | None:
         offsets = [variable.values for variable in self.variables[len(self.formula.variables) :]]
         return np.sum(offsets, axis=0) if offsets else None

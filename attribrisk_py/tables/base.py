@@ -1,7 +1,7 @@
 """What the table classes share: a design, notes, and how they report."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from attribrisk_py.request import DESIGNS
 from attribrisk_py.results import intervals
 from attribrisk_py.results.estimate import Estimate
 from attribrisk_py.results.summary import Summary, figure
+from attribrisk_py.tables.counts import Tally
 
 RARE_DISEASE = "Odds ratios stand in for risk ratios, which needs a rare disease."
 
@@ -22,6 +23,11 @@ class CountTable:
 
     def summary(self) -> Summary:
         raise NotImplementedError
+
+    def _counted(self, tally: Tally, notes: Iterable[str] = ()) -> Self:
+        """This table, with what its reader should know about the rows behind it."""
+        self._notes, self._doubt = tuple(dict.fromkeys([*tally.notes, *notes])), tally.doubt
+        return self
 
     def _fixed_totals(self, varmethod: str) -> str:
         """Which totals the sampling fixed, for `delta.covariance`."""

@@ -94,10 +94,8 @@ def kuritz_landis(tables: Floats, copies: Floats, terms: Terms, fixed: str) -> t
 
     if fixed == "sets":
         each, counts = np.array(parts(np.moveaxis(tables, 0, -1))), copies[:, None, None]
-        estimate, gradient = delta.expand(counts, lambda n: n[0, 0] * each, combine)
-        return estimate.item(), delta.covariance(counts, gradient, "total").item()
-    estimate, gradient = delta.expand(tables, parts, combine, copies)
-    return estimate.item(), delta.covariance(tables * copies[:, None, None], gradient, fixed).item()
+        return delta.estimate_and_variance(counts, lambda n: n[0, 0] * each, combine, fixed="total")
+    return delta.estimate_and_variance(tables, parts, combine, copies, fixed=fixed)
 
 
 def _inverse(numerator: float, denominator: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.errors import AttribriskError, did_you_mean, listing, note, show, warn
+from attribrisk_py.errors import AttribriskError, as_text, collect_notes, did_you_mean, listing, note, show, warn
 from attribrisk_py.study import columns, response, table
 from attribrisk_py.study.units import label_codes
 
@@ -88,35 +88,37 @@ class Tally(NamedTuple):
     counts: Floats  # strata x levels x (cases, non-cases), with the reference level first
     levels: list[Any]
     doubt: str  # set if the reference came from sorting
+    notes: tuple[str, ...]
 
 
 def tally(
     data: Any, outcome: Hashable, exposure: Hashable, strata: Any, weights: Any, reference: Any, *, binary: bool
 ) -> Tally:
     """Count the rows of a table of subjects."""
-    frame = table.as_frame(data)
-    given = [table.column(frame, outcome, "outcome"), table.column(frame, exposure, "exposure")]
-    given += [] if strata is None else table.per_row_labels(frame, strata, "strata")
-    weight = (
-        np.ones(len(frame))
-        if weights is None
-        else columns.as_numbers(table.per_row(frame, weights, "weights"), "weights")
-    )
-    complete = np.logical_and.reduce([~np.isnan(weight), *(each.notna().to_numpy() for each in given)])
-    if not complete.any():
-        raise AttribriskError("No row is complete: each lacks the outcome, the exposure, a stratum or a weight.")
-    if not complete.all():
-        note(f"{np.sum(~complete):,} rows with missing values were dropped.")
-    as_counts(weight[complete], "weights", "of one count for each row")
-    keep = complete & (weight > 0)
-    given = [columns.plain(each[keep]) for each in given]
-    y, case_definition = response.binary_outcome(given[0], str(outcome))
-    codes, levels, doubt = _exposure(given[1], reference, binary)
-    note(f"Cases are those with {case_definition}. The reference is {exposure} = {show(levels[0])}.")
+    with collect_notes() as notes:
+        frame = table.as_frame(data)
+        given = [table.column(frame, outcome, "outcome"), table.column(frame, exposure, "exposure")]
+        given += [] if strata is None else table.per_row_labels(frame, strata, "strata")
+        weight = (
+            np.ones(len(frame))
+            if weights is None
+            else columns.as_numbers(table.per_row(frame, weights, "weights"), "weights")
+        )
+        complete = np.logical_and.reduce([~np.isnan(weight), *(each.notna().to_numpy() for each in given)])
+        if not complete.any():
+            raise AttribriskError("No row is complete: each lacks the outcome, the exposure, a stratum or a weight.")
+        if not complete.all():
+            note(f"{np.sum(~complete):,} rows with missing values were dropped.")
+        as_counts(weight[complete], "weights", "of one count for each row")
+        keep = complete & (weight > 0)
+        given = [columns.plain(each[keep]) for each in given]
+        y, case_definition = response.binary_outcome(given[0], str(outcome))
+        codes, levels, doubt = _exposure(given[1], reference, binary)
+        note(f"Cases are those with {case_definition}. The reference is {exposure} = {show(levels[0])}.")
     stratum = np.zeros(len(y), dtype=np.intp) if strata is None else label_codes(given[2:])
     counts = np.zeros((stratum.max() + 1, len(levels), 2))
     np.add.at(counts, (stratum, codes, (y == 0).astype(np.intp)), weight[keep])
-    return Tally(counts, levels, doubt)
+    return Tally(counts, levels, doubt, tuple(notes))
 
 
 def _exposure(values: pd.Series, reference: Any, binary: bool) -> tuple[Ints, list[Any], str]:
@@ -151,4 +153,4 @@ def _exposure(values: pd.Series, reference: Any, binary: bool) -> tuple[Ints, li
 
 
 def _is_unexposed(label: Any) -> bool:
-    return response.is_denial(label if isinstance(label, str) else show(label))
+    return response.is_denial(as_text(label))

@@ -40,3 +40,17 @@ def covariance(counts: Floats, gradient: Floats, fixed: str) -> Floats:
     centred = gradient - np.sum(weight * gradient, axes, keepdims=True) / np.maximum(weight.sum(axes, keepdims=True), 1)
     centred = centred.reshape(-1, gradient.shape[-1])
     return (centred.T * counts.ravel()) @ centred
+
+
+def estimate_and_variance(
+    counts: Floats,
+    terms: Callable[[Any], Any],
+    combine: Callable[[Any], Any] = lambda x: x,
+    copies: Any = 1.0,
+    *,
+    fixed: str,
+) -> tuple[float, float]:
+    """`expand` and `covariance` for a single statistic. Each stratum stands for `copies` like it."""
+    estimate, gradient = expand(counts, terms, combine, copies)
+    with np.errstate(all="ignore"):
+        return estimate.item(), covariance(counts * np.reshape(copies, (-1, 1, 1)), gradient, fixed).item()

@@ -73,11 +73,8 @@ class ExposureLevels(CountTable):
         design: str = "case-control",
     ) -> Self:
         """Count the rows of `data`. `weights` are counts, and `reference` is the unexposed level."""
-        with collect_notes() as notes:
-            tally = counts.tally(data, outcome, exposure, None, weights, reference, binary=False)
-        result = cls(tally.counts[0, :, 0], tally.counts[0, :, 1], tally.levels, design)
-        result._notes, result._doubt = tuple(notes), tally.doubt
-        return result
+        tally = counts.tally(data, outcome, exposure, None, weights, reference, binary=False)
+        return cls(tally.counts[0, :, 0], tally.counts[0, :, 1], tally.levels, design)._counted(tally)
 
     def attributable_risk(self, varmethod: str = "delta", *, conf: float = 0.95, ci: str | None = None) -> Estimate:
         """All levels together, which is the attributable risk of the table collapsed to 2x2."""

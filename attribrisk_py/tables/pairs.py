@@ -47,10 +47,10 @@ class MatchedPairs(CountTable):
     ) -> Self:
         """Count the pairs in a table of subjects. `strata` names the pair, and a count in `weights` repeats it."""
         with collect_notes() as notes:
-            tally = counts.tally(data, outcome, exposure, strata, weights, reference, binary=True)
-            sets = counts.tally(
-                data, outcome, exposure, strata, _presence(data, strata, weights), reference, binary=True
-            )
+            sets = tally = counts.tally(data, outcome, exposure, strata, weights, reference, binary=True)
+            if weights is not None:
+                once = _presence(data, strata, weights)
+                sets = counts.tally(data, outcome, exposure, strata, once, reference, binary=True)
             members = sets.counts.sum(axis=1)
             if members.max() > 1:
                 raise AttribriskError(
@@ -61,9 +61,7 @@ class MatchedPairs(CountTable):
             if not whole.all():
                 note(f"{np.sum(~whole):,} pairs that lack a case or a control were dropped.")
         cases, controls = tally.counts[whole, ::-1, 0], sets.counts[whole, ::-1, 1]
-        result = cls(cases.T @ controls)
-        result._notes, result._doubt = tuple(notes), tally.doubt
-        return result
+        return cls(cases.T @ controls)._counted(tally, notes)
 
     def attributable_risk(
         self, varmethod: str = "kuritz-landis", *, conf: float = 0.95, ci: str | None = None
@@ -96,8 +94,6 @@ class MatchedPairs(CountTable):
 
 def _presence(data: Any, strata: Any, weights: Any) -> Any:
     """Weights that count each listed subject once."""
-    if weights is None:
-        return None
     frame = table.as_frame(data)
     weight = columns.as_numbers(table.per_row(frame, weights, "weights"), "weights")
     if varies_within(np.nan_to_num(weight), distinct(table.per_row_labels(frame, strata, "strata"), len(frame)).of_row):

@@ -56,11 +56,8 @@ class StratifiedTable(CountTable):
         design: str = "case-control",
     ) -> Self:
         """Count the rows of `data` within one or several `strata` columns. `reference` is the unexposed level."""
-        with collect_notes() as notes:
-            tally = counts.tally(data, outcome, exposure, strata, weights, reference, binary=True)
-        result = cls(list(tally.counts[:, ::-1]), design)
-        result._notes, result._doubt = tuple(notes), tally.doubt
-        return result
+        tally = counts.tally(data, outcome, exposure, strata, weights, reference, binary=True)
+        return cls(list(tally.counts[:, ::-1]), design)._counted(tally)
 
     def attributable_risk(
         self,
@@ -103,7 +100,7 @@ class StratifiedTable(CountTable):
 
     def homogeneity(self) -> Homogeneity:
         """Test that the strata share one odds ratio (case-control) or risk ratio: `statistic`, `df`, `p_value`."""
-        if np.median(self._filled().sum(axis=(1, 2))) < 10:
+        if weighted_sums.are_sparse(self._filled()):
             raise AttribriskError("Most strata have fewer than 10 subjects: too few for a test of homogeneity.")
         return homogeneity(self.tables, self.design)
 

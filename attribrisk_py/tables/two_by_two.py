@@ -47,11 +47,8 @@ class Table2x2(CountTable):
         design: str = "case-control",
     ) -> Self:
         """Count the rows of `data`. `weights` are counts, and `reference` is the unexposed level."""
-        with collect_notes() as notes:
-            tally = counts.tally(data, outcome, exposure, None, weights, reference, binary=True)
-        result = cls(tally.counts[0, ::-1], design)
-        result._notes, result._doubt = tuple(notes), tally.doubt
-        return result
+        tally = counts.tally(data, outcome, exposure, None, weights, reference, binary=True)
+        return cls(tally.counts[0, ::-1], design)._counted(tally)
 
     def attributable_risk(
         self,
@@ -154,11 +151,8 @@ class Table2x2(CountTable):
         *,
         fraction: bool = True,
     ) -> Estimate:
-        fixed = self._fixed_totals(varmethod)
-        estimate, gradient = delta.expand(self.table[None], formula)
-        with np.errstate(all="ignore"):
-            variance = delta.covariance(self.table[None], gradient, fixed).item()
-        return self._estimate(name, estimate.item(), variance, conf, ci, notes, fraction=fraction)
+        value, variance = delta.estimate_and_variance(self.table[None], formula, fixed=self._fixed_totals(varmethod))
+        return self._estimate(name, value, variance, conf, ci, notes, fraction=fraction)
 
     def _corrector(self, sensitivity: float, specificity: float) -> Callable[[Any], Any]:
         """From the observed counts to the true ones."""

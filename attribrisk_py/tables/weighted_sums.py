@@ -15,7 +15,9 @@ _MEND = "Merge strata, use 'mantel-haenszel', or pass correction=0.5 to fill the
 def case_load(tables: Floats, design: str, fixed: str) -> tuple[float, float]:
     """The strata's attributable risks, weighted by their cases (Walter 1976; Whittemore 1982)."""
     _check_strata(tables, design)
-    return _delta(tables, lambda t: [_averted(t, design), t[0, 0] + t[1, 0]], lambda x: x[0] / x[1], fixed)
+    return delta.estimate_and_variance(
+        tables, lambda t: [_averted(t, design), t[0, 0] + t[1, 0]], lambda x: x[0] / x[1], fixed=fixed
+    )
 
 
 def precision(tables: Floats, design: str, fixed: str) -> tuple[float, float]:
@@ -43,11 +45,15 @@ def factorization(tables: Floats, design: str, fixed: str) -> tuple[float, float
         observed, expected, exposed, unexposed = totals
         return exposed * (observed - expected) / (exposed * observed + unexposed * expected)
 
-    return _delta(tables, terms, levin, fixed)
+    return delta.estimate_and_variance(tables, terms, levin, fixed=fixed)
+
+
+def are_sparse(tables: Floats) -> bool:
+    return bool(np.median(tables.sum(axis=(1, 2))) < 10)
 
 
 def warn_if_sparse(tables: Floats) -> None:
-    if np.median(tables.sum(axis=(1, 2))) < 10:
+    if are_sparse(tables):
         warn(
             "Most strata have fewer than 10 subjects, and this method needs large ones: it can be badly biased here. "
             "Use 'mantel-haenszel' with its default variance."
@@ -58,11 +64,6 @@ def _averted(t: Any, design: str) -> Any:
     """A stratum in which nobody is exposed, or nobody is a case, has nothing to avert."""
     idle = (t[0].real.sum(axis=0) == 0) | (t[:, 0].real.sum(axis=0) == 0)
     return np.where(idle, 0.0, averted(t, design)[0])
-
-
-def _delta(tables: Floats, terms: Any, combine: Any, fixed: str) -> tuple[float, float]:
-    estimate, gradient = delta.expand(tables, terms, combine)
-    return estimate.item(), delta.covariance(tables, gradient, fixed).item()
 
 
 def _check_strata(tables: Floats, design: str) -> None:

@@ -63,7 +63,7 @@ def choose_engine(request: Request, study: Study) -> Any:
         )
         return Prospective()
     if method == "prospective":
-        if _is_complex(study):
+        if study.is_complex:
             raise AttribriskError(
                 "The prospective variance assumes independent subjects of equal weight, which clusters, surveys and "
                 "sampling weights are not. Use varmethod='sandwich'."
@@ -94,7 +94,7 @@ def choose_engine(request: Request, study: Study) -> Any:
                 "Use the default variance, or strata() in the formula."
             )
         return Bootstrap(count)
-    if request.family == "poisson" and study.y.max() > 1 and request.aggregated is None and not _is_complex(study):
+    if request.family == "poisson" and study.y.max() > 1 and request.aggregated is None and not study.is_complex:
         note("Each row is taken as one subject. If the rows are aggregated person-years, pass aggregated=True.")
     return analytic_engine(request, study) if method == "delta" else Sandwich()
 
@@ -106,7 +106,7 @@ def analytic_engine(request: Request, study: Study) -> Any:
     if is_aggregated(request, study):
         return Prospective()
     # One subject's count is seldom Poisson, and a binary outcome never is (Zou 2004).
-    if _is_complex(study) or request.prevalence is not None or request.family == "poisson":
+    if study.is_complex or request.prevalence is not None or request.family == "poisson":
         return Sandwich()
     return Delta("Benichou-Gail" if request.design == "case-control" else "Basu-Landis")
 
@@ -118,18 +118,14 @@ def is_aggregated(request: Request, study: Study) -> bool:
     safer mistake.
     """
     if request.aggregated is not None:
-        if request.aggregated and _is_complex(study):
+        if request.aggregated and study.is_complex:
             raise AttribriskError(
                 "Aggregated person-years take no sampling weights. Leave out weights= or aggregated=."
             )
         return bool(request.aggregated)
-    if request.family != "poisson" or _is_complex(study) or study.y.max() <= 1:
+    if request.family != "poisson" or study.is_complex or study.y.max() <= 1:
         return False
     return bool(study.subjects.sum() < 100 or np.average(study.y, weights=study.subjects) > 10)
-
-
-def _is_complex(study: Study) -> bool:
-    return study.weight_kind == "sampling" or study.units.name == "clusters"
 
 
 def _method(request: Request) -> str:
@@ -156,12 +152,12 @@ def _method(request: Request) -> str:
 def _check_units(study: Study, method: str) -> None:
     units = study.units
     total = units.count.sum()
-    if total < 2 and (method != "delta" or _is_complex(study)):
+    if total < 2 and (method != "delta" or study.is_complex):
         raise AttribriskError(f"A variance over {units.name} needs at least two of them, and there is one.")
     if units.is_survey:
         if units.df < _FEW_GROUPS - 2:
             warn(f"The survey has only {units.df:g} degrees of freedom here: too few PSUs for a stable standard error.")
-    elif total < _FEW_UNITS and (method != "delta" or _is_complex(study)):
+    elif total < _FEW_UNITS and (method != "delta" or study.is_complex):
         warn(
             f"There are only {total:.0f} {units.name}, too few for the {'sandwich' if method == 'delta' else method}: "
             "the interval is likely to be too narrow."
