@@ -109,6 +109,8 @@ def test_stratified_jackknife_weights_need_their_multipliers(nhanes, r):
         (DESIGN, {"varmethod": "prospective"}, "independent subjects"),
         (DESIGN, {"k": 10}, "ignore the survey's design"),
         (DESIGN | {"psu": "high_chol"}, {}, "PSUs are missing"),
+        (DESIGN | {"strata": "high_chol"}, {}, "strata are missing .* Fill them in, or remove"),
+        (DESIGN | {"weights": "high_chol"}, {}, "weights are missing .*0 for a row that should not count"),
         (DESIGN | {"fpc": "weight"}, {}, "varies within a stratum"),
         (DESIGN | {"replicates": ["weight", "weight"]}, {}, "take the place"),
         ({"weights": "weight", "replicates": ["weight", "weight"]}, {}, "method must be"),

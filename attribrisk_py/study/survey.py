@@ -128,9 +128,10 @@ def survey_units(survey: Survey, data: pd.DataFrame, rows: Ints, weight: Floats)
 
 def _complete(values: pd.Series, role: str) -> pd.Series:
     if missing := int(values.isna().sum()):
+        zero = " (0 for a row that should not count)" if role.endswith("weights") else ""
         raise AttribriskError(
-            f"The survey's {role} are missing in {missing:,} rows. Fill them in, give those rows a weight of 0, or "
-            "remove rows that are not part of the sample."
+            f"The survey's {role} are missing in {missing:,} rows. Fill them in{zero}, or remove rows that are not "
+            "part of the sample."
         )
     return values
 
