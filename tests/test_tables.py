@@ -212,6 +212,25 @@ def test_from_data_knows_the_unexposed_level_or_warns(benichou):
     )
 
 
+@pytest.mark.parametrize("levels", [["Yes", "No"], ["Smoker", "Non-smoker"], [1.0, 0.0]])
+def test_categories_that_put_the_unexposed_last_are_doubted_by_tables_and_formulas(levels):
+    data = pd.DataFrame({"y": [1, 0, 1, 0], "e": pd.Categorical.from_codes([0, 0, 1, 1], levels), "s": 1})
+    data["n"] = [96, 109, 104, 666]
+    pairs = ar.datasets.load("whisnant_pairs").set_axis(["s", "y", "e"], axis=1)
+    pairs["e"] = pd.Categorical.from_codes(1 - pd.factorize(pairs.e, sort=True)[0], levels)
+    for analyse in (
+        lambda: ar.Table2x2.from_data(data, "y", "e", weights="n").attributable_risk(),
+        lambda: ar.ExposureLevels.from_data(data, "y", "e", weights="n").by_level(),
+        lambda: ar.StratifiedTable.from_data(data, "y", "e", "s", weights="n").attributable_risk(),
+        lambda: ar.MatchedPairs.from_data(pairs, "y", "e", "s").attributable_risk(),
+        lambda: ar.attribrisk("y ~ expos(e)", data, weights="n"),
+    ):
+        with pytest.warns(ar.AttribriskWarning, match="negative"):
+            analyse()
+    chosen = ar.Table2x2.from_data(data, "y", "e", weights="n", reference=levels[1])
+    assert chosen.attributable_risk().estimate == approx(1 - (104 / 200) / (666 / 775))
+
+
 def test_every_small_table_gives_finite_figures_or_a_refusal():
     rng, answered = np.random.default_rng(1), 0
     for _ in range(150):

@@ -11,7 +11,7 @@ from attribrisk_py import limits
 from attribrisk_py.errors import AttribriskError, collect_notes, did_you_mean, listing, note, show
 from attribrisk_py.formula.expression import Columns, Expression, Memories
 from attribrisk_py.study import columns
-from attribrisk_py.study.response import is_denial
+from attribrisk_py.study.response import runs_backwards
 
 # A Categorical, or floats with one or several columns.
 Values = Any
@@ -107,8 +107,7 @@ def encode(expression: Expression, values: Any, memories: Memories, data: Column
     contrast = memories[0].contrast if memories else None
     named = expression.chooses_reference and (contrast is None or isinstance(contrast, patsy.Treatment))
     chosen = named or columns.is_categorical(source) or columns.is_truth(source)
-    # Files often code 1 = Yes and 2 = No, and their order is then no more a choice than the alphabet's.
-    backwards = not named and not is_denial(levels[0]) and any(map(is_denial, levels[1:]))
+    backwards = not named and runs_backwards(levels)
     return Variable(expression, coded, memories, from_sorting=backwards or not chosen)
 
 

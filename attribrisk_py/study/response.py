@@ -1,6 +1,7 @@
 """Which rows are cases."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -40,7 +41,7 @@ def binary_outcome(values: pd.Series, name: str) -> tuple[Floats, str]:
         if len(levels) != 2 or not columns.is_categorical(values):
             raise AttribriskError(_unclear(name, levels))
         is_case = np.array([False, True])
-        if words[0] in _CASES - {"1"} or (is_denial(levels[1]) and not is_denial(levels[0])):
+        if words[0] in _CASES - {"1"} or runs_backwards(levels):
             warn(
                 f"The second level of {show(name)}, {show(levels[1])}, counts as the case, and {show(levels[0])} as "
                 f"the non-case. If that is the wrong way round, write I({name} == {levels[0]!r}) ~ ..."
@@ -53,7 +54,7 @@ def binary_outcome(values: pd.Series, name: str) -> tuple[Floats, str]:
 
 def is_denial(level: object) -> bool:
     """Whether a level reads like the absence of something: "No", "No cancer", "Non-smoker", "Unexposed"."""
-    word = str(level).strip().casefold()
+    word = as_text(level).strip().casefold()
     return (
         word in _NON_CASES
         or re.match(
@@ -61,6 +62,11 @@ def is_denial(level: object) -> bool:
         )
         is not None
     )
+
+
+def runs_backwards(levels: Sequence[object]) -> bool:
+    """Whether the absence comes late. Files often code 1 = Yes and 2 = No, an order that chooses no reference."""
+    return not is_denial(levels[0]) and any(map(is_denial, levels[1:]))
 
 
 def event_counts(values: pd.Series, name: str) -> tuple[Floats, str]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.errors import AttribriskError, as_text, collect_notes, did_you_mean, listing, note, show, warn
+from attribrisk_py.errors import AttribriskError, collect_notes, did_you_mean, listing, note, show, warn
 from attribrisk_py.study import columns, response, table
 from attribrisk_py.study.units import label_codes
 
@@ -54,7 +54,7 @@ def in_order(values: Any) -> Any:
     for axis, labels in enumerate(values.axes):
         if labels.name is None and isinstance(labels, pd.RangeIndex):
             continue
-        first, second = (_is_unexposed(label) for label in labels)
+        first, second = (response.is_denial(label) for label in labels)
         if first and not second:
             values, reordered = values.take([1, 0], axis=axis), True
             note(
@@ -87,7 +87,7 @@ def check_margins(counts: Floats) -> None:
 class Tally(NamedTuple):
     counts: Floats  # strata x levels x (cases, non-cases), with the reference level first
     levels: list[Any]
-    doubt: str  # set if the reference came from sorting
+    doubt: str  # set if the reference may be the wrong level
     notes: tuple[str, ...]
 
 
@@ -132,7 +132,7 @@ def _exposure(values: pd.Series, reference: Any, binary: bool) -> tuple[Ints, li
     if not columns.is_number(values):
         columns.check_spelling(levels, values.name)
     first, doubt = 0, ""
-    usual = [i for i, level in enumerate(levels) if _is_unexposed(level)]
+    usual = [i for i, level in enumerate(levels) if response.is_denial(level)]
     if reference is not None:
         if (found := columns.find_level(reference, levels)) is None:
             raise AttribriskError(
@@ -148,9 +148,7 @@ def _exposure(values: pd.Series, reference: Any, binary: bool) -> tuple[Ints, li
             if usual
             else f"the reference of {name}, {show(levels[0])}, came from sorting. Set reference= if it is wrong."
         )
+    elif response.runs_backwards(levels):
+        doubt = f"the reference of {name}, {show(levels[0])}, is its first category. Set reference= if it is wrong."
     order = [first, *(i for i in range(len(levels)) if i != first)]
     return np.argsort(order)[coded.codes], [levels[i] for i in order], doubt
-
-
-def _is_unexposed(label: Any) -> bool:
-    return response.is_denial(as_text(label))
