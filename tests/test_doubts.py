@@ -271,7 +271,7 @@ def test_a_target_on_the_wrong_side_of_a_cut_off(people):
 def test_a_denial_can_be_the_exposure(people):
     data = people.assign(e=np.where(people.e, "Non-adherent", "Adherent"))
     assert ar.attribrisk("y ~ expos(e)", data).estimate == approx(ar.attribrisk("y ~ expos(e)", people).estimate)
-    with warns("negative.*came from its label"):
+    with warns("came from its label.*negative"):
         ar.Table2x2.from_data(data, "y", "e").attributable_risk()
 
 

@@ -132,6 +132,6 @@ def test_bad_targets_name_the_cause(terms, baseline, words, data):
 
 @pytest.mark.filterwarnings("ignore:.*too few for the interval")
 def test_a_sorted_reference_cannot_hide_behind_another_exposure(data):
-    data["f"] = np.where(data.z > -1.5, "a: high", "b: low")
+    data["f"] = np.where(data.z > -0.3, "a: high", "b: low")
     with pytest.warns(ar.AttribriskWarning, match="came from sorting.*'a: high'"):
         assert ar.attribrisk("y ~ expos(e) + expos(f)", data).estimate > 0

@@ -4,12 +4,11 @@ from contextlib import suppress
 
 import numpy as np
 import patsy
-from scipy import special
 
 from attribrisk_py.analysis import catalogue
 from attribrisk_py.analysis.analysis import Analysis
 from attribrisk_py.arrays import Floats
-from attribrisk_py.columns import dtypes, labels
+from attribrisk_py.columns import dtypes, labels, reference_level
 from attribrisk_py.errors import AttribriskError, collect_notes, show, warn
 from attribrisk_py.targets.changes import Change, to_level
 from attribrisk_py.variance.delta import Prospective
@@ -27,37 +26,23 @@ def check(analysis: Analysis) -> None:
         if variable.empty_reference is not None and not labels.is_plain_denial(levels[0]):
             _warn(change, f"passed from {show(variable.empty_reference)}, which no analysed subject has, to the next")
         elif variable.order != "formula" and (reason := _evidence(analysis, position, levels)):
-            _warn(change, f"came from {'sorting' if variable.order == 'sorting' else 'its code'}", f" But {reason}.")
+            origin = "sorting" if variable.order == "sorting" else "its code"
+            _warn(change, f"came from {origin}", f" But {reason}, so the answer may be negative or too small.")
 
 
 def _evidence(analysis: Analysis, position: int, levels: list[object]) -> str:
-    variable, unexposed = analysis.study.variables[position], labels.unexposed_level(levels)
-    reference, from_sorting = variable.reference(), variable.order == "sorting"
-    # Categories in alphabetical order are what astype("category") leaves.
+    variable = analysis.study.variables[position]
     source = analysis.study.columns[variable.expression.relabels] if variable.expression.relabels else None
     is_ordered = source is None or (dtypes.is_categorical(source) and source.cat.ordered)
-    unchosen = from_sorting or (not is_ordered and levels in (dtypes.sort_levels(levels), sorted(levels, key=str)))
-    is_plain = unexposed is not None and labels.is_plain_denial(levels[unexposed])
-    if unexposed == reference:
-        if is_plain or any(labels.is_absence_of(levels[reference], each) for each in levels[1:]):
-            return ""
-        unexposed = None
-    if unexposed is None and not unchosen:
-        return ""
-    if unexposed is not None and is_plain and (unchosen or len(levels) == 2):
-        return f"{show(levels[unexposed])} reads as unexposed, so the answer may be negative or too small"
-    if len(levels) > _MOST_LEVELS or _is_lowest(analysis, position):
-        return ""
-    order = [reference, *(level for level in range(len(levels)) if level != reference)]
-    estimate, se = _compare(analysis, position, order)
-    if unexposed is not None and estimate[order.index(unexposed)] > 0:
-        return f"{show(levels[unexposed])} reads as unexposed and has a lower risk"
-    if not unchosen:
-        return ""
-    z = np.nan_to_num(estimate[1:] / se[1:])
-    if z.max() > -special.ndtri(0.05 / len(z)):
-        return f"{show(levels[order[1 + z.argmax()]])} has a clearly lower risk"
-    return "its attributable risk is negative" * bool(from_sorting and estimate[0] < 0)
+    is_sorted = variable.order == "sorting" or (not is_ordered and reference_level.is_alphabetical(levels))
+
+    def advantages() -> Floats:
+        is_moot = not labels.denials(levels) and _is_lowest(analysis, position)
+        if len(levels) > _MOST_LEVELS or is_moot:
+            return np.zeros(len(levels))
+        return _advantages(analysis, position)
+
+    return reference_level.evidence_against(levels, variable.reference(), is_sorted=is_sorted, advantages=advantages)
 
 
 def _is_lowest(analysis: Analysis, position: int) -> bool:
@@ -70,18 +55,33 @@ def _is_lowest(analysis: Analysis, position: int) -> bool:
     return bool(np.all(layout.basis.rotation[layout.coding.columns(terms)] @ analysis.fit.beta > 0))
 
 
-def _compare(analysis: Analysis, position: int, order: list[int]) -> tuple[Floats, Floats]:
-    """The first level's attributable risk and each other's excess over it, with standard errors. Zeros if unknown."""
-    sampling = analysis.study.sampling
-    linearised = sampling.is_complex and sampling.units.supplied is None
-    for compared in (order, order[:1]):  # a level with no non-cases can be no target
+def _advantages(analysis: Analysis, position: int) -> Floats:
+    """By how many standard errors each level as the target gives a larger attributable risk. Zeros if unknown."""
+    sampling, variable = analysis.study.sampling, analysis.study.variables[position]
+    others = [level for level in range(variable.width) if level != variable.reference()]
+    engine = Sandwich() if sampling.is_complex and sampling.units.supplied is None else Prospective()
+    advantages = np.zeros(variable.width)
+    # A level with no non-cases can be no target, and then the others are tried one by one.
+    for compared in (others, *([level] for level in others)):
         with suppress(AttribriskError), collect_notes(silent=True):
-            changes = [to_level(position, analysis.study, level) for level in compared]
-            question = catalogue.against_the_first(analysis, changes)
-            answer = analysis.answer(question, Sandwich() if linearised else Prospective())
-            padding = (0, len(order) - len(compared))
-            return np.pad(answer.estimate, padding), np.pad(np.sqrt(np.diag(answer.cov)), padding)
-    return np.zeros(len(order)), np.zeros(len(order))
+            changes = [to_level(position, analysis.study, level) for level in (variable.reference(), *compared)]
+            answer = analysis.answer(catalogue.against_the_first(analysis, changes), engine)
+            advantages[compared] = _on_the_log_scale(answer.estimate, answer.cov)
+            if compared is others:
+                break
+    return advantages
+
+
+def _on_the_log_scale(estimate: Floats, cov: Floats) -> Floats:
+    """z for the log of each level's cases over the reference's. That of their difference is skewed for a small level.
+
+    `estimate` has the reference's attributable risk, then each other level's excess over it.
+    """
+    at_reference = 1 - estimate[0]
+    ratio = 1 - estimate[1:] / at_reference
+    slopes = np.column_stack([(1 - ratio) / at_reference, np.eye(len(ratio)) / at_reference])
+    se = np.sqrt(np.einsum("ij,jk,ik->i", slopes, cov, slopes))
+    return np.nan_to_num(-np.log(ratio) * ratio / se)
 
 
 def _warn(change: Change, origin: str, evidence: str = "") -> None:

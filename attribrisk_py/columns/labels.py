@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import product
 
 from attribrisk_py.errors import as_text
 
@@ -16,10 +17,14 @@ CASES |= {"diseased", "disease", "ill", "sick", "affected", "event"}
 _DENIAL = re.compile(
     r"(no|not|non|never|without|kein\w*|sans|sin)\b|(none|un-?exposed|nonexposed|nonsmokers?|noncases)$"
 )
-_PLAIN = re.compile(r"(none|never|nil|un-?exposed|(no|not|non|never)\W*(exposed|exposure|smok\w+|drink\w+|users?))")
+_PLAIN = re.compile(
+    r"none|never|nil|un-?exposed|(no|not|non|never)\W*(exposed|exposure|smok\w+|drink\w+|drank|used|users?)"
+)
 _GOOD = re.compile(r"surviv|alive|recover|respon|heal|cure|remission")
 _NO_ANSWER = re.compile(r"(no|not)\W+(answer|applic|avail|data|known|record|report|respon|stated|sure)")
 _NUMBERING = re.compile(r"^[(\[]?\d+\s*(?:[.:)=\]]|- )\s*(?=[^\W\d])")
+# Each as (non-case, case)
+_OUTCOME_PAIRS = {("unchecked", "checked"), *product(("lived", "living", "survived"), ("died", "dead", "deceased"))}
 
 
 def word_of(level: object) -> str:
@@ -34,13 +39,36 @@ def is_denial(level: object) -> bool:
 
 
 def is_plain_denial(level: object) -> bool:
-    """Whether it can only mean unexposed. "Non-adherent" and "No qualifications" are denials, and may be exposures."""
+    """Whether it is a usual word for the unexposed. "Non-adherent" and "No qualifications" may be exposures."""
     return word_of(level) in NON_CASES or _PLAIN.fullmatch(word_of(level)) is not None
+
+
+def puts_in_order(level: object) -> bool:
+    """Whether a table class takes it as the unexposed or the non-cases. "Never screened" is as often the exposure."""
+    return is_plain_denial(level) or (is_denial(level) and not word_of(level).startswith("never"))
+
+
+def negates(level: object, other: object, words: str = "no|not|non|never|without") -> bool:
+    """Whether `level` is `other` with one of these words before it, as "No cancer" is for "Cancer"."""
+    thing = re.escape(word_of(other).removeprefix("with "))
+    return re.fullmatch(rf"({words})[\W_]+{thing}", word_of(level)) is not None
 
 
 def is_absence_of(level: object, other: object) -> bool:
     """As "No cancer" is of "Cancer". The absence of a good outcome could be the disease, and does not count."""
     return is_denial(level) and word_of(level).endswith(word_of(other)) and not _GOOD.search(word_of(other))
+
+
+def non_case_of_pair(levels: Sequence[object], negations: str = "no|not|non|without") -> int | None:
+    """The position of the non-case, if two levels are X and "no X", died and lived, or checked and unchecked."""
+    if len(levels) != 2:
+        return None
+    for position, (level, other) in enumerate([levels, levels[::-1]]):
+        if (word_of(level), word_of(other)) in _OUTCOME_PAIRS:
+            return position
+        if negates(level, other, negations) and not _GOOD.search(word_of(other)):
+            return position
+    return None
 
 
 def denials(levels: Sequence[object]) -> list[int]:

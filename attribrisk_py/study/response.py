@@ -10,9 +10,11 @@ from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import dtypes, labels
 from attribrisk_py.errors import AttribriskError, listing, show, warn
 
+_IN_A_FORMULA = "write I({name} == {level!r}) in its place"
+
 
 def binary_outcome(
-    values: pd.Series, name: str, ordered_by_hand: bool = False, mend: str = "write I({name} == {level!r}) in its place"
+    values: pd.Series, name: str, ordered_by_hand: bool = False, mend: str = _IN_A_FORMULA
 ) -> tuple[Floats, str]:
     """1 for a case and 0 for a non-case, and what counted as a case. `values` has no missing entries."""
     values = dtypes.plain(values)
@@ -31,24 +33,36 @@ def binary_outcome(
             f"The response {show(name)} is {show(levels[0])} in every analysed row. Cases and non-cases are both "
             "needed."
         )
-    if not usual:
-        # Numeric codes such as 1/2 run either way, whatever order they were sorted into.
-        if len(levels) != 2 or not dtypes.is_categorical(values):
-            raise AttribriskError(_unclear(name, levels))
+    if usual:
+        if len(levels) > 2:
+            warn(f"The response {show(name)} has the spellings {listing(levels)}. Letter case and spaces were ignored.")
+    elif len(levels) == 2 and dtypes.is_categorical(values):
         is_case = np.array([False, True])
-        is_plain = labels.unexposed_level(levels) == 0 and is_non_case[0]
-        known = is_plain or labels.is_absence_of(*levels) or words[1] in labels.CASES - {"1"}
-        if is_non_case[1] or words[0] in labels.CASES - {"1"} or not (known or ordered_by_hand):
-            same, other = (mend.format(name=name, level=level) for level in levels[::-1])
-            warn(
-                f"The second level of {show(name)}, {show(levels[1])}, counts as the case, and {show(levels[0])} as "
-                f"the non-case. That is a guess from their order. To confirm it, {same}. If it is the wrong way "
-                f"round, {other}."
-            )
-    elif len(levels) > 2:
-        warn(f"The response {show(name)} has the spellings {listing(levels)}. Letter case and spaces were ignored.")
+        _check_order(levels, name, ordered_by_hand, mend)
+    elif (non_case := labels.non_case_of_pair(levels)) is not None:
+        is_case = np.arange(2) != non_case
+    else:  # numeric codes such as 1/2 run either way, whatever order they were sorted into
+        raise AttribriskError(_unclear(name, levels, mend))
     cases = [level for level, counts in zip(levels, is_case, strict=True) if counts]
     return is_case[coded.codes].astype(float), f"{name} = {' or '.join(map(show, cases))}"
+
+
+def _check_order(levels: list[Any], name: str, ordered_by_hand: bool, mend: str) -> None:
+    """As in R, a Categorical's second level is the case. Warn unless its labels or the formula agree."""
+    first, second = map(labels.word_of, levels)
+    is_backwards = second in labels.NON_CASES or first in labels.CASES - {"1"}
+    is_known = (
+        (labels.unexposed_level(levels) == 0 and first in labels.NON_CASES)
+        or second in labels.CASES - {"1"}
+        or labels.is_absence_of(*levels)
+        or labels.non_case_of_pair(levels) == 0
+    )
+    if is_backwards or not (is_known or ordered_by_hand):
+        same, other = (mend.format(name=name, level=level) for level in levels[::-1])
+        warn(
+            f"The second level of {show(name)}, {show(levels[1])}, counts as the case, and {show(levels[0])} as the "
+            f"non-case. That is a guess from their order. To confirm it, {same}. If it is the wrong way round, {other}."
+        )
 
 
 def event_counts(values: pd.Series, name: str, ordered_by_hand: bool) -> tuple[Floats, str]:
@@ -64,7 +78,7 @@ def event_counts(values: pd.Series, name: str, ordered_by_hand: bool) -> tuple[F
             "offset(log(person_years))."
         )
     if set(np.unique(events)) == {1, 2}:
-        raise AttribriskError(_unclear(name, [1, 2]))
+        raise AttribriskError(_unclear(name, [1, 2], _IN_A_FORMULA))
     return events, f"{name} counts events"
 
 
@@ -97,8 +111,13 @@ def grouped_counts(parts: list[pd.Series], name: str, weight: Floats, kind: str 
     return np.column_stack([cases, weight - cases])
 
 
-def _unclear(name: str, levels: list[Any]) -> str:
-    mend = f"say which value is a case, for example I({name} == {levels[-1]!r}) ~ ..."
+def _unclear(name: str, levels: list[Any], spelling: str) -> str:
+    """Users paste an example, so each value gets one, or none does."""
+    if len(levels) <= 4:
+        each = (f"If {show(level)} is the case, {spelling.format(name=name, level=level)}." for level in levels)
+        mend = " ".join(each)
+    else:
+        mend = f"To say which value is the case, {spelling.replace('{level!r}', 'value').format(name=name)}."
     numbers = all(isinstance(level, Real) for level in levels)
     found = f"The response {show(name)} has {len(levels):,} values ({listing(levels, 6)}), and it needs two."
     if numbers and min(levels) >= 0 and not all(float(level).is_integer() for level in levels) and max(levels) <= 100:
@@ -108,10 +127,10 @@ def _unclear(name: str, levels: list[Any]) -> str:
             "whole numbers. If it is a measurement, define a case with a comparison inside I()."
         )
     if len(levels) == 2:
-        return f"The response {show(name)} has the values {listing(levels)}, and either could mean a case: {mend}"
+        return f"The response {show(name)} has the values {listing(levels)}, and either could mean a case. {mend}"
     if not numbers:
-        return f"{found} To mend it, {mend}"
+        return f"{found} {mend}"
     return (
         f"{found} If it counts the cases in a group, write cbind({name}, non_cases) ~ ... If it counts events, use "
-        f"family='poisson' with offset(log(person_time)). If it is a code for one subject, {mend}"
+        f"family='poisson' with offset(log(person_time)). Or it may be a code for one subject. {mend}"
     )

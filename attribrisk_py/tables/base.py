@@ -12,7 +12,7 @@ from attribrisk_py.estimates import intervals
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.summary import Summary, figure
 from attribrisk_py.tables import penalised
-from attribrisk_py.tables.counts import READS_AS_UNEXPOSED, Tally
+from attribrisk_py.tables.counts import Tally
 
 RARE_DISEASE = "Odds ratios stand in for risk ratios, which needs a rare disease."
 
@@ -21,7 +21,6 @@ class CountTable:
     def __init__(self, design: str) -> None:
         self.design = choose("design", design, DESIGNS)
         self._notes: tuple[str, ...] = ()
-        self._doubt = ""
 
     def summary(self) -> Summary:
         raise NotImplementedError
@@ -32,7 +31,7 @@ class CountTable:
 
     def _counted(self, tally: Tally, notes: Iterable[str] = ()) -> Self:
         """This table, with what its reader should know about the rows behind it."""
-        self._notes, self._doubt = tuple(dict.fromkeys([*tally.notes, *notes])), tally.doubt
+        self._notes = tuple(dict.fromkeys([*tally.notes, *notes]))
         return self
 
     def _fixed_totals(self, varmethod: str) -> str:
@@ -82,10 +81,6 @@ class CountTable:
                 f"The {name} is 1 because a cell is empty. Its standard error is then 0 and says nothing about its "
                 "precision. Widen the exposure categories."
             )
-        if self._doubt and name.startswith("attributable") and values.sum() < 0:
-            warn(f"The {name} is negative, and {self._doubt}")
-        elif READS_AS_UNEXPOSED in self._doubt:
-            warn(f"The {name} may be wrong: {self._doubt}")
 
     def _report(
         self,

@@ -1,22 +1,22 @@
 """Tables of counts as users give them. Inside, the last two axes are exposure and outcome, with cases first."""
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.columns import dtypes, table
-from attribrisk_py.columns.labels import is_denial, is_plain_denial, unexposed_level
-from attribrisk_py.errors import AttribriskError, collect_notes, did_you_mean, listing, note, show, warn
+from attribrisk_py.arrays import Floats
+from attribrisk_py.columns import dtypes, reference_level, table
+from attribrisk_py.columns.labels import NON_CASES, is_denial, puts_in_order, word_of
+from attribrisk_py.errors import AttribriskError, collect_notes, listing, note, show, warn
 from attribrisk_py.study import response
 from attribrisk_py.study.counts import doubt_counts, doubt_missing_counts, doubt_totals, total_among
 from attribrisk_py.study.units import label_codes
+from attribrisk_py.tables import reference
 
 LAYOUT = "[[exposed cases, exposed non-cases], [unexposed cases, unexposed non-cases]]"
-READS_AS_UNEXPOSED = "reads as unexposed"
+_MEND = f"Use from_data(), or pass .to_numpy() of a table laid out as {LAYOUT}."
 _MOST = 2.0**53  # floats hold every whole number up to this
 
 
@@ -55,26 +55,48 @@ def in_order(values: Any) -> Any:
     """pd.crosstab sorts 0 before 1, the reverse of our layout. Where the labels show that, follow them."""
     if not isinstance(values, pd.DataFrame) or values.shape != (2, 2):
         return values
-    unclear, reordered = [], False
-    for axis, labels in enumerate(values.axes):
-        if labels.name is None and isinstance(labels, pd.RangeIndex):
-            continue
-        first, second = (is_denial(label) for label in labels)
-        if first and not second:
-            values, reordered = values.take([1, 0], axis=axis), True
-            note(
-                f"The {('rows', 'columns')[axis]} were reordered by their labels, so that {show(labels[1])} comes "
-                "first."
-            )
-        elif first == second:
-            unclear.append((labels, f"{show(labels[0])} as the {('exposed', 'cases')[axis]}"))
-    for labels, reading in unclear:
-        mend = f"Use from_data(), or pass .to_numpy() of a table laid out as {LAYOUT}."
-        if reordered:
-            raise AttribriskError(f"The table is in sorted order, and it is unclear whether to take {reading}. {mend}")
-        if labels.name is not None:
-            warn(f"The table was read by position, with {reading}. {mend}")
+    labelled = [
+        axis for axis, each in enumerate(values.axes) if each.name is not None or not isinstance(each, pd.RangeIndex)
+    ]
+    absent = {axis: _absent(values.axes[axis], puts_in_order) for axis in labelled}
+    is_sorted = 0 in absent.values()
+    if is_sorted:  # and so not in our layout, which leaves a weaker label as the best guess
+        absent |= {axis: _absent(values.axes[axis], is_denial) for axis in labelled if absent[axis] is None}
+    for axis, position in absent.items():
+        first, second = values.axes[axis]
+        if position == 0:
+            values = values.take([1, 0], axis=axis)
+            note(f"The {('rows', 'columns')[axis]} were reordered by their labels, so that {show(second)} comes first.")
+        elif position is None:
+            reading = f"{show(first)} as the {('exposed', 'cases')[axis]}"
+            if is_sorted:
+                raise AttribriskError(
+                    f"The table is in sorted order, and it is unclear whether to take {reading}. {_MEND}"
+                )
+            if values.axes[axis].name is not None:
+                warn(f"The table was read by position, with {reading}. {_MEND}")
+    if 0 in absent:
+        _check_rows(values, were_swapped=absent[0] == 0)
     return values
+
+
+def _absent(pair: pd.Index, is_absence: Callable[[object], bool]) -> int | None:
+    """Which of two labels stands for the unexposed or the non-cases."""
+    found = [i for i, label in enumerate(pair) if is_absence(label)]
+    return found[0] if len(found) == 1 else None
+
+
+def _check_rows(values: pd.DataFrame, were_swapped: bool) -> None:
+    """A row such as "Not vaccinated" or "Never vaped" may be the exposed or the unexposed. The risks show which."""
+    exposed, unexposed = values.index
+    if not (is_denial(exposed) or (were_swapped and word_of(unexposed) not in NON_CASES)):
+        return
+    counts = values.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+    if reference.advantages(counts[None], 1)[0] > reference_level.LIKELY:
+        warn(
+            f"{show(exposed)} was taken as the exposed, by {'the labels' if were_swapped else 'position'}, and has "
+            f"the lower risk. To say which row is the exposed, pass .to_numpy() of a table with that row first."
+        )
 
 
 def check_margins(counts: Floats) -> None:
@@ -92,7 +114,6 @@ def check_margins(counts: Floats) -> None:
 class Tally(NamedTuple):
     counts: Floats  # strata x levels x (cases, non-cases), with the reference level first
     levels: list[Any]
-    doubt: str  # set if the reference may be the wrong level
     notes: tuple[str, ...]
 
 
@@ -102,12 +123,12 @@ def count_rows(
     exposure: Hashable,
     strata: Any,
     weights: Any,
-    reference: Any,
+    named: Any,
     counts: bool | None,
     *,
     binary: bool,
 ) -> Tally:
-    """Count the rows of a table of subjects."""
+    """Count the rows of a table of subjects. `named` is the reference level, if the caller gave one."""
     with collect_notes() as notes:
         frame = table.as_frame(data)
         given = [table.column(frame, outcome, "outcome"), table.column(frame, exposure, "exposure")]
@@ -136,70 +157,31 @@ def count_rows(
         y, case_definition = response.binary_outcome(
             given[0], str(outcome), mend="make it the column data[{name!r}] == {level!r}"
         )
-        codes, levels, doubt = _exposure(given[1], reference, binary)
+        coded = _levels(given[1], binary)
         if weights is not None and counts is None:
             others = frame.columns != (weights if np.isscalar(weights) else None)
             doubt_totals(frame.loc[keep, others], np.column_stack([weight[keep] * y, weight[keep]]))
-        if doubt and len(levels) > 2 and READS_AS_UNEXPOSED not in doubt:
-            _check_lowest(
-                levels, np.bincount(codes, weight[keep] * y), np.bincount(codes, weight[keep] * (1 - y)), doubt
-            )
-        note(f"Cases are those with {case_definition}. The reference is {exposure} = {show(levels[0])}.")
-    stratum = np.zeros(len(y), dtype=np.intp) if strata is None else label_codes(given[2:])
-    cells = np.zeros((stratum.max() + 1, len(levels), 2))
-    np.add.at(cells, (stratum, codes, (y == 0).astype(np.intp)), weight[keep])
-    return Tally(cells, levels, doubt, tuple(notes))
+        stratum = np.zeros(len(y), dtype=np.intp) if strata is None else label_codes(given[2:])
+        levels = list(coded.categories)
+        cells = np.zeros((stratum.max() + 1, len(levels), 2))
+        np.add.at(cells, (stratum, coded.codes, (y == 0).astype(np.intp)), weight[keep])
+        first = reference.find(given[1], levels, named, cells)
+        note(f"Cases are those with {case_definition}. The reference is {exposure} = {show(levels[first])}.")
+    order = [first, *(i for i in range(len(levels)) if i != first)]
+    return Tally(cells[:, order], [levels[i] for i in order], tuple(notes))
 
 
-def _exposure(values: pd.Series, reference: Any, binary: bool) -> tuple[Ints, list[Any], str]:
-    coded, name = dtypes.as_levels(values), show(values.name)
+def _levels(values: pd.Series, binary: bool) -> pd.Categorical:
+    coded = dtypes.as_levels(values)
     levels = list(coded.categories)
     if not 2 <= len(levels) <= (2 if binary else 100):
         raise AttribriskError(
-            f"The exposure {name} has {len(levels):,} levels ({listing(levels, 6)}), and this table needs "
+            f"The exposure {show(values.name)} has {len(levels):,} levels ({listing(levels, 6)}), and this table needs "
             f"{'two' if binary else '2 to 100'}. Group it, or use ar.ExposureLevels or ar.attribrisk()."
         )
     if not dtypes.is_number(values):
         dtypes.check_spelling(levels, values.name)
-    first, doubt = 0, ""
-    unexposed = unexposed_level(levels)
-    if reference is not None:
-        if (found := dtypes.find_level(reference, levels)) is None:
-            raise AttribriskError(
-                f"reference={show(reference)} is not a level of {name}: "
-                f"{listing(levels)}.{did_you_mean(reference, levels)}"
-            )
-        first = found
-    elif not dtypes.is_categorical(values):
-        first = unexposed or 0
-        if not is_plain_denial(levels[first]):
-            origin = "sorting" if unexposed is None else "its label"
-            doubt = (
-                f"the reference of {name}, {show(levels[first])}, came from {origin}. Set reference= if it is wrong."
-            )
-    elif unexposed and is_plain_denial(levels[unexposed]):
-        doubt = (
-            f"the reference of {name}, {show(levels[0])}, is only its first category: {show(levels[unexposed])} "
-            f"{READS_AS_UNEXPOSED}. Name the right one with reference=."
-        )
-    elif not is_plain_denial(levels[0]):
-        if (empty := values.cat.categories[0]) != levels[0]:
-            warn(
-                f"No subject has {name} = {show(empty)}, so the reference is {show(levels[0])}. Confirm it with "
-                "reference=."
-            )
-        if unexposed or (not values.cat.ordered and levels == dtypes.sort_levels(levels)):
-            doubt = f"the reference of {name}, {show(levels[0])}, is its first category. Set reference= if it is wrong."
-    order = [first, *(i for i in range(len(levels)) if i != first)]
-    return np.argsort(order)[coded.codes], [levels[i] for i in order], doubt
-
-
-def _check_lowest(levels: list[Any], cases: Floats, non_cases: Floats, doubt: str) -> None:
-    """Other levels can hide a wrong reference in a positive total."""
-    log_odds, variance = np.log((cases + 0.5) / (non_cases + 0.5)), 1 / (cases + 0.5) + 1 / (non_cases + 0.5)
-    z = (log_odds[0] - log_odds) / np.sqrt(variance[0] + variance)
-    if z.max() > -special.ndtri(0.05 / (len(levels) - 1)):
-        warn(f"{show(levels[z.argmax()])} has a clearly lower risk than the reference, and {doubt}")
+    return coded
 
 
 def doubt_total(counts: Floats, kind: str) -> None:

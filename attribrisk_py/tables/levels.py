@@ -89,7 +89,7 @@ class ExposureLevels(CountTable):
         """All levels together, which is the attributable risk of the table collapsed to 2x2."""
         cells = self._cells()[0]
         collapsed = Table2x2([cells[:-1].sum(axis=0), cells[-1]], self.design)
-        collapsed._notes, collapsed._doubt = self._notes, self._doubt
+        collapsed._notes = self._notes
         return collapsed.attributable_risk(varmethod, penalty=penalty, conf=conf, ci=ci)
 
     def by_level(

@@ -120,8 +120,9 @@ def _check_status_code(study: Study) -> None:
     beyond = frequency[-1] ** 2 / frequency[-2] * values[-1] / (values[-1] + 1)
     if has_gap or beyond > 7 or (values[0] > 0 and frequency[0] >= 10):
         name = study.formula.response.text
+        choices = " or ".join(f"I({name} == {value:g})" for value in values[values > 0])
         warn(
             f"{name} is taken as each subject's number of events, but its values ({listing(values.tolist())}) look "
-            f"like status codes. If so, say which is the event, as in I({name} == {values[values > 0][0]:g}) ~ ... If "
-            "they are counts, pass aggregated=False."
+            f"like status codes. If so, say which is the event: {choices}. If they are counts, pass "
+            "aggregated=False."
         )
