@@ -10,6 +10,7 @@ from attribrisk_py.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from attribrisk_py import datasets as datasets
+    from attribrisk_py.analysis.windows import from_entry as from_entry
     from attribrisk_py.entry.api import attribrisk as attribrisk
     from attribrisk_py.entry.result import Result as Result
     from attribrisk_py.entry.statsmodels_input import from_fit as from_fit
@@ -48,6 +49,7 @@ if TYPE_CHECKING:
 # Each name is imported on first use, so that `attribrisk --help` does not wait for pandas.
 _MODULES = {
     "entry.api": ["attribrisk"],
+    "analysis.windows": ["from_entry"],
     "errors": ["AttribriskError", "AttribriskWarning"],
     "estimates.summary": ["Summary"],
     "tables.homogeneity": ["Homogeneity"],

@@ -137,6 +137,7 @@ class Differences:
         return np.eye(len(problem.estimate))
 
 
+@pytest.mark.filterwarnings("ignore:This number of cases is for a cohort that never existed")
 @pytest.mark.parametrize("causes", [1, 3])
 @pytest.mark.parametrize(
     ("formula", "options"),
@@ -147,6 +148,10 @@ class Differences:
             "Surv(entry, time, status) ~ expos(e) * expos(x) + offset(z / 9) + strata(sex)",
             {"horizon": (2, 9), "weights": "w"},
         ),
+        (
+            "Surv(entry, time, status) ~ z + expos(e) * expos(x) + strata(sex)",
+            {"horizon": ar.from_entry(7), "weights": "w"},
+        ),
     ],
 )
 def test_the_influence_of_every_question_is_the_derivative_of_its_refit(formula, options, causes):
@@ -155,10 +160,11 @@ def test_the_influence_of_every_question_is_the_derivative_of_its_refit(formula,
     for ask in (result.partition, result.risks, result.time_gained, result.among_exposed, result.attributable_cases):
         ask()
     result.over_time([5, 7])
+    result.over_time([4, 5, 7], cumulative=False)
     result.partition(by="sex", measure="risk-difference")
     result.by_level("e")
     result.sweep("x", [0, 1], ar.cap)
-    assert engine.checked == 10
+    assert engine.checked == 11
 
 
 @pytest.mark.parametrize("options", [{"horizon": 8}, {"estimator": "bruzzi"}])
@@ -313,7 +319,7 @@ ENTRY = "Surv(entry, time, status) ~ expos(e)"
     ("formula", "change", "options", "words"),
     [
         (FORMULA, {}, {"horizon": 50}, "past the last follow-up, at 19"),
-        (FORMULA + " + strata(time > 6)", {}, {}, "stratum time > 6 = False, at 5.9"),
+        (FORMULA + " + strata(time > 6)", {}, {}, "1 stratum, .*: time > 6 = False, at 5.9"),
         (FORMULA, {}, {"horizon": 1e-5}, "no event in the window"),
         (FORMULA, {}, {"horizon": [2, 5, 8]}, "over_time"),
         (FORMULA, {"time": lambda d: d.time - 1}, {}, "time is negative"),
@@ -346,7 +352,9 @@ def test_an_exposure_that_changes_allows_no_horizon_and_split_rows_need_their_id
         ar.attribrisk(ENTRY, split, id="id", horizon=8)
     with pytest.warns(ar.AttribriskWarning, match="pass id='id'"):
         ar.attribrisk(ENTRY, split, horizon=8)
-    assert ar.attribrisk(ENTRY, split, id="id").nobs == len(data)
+    with pytest.warns(ar.AttribriskWarning, match="share of the hazard.*values of 'e' that do not change"):
+        assert ar.attribrisk(ENTRY, split, id="id").nobs == len(data)
+    assert not ar.attribrisk(ENTRY, split, id="id", estimator="bruzzi").notes
 
 
 def test_few_at_risk_at_either_end():
@@ -385,7 +393,7 @@ def test_cases_that_enter_just_before_their_event(weight):
 def test_time_that_nobody_was_seen_in():
     data = cohort(size=1200, causes=1).assign(centre=lambda d: d.id % 8)
     formula = "Surv(entry, entry + time, status) ~ expos(e) + strata(centre)"
-    with pytest.raises(ar.AttribriskError, match="Nobody in the stratum centre = 7 is at risk at any time"):
+    with pytest.raises(ar.AttribriskError, match="Nobody is at risk at any time .*: centre = 7"):
         ar.attribrisk(formula, data.assign(entry=10.0 * (data.centre == 7)), horizon=8)
     with pytest.warns(ar.AttribriskWarning, match="at risk for 50% of the time"):
         ar.attribrisk(formula, data.assign(entry=4.0 * (data.centre == 7)), horizon=8)

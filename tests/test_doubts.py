@@ -165,6 +165,7 @@ def test_person_years_left_out_or_misplaced():
         ar.attribrisk(formula + " + offset(years)", doctors, **RATES)
 
 
+@pytest.mark.filterwarnings("ignore:.*is a share of the rate")
 def test_follow_up_of_subjects_misplaced(followed):
     right = ar.attribrisk("y ~ expos(e) + offset(log(years))", followed, **RATES)
     with warns("without its log"):
@@ -311,3 +312,17 @@ def test_threads_leave_no_filter_that_ignores_warnings(people):
     with ThreadPoolExecutor(8) as pool:
         assert len(set(pool.map(work, range(64)))) == 1
     assert [each for each in warnings.filters if each[0] == "ignore"] == before
+
+
+@pytest.mark.parametrize("terms", ["z + expos(e)", "strata(z) + expos(e)"])
+def test_a_second_column_that_often_equals_the_first_is_the_total_whatever_its_name(terms):
+    rng = np.random.default_rng(0)
+    groups = pd.DataFrame({"e": np.arange(80) % 2, "z": np.arange(80) // 8, "seen": rng.integers(1, 6, 80)})
+    groups["ill"] = rng.binomial(groups.seen, 0.2 + 0.04 * groups.z + 0.2 * groups.e)
+    with warns(f"equals it in {np.sum(groups.ill == groups.seen)} of 80 rows"):
+        ar.attribrisk(f"cbind(ill, seen) ~ {terms}", groups)
+
+
+def test_pairs_that_tie_by_chance_are_not_totals():
+    twins = pd.DataFrame({"e": np.arange(900) % 2, "ill": 1 * (np.arange(900) % 29 == 0)}).eval("well = 2 - ill")
+    assert ar.attribrisk("cbind(ill, well) ~ expos(e)", twins).ncases == 32

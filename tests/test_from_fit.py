@@ -1,6 +1,7 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
@@ -45,6 +46,7 @@ def data(simulate):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*is a share of the rate")
 def test_it_equals_the_formula_path(fit, more, options, data):
     result, expected = ar.from_fit(fit(data), **TARGET), ar.attribrisk(OURS + more, data, **TARGET, **options)
     assert (result.estimate, result.se, result.nobs) == approx((expected.estimate, expected.se, expected.nobs))
@@ -85,3 +87,18 @@ def test_it_keeps_patsys_knots_and_the_functions_of_the_fits_own_scope(data):
 def test_a_fit_that_would_be_misread_is_refused(fit, words, data):
     with pytest.raises(ar.AttribriskError, match=words):
         ar.from_fit(fit(data), **TARGET)
+
+
+@pytest.mark.parametrize("as_proportion", [False, True])
+def test_the_row_is_the_unit_of_a_grouped_fits_robust_variance(as_proportion):
+    rng = np.random.default_rng(0)
+    groups = pd.DataFrame({"e": np.arange(60) % 2, "n": rng.integers(100, 300, 60)})
+    groups["k"] = rng.binomial(groups.n, rng.beta(3 + 2 * groups.e, 12))
+    response, weights = ("I(k / n)", {"var_weights": groups.n}) if as_proportion else ("k + f", {})
+    fit = smf.glm(f"{response} ~ e", groups.eval("f = n - k"), family=BINOMIAL, **weights).fit(cov_type="HC0")
+    result = ar.from_fit(fit, baseline={"e": 0}, design="cohort")
+    # HC0 lacks the factor n / (n - 1).
+    assert result.fit.bse.to_numpy() * np.sqrt(59 / 60) == approx(fit.bse.to_numpy(), rel=1e-5)
+    assert ar.from_fit(fit, baseline={"e": 0}, design="cohort", k=0).se == approx(result.se, rel=0.05)
+    binomial = ar.from_fit(fit, baseline={"e": 0}, design="cohort", varmethod="delta")
+    assert binomial.se < result.se / 2 and result.lack_of_fit().equals(binomial.lack_of_fit())

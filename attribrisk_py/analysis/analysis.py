@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from attribrisk_py.analysis import doubts, windows
+from attribrisk_py.analysis.doubts import horizons
 from attribrisk_py.analysis.doubts.sparse import SparseLevels
 from attribrisk_py.analysis.request import Request
 from attribrisk_py.arrays import Floats, Ints
@@ -20,9 +21,9 @@ from attribrisk_py.models.fit import Fit, fit_layout
 from attribrisk_py.models.layout import lay_out
 from attribrisk_py.models.model import Model
 from attribrisk_py.questions.estimators import FittedCases
-from attribrisk_py.questions.horizon import Window
 from attribrisk_py.questions.posing import Fitted, Question, pose, pose_risks
 from attribrisk_py.questions.ratios import Ratios
+from attribrisk_py.questions.window import Window
 from attribrisk_py.study.rows import Source
 from attribrisk_py.study.selection import subset_mask
 from attribrisk_py.study.study import prepare
@@ -68,11 +69,9 @@ class Analysis:
         source = Source(request.data, scope.columns, selected, request.na_action, request.from_statsmodels)
         self.study = study = prepare(source, formula, request.sampled(self.family), self.family)
         self.estimator = self.family.estimator(study, request.estimator)
-        self.window = None if request.horizon is None else windows.from_horizon(request.horizon)
+        self.window = None if request.horizon is None else windows.from_horizon(request.horizon, study)
         if self.window is not None:
-            windows.check(study, [self.window])
-        elif study.follow_up is not None and request.estimator is None:
-            windows.check_without(study)
+            horizons.check(study, [self.window])
         options = Options(request.varmethod, request.k, request.nboot, request.conf, request.ci)
         self.engine = choose_engine(options, study, self.estimator.cases_only and self.window is None)
         self.changes = resolve(request.baseline, study)
@@ -110,7 +109,7 @@ class Analysis:
         """The answers of `ratios`, for each of the windows `within` if there are any, or else for the call's own."""
         self.sparse.check(counterfactuals, each_matters=subgroup is not None)
         if within := within or ([self.window] if self.window else []):
-            windows.check_targets(self.study, counterfactuals)
+            horizons.check_targets(self.study, counterfactuals)
             return pose_risks(self.study, self.layout, self.fits, within, counterfactuals, ratios, subgroup)
         offset = self.study.offset
         size = np.exp(offset) if self.family.counts_events and offset is not None else None

@@ -11,11 +11,12 @@ import pandas as pd
 from attribrisk_py import arguments, limits
 from attribrisk_py.analysis import subgroups, windows
 from attribrisk_py.analysis.analysis import Analysis
+from attribrisk_py.analysis.doubts import horizons
 from attribrisk_py.analysis.measures import NAMES, check_absolute, ratios_for
 from attribrisk_py.errors import AttribriskError, did_you_mean, listing, note, show
-from attribrisk_py.questions.horizon import Window
 from attribrisk_py.questions.posing import Question
 from attribrisk_py.questions.ratios import OBSERVED, SIZE, Ratios
+from attribrisk_py.questions.window import Window
 from attribrisk_py.targets import plans
 from attribrisk_py.targets.baseline import freeze
 from attribrisk_py.targets.changes import Change, move, resolve, target_in_words
@@ -66,7 +67,7 @@ def partition(analysis: Analysis, order: Sequence[Hashable] | None, column: Any,
     if column is None:
         question = analysis.pose(counterfactuals, ratios_for(analysis, measure, shares[:, None]))
         return Asked(name, question, labels, measure == "fraction", about)
-    groups = subgroups.find(analysis.study, column, analysis.window is not None)
+    groups = subgroups.find(analysis.study, column, analysis.window)
     within = np.repeat(groups.members, count, axis=0)
     averted = within[:, :, None] * np.tile(shares, (len(groups.labels), 1))[:, None]
     question = analysis.pose(counterfactuals, ratios_for(analysis, measure, averted, within), groups.of_row)
@@ -147,7 +148,7 @@ def values_of(analysis: Analysis, change: Change) -> tuple[list[int], pd.Series]
 
 
 def by(analysis: Analysis, column: Any, measure: str) -> Asked:
-    groups = subgroups.find(analysis.study, column, analysis.window is not None)
+    groups = subgroups.find(analysis.study, column, analysis.window)
     ratios = ratios_for(analysis, measure, groups.members[:, :, None], groups.members)
     question = analysis.pose([_whole(analysis)], ratios, groups.of_row)
     return Asked(
@@ -192,20 +193,27 @@ def attributable_cases(analysis: Analysis, total: float | None) -> Asked:
 
 
 def risks(analysis: Analysis) -> Asked:
-    check_absolute(analysis)
+    check_absolute(analysis, analysis.window)
     return Asked("risk", analysis.pose([_whole(analysis)], _risks()), ["observed", "target"], fraction=False)
 
 
-def over_time(analysis: Analysis, times: Any, measure: str) -> Asked:
-    each = _windows(analysis, times)
-    question = analysis.pose(
-        [_whole(analysis)], ratios_for(analysis, measure, np.ones((1, 1, 1)), over_time=True), within=each
-    )
-    return Asked(f"{NAMES[measure]} over time", question, [window.end for window in each], measure == "fraction")
+def over_time(analysis: Analysis, times: Any, cumulative: bool, measure: str) -> Asked:
+    if not isinstance(cumulative, bool | np.bool_):
+        raise AttribriskError(f"cumulative must be True or False, not {show(cumulative)}.")
+    each, name = _windows(analysis, times, cumulative), f"{NAMES[measure]} over time"
+    if not cumulative:
+        name = f"{NAMES[measure]} in each period"
+        note(
+            "Each period is labelled by its end. The target acts from the start, so later periods also gain the events "
+            "that it only delays."
+        )
+    ratios = ratios_for(analysis, measure, np.ones((1, 1, 1)), window=max(each, key=lambda window: window.end))
+    question = analysis.pose([_whole(analysis)], ratios, within=each)
+    return Asked(name, question, [window.end for window in each], measure == "fraction")
 
 
 def risks_over_time(analysis: Analysis, times: Any) -> Asked:
-    each = _windows(analysis, times)
+    each = _windows(analysis, times, cumulative=True)
     labels = list(product([window.end for window in each], ["observed", "target"]))
     return Asked("risk", analysis.pose([_whole(analysis)], _risks(), within=each), labels, fraction=False)
 
@@ -221,9 +229,9 @@ def time_gained(analysis: Analysis) -> Asked:
     return Asked("time gained", question, fraction=False)
 
 
-def _windows(analysis: Analysis, times: Any) -> list[Window]:
-    each = windows.at_times(analysis.study, analysis.window, times)
-    windows.check(analysis.study, each)
+def _windows(analysis: Analysis, times: Any, cumulative: bool) -> list[Window]:
+    each = windows.at_times(analysis.study, analysis.window, times, cumulative)
+    horizons.check(analysis.study, each)
     return each
 
 

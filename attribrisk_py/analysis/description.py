@@ -4,7 +4,9 @@ import numpy as np
 
 from attribrisk_py.analysis import goodness, references, windows
 from attribrisk_py.analysis.analysis import Analysis, Answer
-from attribrisk_py.errors import AttribriskError, listing, show, warn
+from attribrisk_py.analysis.doubts import grouped
+from attribrisk_py.arrays import Floats
+from attribrisk_py.errors import AttribriskError, counted, listing, show, warn
 from attribrisk_py.study.follow_up import FollowUp
 from attribrisk_py.targets.changes import target_in_words
 
@@ -67,12 +69,14 @@ def _follow_up(analysis: Analysis, follow_up: FollowUp) -> dict[str, str]:
     lines["Ties"] = (analysis.request.ties or "efron").title()
     if window is None:
         return lines | {"Horizon": "none"}
-    ends = [f"{show(window.end)}, with {windows.at_risk(study, window.end).sum():,.0f} at risk"]
+    if window.is_from_entry:
+        return lines | {"Horizon": f"{show(window.end)} after each subject's entry"}
+    lines["Horizon"] = f"{show(window.end)}, with {windows.at_risk(study, window.end).sum():,.0f} at risk"
     if window.start is not None:
-        ends.insert(
-            0, f"from {show(window.start)}, with {windows.at_risk(study, window.start, True).sum():,.0f} at risk,"
-        )
-    return lines | {"Horizon": " to ".join(ends)}
+        start, at_start = show(window.start), windows.at_risk(study, window.start, just_after=True).sum()
+        lines["Horizon"] = f"from {start}, with {at_start:,.0f} at risk, to {lines['Horizon']}"
+        lines["Risk among"] = f"the {counted(subjects[window.members(study)].sum(), 'subject')} followed past {start}"
+    return lines
 
 
 def _estimator(analysis: Analysis) -> str:
@@ -115,5 +119,16 @@ def check_answer(answer: Answer, fraction: bool) -> None:
 
 def check_result(analysis: Analysis, answer: Answer) -> None:
     references.check(analysis)
+    if analysis.study.formula.response.function == "cbind":
+        grouped.check_second_column(analysis.study, _fitted_risks(analysis))
     if analysis.study.sampling.is_aggregated and answer.method != "none":
         goodness.check_dispersion(analysis)
+
+
+def _fitted_risks(analysis: Analysis) -> Floats:
+    """For each analysed row. Matched sets have no fitted risks, so each set's share of cases stands in."""
+    study, layout = analysis.study, analysis.layout
+    if (sets := study.sampling.sets) is not None:
+        return (np.bincount(sets, study.y) / np.bincount(sets))[sets]
+    eta = layout.predictor.eta(analysis.fit.beta[None])[0]
+    return np.minimum(analysis.family.mean(eta), 1.0)[layout.patterns.of_row]

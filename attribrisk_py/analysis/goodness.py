@@ -16,7 +16,10 @@ def lack_of_fit(analysis: Analysis) -> pd.DataFrame:
     study, poisson = analysis.study, analysis.family.counts_events
     if study.follow_up is not None:
         return proportionality.lack_of_fit(analysis)
-    if study.sampling.sets is not None or study.sampling.is_complex:
+    # A robust fit to grouped counts has each row as a cluster, and these tests show whether it needs that.
+    units = study.sampling.units
+    are_groups = study.sampling.weight_kind == "counts" and len(units.count) == len(np.unique(study.rows))
+    if study.sampling.sets is not None or (study.sampling.is_complex and not are_groups):
         raise AttribriskError(
             "Lack-of-fit tests compare counts of independent subjects, which matched sets, clusters and weighted "
             "samples do not give. Add the doubted term to the formula, and look at it in odds_ratios()."

@@ -2,9 +2,11 @@
 
 from attribrisk_py import arguments
 from attribrisk_py.analysis.analysis import Analysis
+from attribrisk_py.analysis.doubts import horizons
 from attribrisk_py.arrays import Floats
 from attribrisk_py.errors import AttribriskError, choose, note, show
 from attribrisk_py.questions.ratios import OBSERVED, SIZE, Ratios
+from attribrisk_py.questions.window import Window
 
 NAMES = {"fraction": "attributable risk", "risk-difference": "risk difference", "cases": "attributable cases"}
 
@@ -19,28 +21,29 @@ def ratios_for(
     averted: Floats,
     within: Floats | None = None,
     total: float | None = None,
-    over_time: bool = False,
+    window: Window | None = None,
 ) -> Ratios:
     """`averted` (answers x subgroups x the plans' answers) says which averted cases make each answer.
 
     `within` (answers x subgroups) says whose cases or size it is set against, if not everyone's. `total` is a known
-    number of cases.
+    number of cases, and `window` the question's if it is not the call's own.
     """
+    window = window or analysis.window
+    if measure == "cases" and total is None and window is not None:
+        horizons.check_number_of_cases(analysis.study, window)
     ratios = Ratios.blank(*averted.shape)
     ratios.numerator[..., :OBSERVED] = averted
     if measure == "fraction":
         ratios.denominator[..., OBSERVED] = 1.0 if within is None else within
     elif measure == "risk-difference":
-        check_absolute(analysis, over_time)
+        check_absolute(analysis, window)
         ratios.denominator[..., SIZE] = 1.0 if within is None else within
     elif total is None and analysis.study.sampling.units.is_survey:
         note("This is a population total, and its standard error includes that of the number of cases.")
-    elif total is None and (over_time or analysis.window):
-        sampling = analysis.study.sampling
-        size = sampling.weight[sampling.each_once].sum()
-        is_late = analysis.window is not None and analysis.window.start is not None
-        start = "been free of events at the start of the window, and " * is_late
-        note(f"Among {size:,.10g} subjects, had they all {start}been followed to the horizon.")
+    elif total is None and window is not None:
+        size = analysis.study.sampling.weight[window.members(analysis.study)].sum()
+        whom = "subjects" if window.start is None else f"subjects followed past {show(window.start)}"
+        note(f"Among {size:,.10g} {whom}, had they all been followed to the horizon.")
         ratios.numerator[...] *= size
         ratios.denominator[..., SIZE] = 1.0
     else:
@@ -56,8 +59,8 @@ def ratios_for(
     return ratios
 
 
-def check_absolute(analysis: Analysis, over_time: bool = False) -> None:
-    if analysis.study.follow_up is not None and not (over_time or analysis.window):
+def check_absolute(analysis: Analysis, window: Window | None) -> None:
+    if analysis.study.follow_up is not None and window is None:
         raise AttribriskError("A risk from a Cox model is a risk by some time. Fit with horizon=.")
     design = analysis.study.sampling.design
     if design.by_outcome and design.prevalence is None:

@@ -34,11 +34,11 @@ def window_in_words(analysis: Analysis) -> str:
     window = analysis.window
     if window is None:
         return ""
-    return (
-        f" by time {show(window.end)}"
-        if window.start is None
-        else f" from time {show(window.start)} to {show(window.end)}"
-    )
+    if window.is_from_entry:
+        return f" within a time of {show(window.end)} from entry"
+    if window.start is None:
+        return f" by time {show(window.end)}"
+    return f" from time {show(window.start)} to {show(window.end)}"
 
 
 def _sample(analysis: Analysis) -> str:
@@ -87,12 +87,15 @@ def _estimator(analysis: Analysis, cite: Citations) -> str:
     sampling, ratio = analysis.study.sampling, analysis.ratio_name
     target = f"The target was {target_in_words(analysis.changes, joined)}."
     lead = f"{target} The attributable risk (AR)"
-    if analysis.window is not None:
-        return (
+    if (window := analysis.window) is not None:
+        text = (
             f"{lead} is one minus the ratio of the mean fitted risk{window_in_words(analysis)} at the target to that "
-            f"as observed {cite('Chen')}. It assumes proportional hazards, and censoring that is independent given the "
-            "terms."
+            f"as observed {cite('Chen')}."
         )
+        if window.start is not None:
+            whom = counted(sampling.subjects[window.members(analysis.study)].sum(), "subject")
+            text += f" The means are over the {whom} followed past time {show(window.start)}, when the target begins."
+        return f"{text} It assumes proportional hazards, and censoring that is independent given the terms."
     if analysis.estimator.cases_only:
         rare = ", which needs a rare disease" * (ratio == "odds ratio")
         return f"{lead} was estimated from the cases' exposures and their fitted {ratio}s {cite('Bruzzi')}{rare}."

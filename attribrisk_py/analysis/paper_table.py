@@ -195,3 +195,5 @@ class PaperTable:
             yield "Counts are those of the sample, and percentages are weighted."
         if analysis.window is not None:
             yield "Events and person-time cover all of follow-up."
+            if (start := analysis.window.start) is not None:
+                yield f"Counts are of all subjects, and attributable risks of those followed past time {show(start)}."

@@ -75,6 +75,7 @@ class Request:
     cause: Any = None
     id: Any = None
     ties: str | None = None
+    censored: list[Any] | None = None
     defaulted: tuple[str, ...] = ()  # which of design and family the caller left unsaid
     variables: dict[str, Any] = field(default_factory=dict)  # the caller's, for the formula
     from_statsmodels: bool = False  # the baseline names the exposures, and knots come from all rows as in patsy
@@ -101,6 +102,8 @@ class Request:
         for name in ("progress", "aggregated", "counts"):
             if not isinstance(given[name], bool | np.bool_ | None):
                 raise AttribriskError(f"{name} must be True, False or None, not {show(given[name])}.")
+        if (censored := given.get("censored")) is not None:
+            given["censored"] = list(censored) if pd.api.types.is_list_like(censored) else [censored]
         for name in ("weights", "sampling_strata", "cluster", "survey", "k", "id", "horizon"):
             given[name] = copy.deepcopy(given.get(name))
         return cls(**given)
@@ -112,7 +115,7 @@ class Request:
         return named + (design_columns(self.survey) if isinstance(self.survey, Survey) else [])
 
     def kind_of_outcome(self, response: Response) -> Family:
-        timed = [name for name in ("horizon", "cause", "id", "ties") if getattr(self, name) is not None]
+        timed = [name for name in ("horizon", "cause", "censored", "id", "ties") if getattr(self, name) is not None]
         if response.function == "Surv":
             if self.penalty or (self.family != Cox.name and "family" not in self.defaulted):
                 raise AttribriskError("Surv() means a Cox model. Leave out family= and penalty=.")
@@ -130,7 +133,7 @@ class Request:
         if self.penalty is not None and self.family != Firth.name:
             raise AttribriskError("penalty='firth' is for the logistic family. Leave out family= or penalty=.")
         if response.function == "Surv":
-            return Cox(self.cause, self.ties or "efron")
+            return Cox(self.cause, self.ties or "efron", self.censored)
         return (Firth if self.penalty else FAMILIES[self.family])()
 
     def sampled(self, family: Family) -> Design:

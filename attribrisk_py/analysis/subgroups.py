@@ -13,6 +13,7 @@ from attribrisk_py.columns.patterns import varies_within
 from attribrisk_py.errors import AttribriskError, listing, note, show, warn
 from attribrisk_py.formula.factors import interaction
 from attribrisk_py.formula.parse import Formula
+from attribrisk_py.questions.window import Window
 from attribrisk_py.study.study import Study
 
 _MOST_NUMERIC_LEVELS = 30
@@ -25,7 +26,7 @@ class Subgroups(NamedTuple):
     of_row: Ints  # one past the last where the column is missing
 
 
-def find(study: Study, column: Any, has_horizon: bool) -> Subgroups:
+def find(study: Study, column: Any, window: Window | None) -> Subgroups:
     each = [values.iloc[study.rows] for values in table.per_row_labels(study.data, column, "by()")]
     name = ", ".join(str(values.name or "subgroup") for values in each)
     if any(values.name in study.formula.response.outcomes for values in each):
@@ -33,7 +34,7 @@ def find(study: Study, column: Any, has_horizon: bool) -> Subgroups:
     levels = _crossed([levels_of(dtypes.plain(values), values.name or "subgroup") for values in each], name)
     count = len(levels.categories)
     subgroup = np.where(levels.codes < 0, count, levels.codes)
-    if study.sampling.subject is not None and varies_within(subgroup, study.sampling.subject) and has_horizon:
+    if study.sampling.subject is not None and varies_within(subgroup, study.sampling.subject) and window is not None:
         raise AttribriskError(
             f"{show(name)} changes during follow-up, and a horizon needs one subgroup for each subject."
         )
@@ -47,6 +48,14 @@ def find(study: Study, column: Any, has_horizon: bool) -> Subgroups:
             f"Subgroups of {name} with no cases have no attributable risk and are left out: "
             f"{listing(levels.categories[cases == 0])}."
         )
+    if window is not None:
+        is_followed = np.bincount(subgroup[window.members(study)], minlength=count + 1)[:count] > 0
+        if gone := levels.categories[(cases > 0) & ~is_followed].tolist():
+            absent = f"Subgroups of {name} with nobody followed past {show(window.start)} have no risk in the window"
+            cases = cases * is_followed
+            if not cases.any():
+                raise AttribriskError(f"{absent}, and no other has cases. Choose an earlier window.")
+            warn(f"{absent} and are left out: {listing(gone)}.")
     _note_shared_effects(study.formula, [values.name for values in each])
     kept = np.flatnonzero(cases)
     return Subgroups(name, levels.categories[kept].tolist(), np.eye(count + 1)[kept], subgroup)

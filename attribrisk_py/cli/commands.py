@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 import attribrisk_py as ar
-from attribrisk_py.cli import options, output, questions, reading
+from attribrisk_py.cli import options, output, questions, reading, times
 from attribrisk_py.cli.targets import parse_baseline
 
 
@@ -100,9 +100,23 @@ def fit(arguments: tuple[str, ...], dataset: str | None, **given: Any) -> None:
         model["k"] = int(model["k"])
     if survey := options.survey(given, data):
         model["survey"] = ar.Survey(**survey)
-    result = ar.attribrisk(arguments[-1], data, **model)
+    result = _fitted(arguments[-1], data, given["horizon"], model)
     answers, figure = questions.ask(result, given, data)
     destination.report(result, answers, figure)
+
+
+def _fitted(formula: str, data: Any, horizon: str | None, model: dict[str, Any]) -> Any:
+    """The result for the first reading of --horizon that the data allow."""
+    refusals = []
+    for meant in times.horizons(horizon):
+        try:
+            result = ar.attribrisk(formula, data, horizon=meant, **model)
+        except ar.AttribriskError as error:
+            refusals.append(error)
+        else:
+            times.tell_reading(horizon, meant)
+            return result
+    raise refusals[0]
 
 
 def _spelled_as_typed(data: Any, typed: list[str]) -> Any:

@@ -9,7 +9,7 @@ from click import option
 
 READING = ["sheet", "encoding", "sep", "decimal", "header_row", "na_values"]
 MODEL = ["design", "estimator", "family", "prevalence", "weights", "subset", "na_action", "sampling_strata", "cluster"]
-MODEL += ["penalty", "counts", "horizon", "cause", "id", "ties"]
+MODEL += ["penalty", "counts", "cause", "censored", "id", "ties"]
 MODEL += ["aggregated", "varmethod", "k", "nboot", "seed", "conf", "ci", "n_jobs", "progress"]
 NAMING_COLUMNS = [
     "weights",
@@ -22,25 +22,6 @@ NAMING_COLUMNS = [
     "survey_strata",
     "survey_psu",
 ]
-
-
-class _Numbers(click.ParamType):
-    """One number, or a list of them. A comma always separates two."""
-
-    name = "numbers"
-
-    def __init__(self, separator: str) -> None:
-        self._separator = separator
-
-    def convert(self, value: Any, param: Any, ctx: Any) -> Any:
-        if value == "grid" or not isinstance(value, str):
-            return value
-        try:
-            numbers = [float(each) for each in value.strip("()[] ").replace(self._separator, ",").split(",")]
-        except ValueError:
-            self.fail(f"{value!r} is not a number, or numbers joined by '{self._separator}'.", param, ctx)
-        numbers = [int(each) if each.is_integer() else each for each in numbers]
-        return numbers if len(numbers) > 1 else numbers[0]
 
 
 def _together(*decorators: Callable[[Any], Any]) -> Callable[[Any], Any]:
@@ -71,8 +52,13 @@ fit = _together(
         help="A level, a number, scale(0.9), shift(-5), cap(140), floor(120), recode(Current=Former), keep() or "
         "partly(Never, 0.3). Repeat for each exposure.",
     ),
-    option("--horizon", type=_Numbers(":"), metavar="T|S:T", help="With Surv(): the risk by T, or from S to T."),
+    option(
+        "--horizon",
+        metavar="T|S:T|from_entry(T)",
+        help="With Surv(): the risk by T, from S to T, or within T of each subject's entry.",
+    ),
     option("--cause", metavar="EVENT", help="Which kind of event is the disease; the others compete."),
+    option("--censored", multiple=True, metavar="EVENT", help="A level that means censoring. Repeat for each."),
     option("--id", metavar="COLUMN", help="Marks the rows of one subject."),
     option("--ties", metavar="NAME", help="efron (default) or breslow."),
     option("--estimator", metavar="NAME", help="bruzzi or greenland-drescher.  [default: the design's]"),
@@ -114,11 +100,13 @@ fit = _together(
     option("--sweep", metavar="COLUMN=[RULE]FROM:TO", help='A range of targets, such as "sbp=cap(110:160)".'),
     option(
         "--over-time",
-        type=_Numbers(","),
         is_flag=False,
         flag_value="grid",
         metavar="[T,T,...]",
         help="Each of these horizons, or an even grid.",
+    ),
+    option(
+        "--cumulative/--no-cumulative", default=True, help="Whether --over-time counts from the start, or by period."
     ),
     option("--time-gained", is_flag=True, help="Time free of the disease, up to the horizon."),
     option("--measure", metavar="NAME", help="Those questions as a fraction (default), risk-difference or cases."),

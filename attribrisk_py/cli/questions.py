@@ -5,6 +5,7 @@ from typing import Any
 import click
 
 import attribrisk_py as ar
+from attribrisk_py.cli import times
 from attribrisk_py.cli.targets import parse_scenarios, parse_sweep
 from attribrisk_py.errors import name_of
 
@@ -19,6 +20,8 @@ def check(given: dict[str, Any]) -> None:
         raise click.UsageError("--plot draws one question. Ask for the others in a separate run.")
     if given["measure"] and not (count or given["plot"]):
         raise click.UsageError("--measure is for a question such as --by. For the whole, use --attributable-cases.")
+    if not given.get("cumulative", True) and not asked["over_time"]:
+        raise click.UsageError("--no-cumulative is for --over-time. Add that, with the ends of the periods.")
     if given["contrast"] and not count:
         raise click.UsageError("--contrast compares two answers of a question. Add --scenario, --by or --partition.")
 
@@ -39,14 +42,15 @@ def ask(result: Any, given: dict[str, Any], data: Any) -> tuple[dict[str, Any], 
     if given["sweep"]:
         column, values, target = parse_sweep(given["sweep"], data)
         answers["sweep"] = result.sweep(column, values, target, **measure)
-    if (times := given.get("over_time")) is not None:
-        answers["over_time"] = result.over_time(None if times == "grid" else times, **measure)
+    if given.get("over_time") is not None:
+        ends = times.over_time(given["over_time"])
+        answers["over_time"] = result.over_time(ends, cumulative=given["cumulative"], **measure)
     several, figure, percent = list(answers.values()), None, given["percent"]
     if given["plot"] and given["sweep"]:
         from attribrisk_py.targets.rules import verb
 
         figure = answers["sweep"]._curve(f"{column} {verb(target)}", None, percent).figure
-    elif given["plot"] and times is not None:
+    elif given["plot"] and "over_time" in answers:
         figure = result._plot_over_time(answers["over_time"], None, percent).figure
     elif given["plot"]:
         figure = (several[0] if several else result.by_exposure(**measure)).plot(percent=percent).figure

@@ -54,7 +54,7 @@ def evidence_against(
         if advantage[unexposed] > needed:
             lower = " and has a lower risk" if advantage[unexposed] > 0 else ""
             return f"{show(levels[unexposed])} reads as unexposed{lower}"
-    rivals = np.sum(advantage > -clearly()) - 1  # a level with a clearly higher risk raises no false alarm
+    rivals = int(np.sum(advantage > -clearly())) - 1  # a level with a clearly higher risk raises no false alarm
     if is_sorted and rivals and advantage.max() > clearly(rivals):
         return f"{show(levels[int(np.argmax(advantage))])} has a clearly lower risk"
     return ""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from attribrisk_py.analysis.request import CASE_CONTROL, LOGISTIC
+from attribrisk_py.analysis.windows import FromEntry
 from attribrisk_py.entry.result import Result
 from attribrisk_py.study.survey import Survey
 from attribrisk_py.variance.protocol import VarianceEngine
@@ -19,8 +20,9 @@ def attribrisk(
     *,
     design: str = CASE_CONTROL,
     baseline: Any = None,
-    horizon: float | tuple[float, float] | None = None,
+    horizon: float | tuple[float, float] | FromEntry | None = None,
     cause: Any = None,
+    censored: Any = None,
     id: Any = None,
     ties: str | None = None,
     estimator: str | None = None,
@@ -60,10 +62,12 @@ def attribrisk(
         The target: a DataFrame, or a mapping from column to a value, values, a function of the data, or one of
         `scale`, `shift`, `cap`, `floor`, `recode`, `keep` and `partly`. By default each exposure's reference.
     horizon
-        With a ``Surv()`` response: the time by which the risk is taken, or (start, end) for a window. Without one, the
-        estimate is Bruzzi's sum over the events.
+        With a ``Surv()`` response: the time by which the risk is taken; (start, end) for a window, among the subjects
+        followed past its start; or `from_entry`. Without one, the estimate is Bruzzi's sum over the events.
     cause
         Which of several kinds of event is the disease. The others compete with it.
+    censored
+        The levels of the event that are censoring, and no others. By default they are found from their labels.
     id
         The column that marks the rows of one subject, for split follow-up or repeated events.
     ties

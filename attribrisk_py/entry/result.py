@@ -203,17 +203,25 @@ class Result(Estimate):
         """Draw `sweep` with its pointwise confidence band on `ax`, or on a new figure, and return the Axes."""
         return self.sweep(column, values, target, measure=measure)._curve(f"{column} {rules.verb(target)}", ax, percent)
 
-    def over_time(self, times: ArrayLike | None = None, *, measure: str = "fraction") -> Estimates:
-        """For a Cox model, the attributable risk with each time as the horizon. By default, on an even grid."""
-        return self._several(catalogue.over_time, times, named(measure))
+    def over_time(
+        self, times: ArrayLike | None = None, *, cumulative: bool = True, measure: str = "fraction"
+    ) -> Estimates:
+        """For a Cox model, the attributable risk with each time as the horizon. By default, on an even grid.
 
-    def plot_over_time(self, times: ArrayLike | None = None, ax: Any = None, *, percent: bool = False) -> "Axes":
+        With ``cumulative=False``, that of the events within each period from the time before (Laaksonen et al. 2010),
+        labelled by its end. After ``horizon=ar.from_entry(k)``, the times count from each subject's entry.
+        """
+        return self._several(catalogue.over_time, times, cumulative, named(measure))
+
+    def plot_over_time(
+        self, times: ArrayLike | None = None, ax: Any = None, *, cumulative: bool = True, percent: bool = False
+    ) -> "Axes":
         """Draw `over_time`, and beside it the risks as observed and at the target, and return the Axes of the first.
 
         `ax` is a pair of Axes, or one for the attributable risk alone. By default there is a new figure.
         """
         with working(self._request.progress):  # so that both panels give a warning once
-            return self._plot_over_time(self.over_time(times), ax, percent)
+            return self._plot_over_time(self.over_time(times, cumulative=cumulative), ax, percent)
 
     def time_gained(self) -> Estimate:
         """For a Cox model, the time free of the disease that the target adds for each subject, up to the horizon."""
@@ -256,7 +264,10 @@ class Result(Estimate):
     def _plot_over_time(self, answers: Estimates, ax: Any, percent: bool) -> "Axes":
         from attribrisk_py.estimates.plots import panels
 
-        (first, second), along = panels(ax), f"Time ({self._analysis.study.formula.response.parts[-2].text})"
+        first, second = panels(ax)
+        window, along = self._analysis.window, f"Time ({self._analysis.study.formula.response.parts[-2].text})"
+        if window is not None and window.is_from_entry:
+            along = "Time since entry"
         if second is not None:
             self._several(catalogue.risks_over_time, answers.keys())._curve(along, second, percent)
         return answers._curve(along, first, percent)

@@ -10,12 +10,14 @@ import pandas as pd
 
 from attribrisk_py.analysis.analysis import Analysis
 from attribrisk_py.analysis.request import CASE_CONTROL
+from attribrisk_py.analysis.windows import FromEntry
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.entry.api import variables_of
 from attribrisk_py.entry.result import Result
-from attribrisk_py.errors import AttribriskError
+from attribrisk_py.errors import AttribriskError, warn
 from attribrisk_py.families import FAMILIES
 from attribrisk_py.formula.tokens import source, split, tokenize
+from attribrisk_py.variance.choice import trusts_the_model
 from attribrisk_py.variance.protocol import VarianceEngine
 
 _USE_THE_FORMULA = "Pass the formula and data to ar.attribrisk() instead."
@@ -26,7 +28,7 @@ def from_fit(
     *,
     baseline: Any,
     design: str = CASE_CONTROL,
-    horizon: float | tuple[float, float] | None = None,
+    horizon: float | tuple[float, float] | FromEntry | None = None,
     id: Any = None,
     estimator: str | None = None,
     prevalence: float | None = None,
@@ -83,10 +85,13 @@ def from_fit(
         if groups.shape != (len(rows),):
             raise AttribriskError("The fit is clustered in more than one way. Choose one and pass it as cluster=.")
         options["cluster"] = spread(pd.factorize(groups)[0])
-    elif results.cov_type.upper().startswith("HC") and varmethod is None and k is None and nboot is None:
-        options["varmethod"] = "sandwich"
-        options["aggregated"] = False if aggregated is None else aggregated
-    elif results.cov_type not in ("nonrobust", "cluster") and not results.cov_type.upper().startswith("HC"):
+    elif results.cov_type.upper().startswith("HC"):
+        if varmethod is None and k is None and nboot is None:
+            options["varmethod"] = "sandwich"
+            options["aggregated"] = False if aggregated is None else aggregated
+        if cluster is None and _is_grouped(model) and not trusts_the_model(varmethod):
+            options["cluster"] = spread(np.arange(len(rows)))  # as in statsmodels, the row is the unit
+    elif results.cov_type not in ("nonrobust", "cluster"):
         raise AttribriskError(f"The fit's covariance ({results.cov_type}) has no counterpart here. {_USE_THE_FORMULA}")
     request = dict(formula=formula, data=data, family=family, weights=weights, from_statsmodels=True, **options)
     return Result._of(request, caller, partial(_check_same, results, rows))
@@ -142,6 +147,18 @@ def _as_surv(model: Any, formula: str, caller: dict[str, Any], spread: Callable[
 
 def _weights(model: Any) -> Floats:
     return np.asarray(getattr(model, "freq_weights", 1.0)) * np.asarray(getattr(model, "var_weights", 1.0))
+
+
+def _is_grouped(model: Any) -> bool:
+    """Whether a row is one binomial observation of several subjects. Frequency weights repeat observations."""
+    if not np.any(np.asarray(getattr(model, "n_trials", 1)) * np.asarray(getattr(model, "var_weights", 1)) > 1):
+        return False
+    if np.any(np.asarray(model.freq_weights) > 1):
+        warn(
+            "The robust variance takes each row as one unit, however often freq_weights repeats it, and so is too "
+            "large. Repeat the rows in the table, and fit again without freq_weights."
+        )
+    return True
 
 
 def _fitted_rows(model: Any, data: pd.DataFrame) -> Ints:

@@ -25,6 +25,7 @@ from attribrisk_py.study.study import Study
 class Cox(Family):
     cause: Any
     ties: str
+    censored: Any
 
     name, title, ratio = "cox", "Cox", "hazard ratio"
     counts_non_cases, has_intercept = False, False
@@ -36,7 +37,7 @@ class Cox(Family):
                 f"{shared[0]} is both an exposure and in strata(), which gives it no hazard ratio: its effect is not "
                 "estimable. Take it out of strata()."
             )
-        return follow_up.observe(source, formula, found, self.cause)
+        return follow_up.observe(source, formula, found, self.cause, self.censored)
 
     def check(self, design: Design) -> None:
         if design.name != "cohort":

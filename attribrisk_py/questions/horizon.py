@@ -20,22 +20,15 @@ from attribrisk_py.questions.determined import FAR
 from attribrisk_py.questions.incidence import AnyCauses, Incidence, OneCause
 from attribrisk_py.questions.measure import Expansion, through_ratios
 from attribrisk_py.questions.ratios import OBSERVED, SIZE, Ratios
+from attribrisk_py.questions.since_entry import SinceEntry
+from attribrisk_py.questions.window import Window
 from attribrisk_py.study.follow_up import FollowUp
-
-
-@dataclass(frozen=True)
-class Window:
-    """The stretch (start, end] of the time scale. With no start it begins with follow-up."""
-
-    start: float | None
-    end: float
-    is_integral: bool = False  # of the risk over the window, in place of the risk at its end
 
 
 class _Grid(NamedTuple):
     """The times within one window and stratum at which any cause has an event."""
 
-    worth: Floats  # of an event at each
+    times: Floats
     own: list[slice]  # for each cause, which of its event times these are
     places: list[Ints]  # and where among these
 
@@ -47,6 +40,7 @@ class RiskMeasure:
     ratios: Ratios
     cells: Cells
     stratum: Ints  # of each cell; a run of cells has one
+    entry: Floats  # of each cell
     windows: Sequence[Window]
     causes: Sequence[PartialLikelihood]
     follow_up: FollowUp
@@ -68,13 +62,10 @@ class RiskMeasure:
             for window, by_subgroup in enumerate(totals[:, i]):
                 incidence = self._incidence(window, each, [hazard[i] for hazard in hazards], tiles)
                 for tile in tiles or self.cells.tiles(each):
-                    risk, w, total = (
-                        incidence[self._stratum(tile)].risk,
-                        weights[i, tile.span],
-                        by_subgroup[tile.subgroup],
-                    )
-                    observed = risk(tile.eta)[0] @ w
-                    total += [*tile.mixing @ (observed - risk(tile.target) @ w), observed, w.sum()]
+                    risk, entry, w = incidence[self._stratum(tile)].risk, self.entry[tile.span], weights[i, tile.span]
+                    observed = risk(tile.eta, entry)[0] @ w
+                    averted = tile.mixing @ (observed - risk(tile.target, entry) @ w)
+                    by_subgroup[tile.subgroup] += [*averted, observed, w.sum()]
         return np.hstack([self.ratios.values(each) for each in totals])
 
     def expand(self, beta: Floats, weights: Floats, fitted: Floats) -> Expansion:
@@ -128,14 +119,15 @@ class RiskMeasure:
         by_summary: dict[tuple[int, int], Floats] = {}  # of the totals but the size, by stratum and subgroup
         for tile in self.cells.tiles(beta):
             w, mixing, own = weights[tile.span], tile.mixing, self._stratum(tile)
-            a, b = (incidence[own].slopes(eta, w) for eta in (tile.target, tile.eta))
+            a = incidence[own].slopes(tile.target, self.entry[tile.span], w, mixing)
+            b = incidence[own].slopes(tile.eta, self.entry[tile.span], w, np.ones((1, 1)))
             terms[tile.span, :OBSERVED], terms[tile.span, OBSERVED] = (mixing @ (b.risk - a.risk)).T, b.risk
             for cause, (a_by_eta, b_by_eta) in enumerate(zip(a.by_eta, b.by_eta, strict=True)):
                 by_eta = np.vstack([mixing @ (b_by_eta - a_by_eta), b_by_eta])
                 slopes[tile.subgroup, :SIZE, cause] += tile.observed_gradient(w * by_eta)[:, :-1]
                 slopes[tile.subgroup, :OBSERVED, cause] -= tile.ratio_gradient(w * a_by_eta)[:, :-1]
             summary = np.append(mixing.sum(axis=1), 1.0)[:, None] * b.by_summary
-            summary[:-1] -= mixing @ a.by_summary
+            summary[:-1] -= a.by_summary
             by_summary[own, tile.subgroup] = by_summary.get((own, tile.subgroup), 0.0) + summary
         expansion, by_total = through_ratios(self.ratios, self.cells, weights, terms, slopes.reshape(*shape, -1))
         by_stratum: dict[int, Floats] = {}
@@ -154,18 +146,20 @@ class RiskMeasure:
         self, window: int, beta: Floats, hazards: list[Floats], tiles: list[Tile] | None = None
     ) -> list[Incidence]:
         """For each stratum."""
-        grids, is_plain = self._grids[window], len(hazards) == 1 and not self.windows[window].is_integral
+        grids, span, tolerance = self._grids[window], self.windows[window], self.follow_up.tolerance
+        increments = [_increments(grid, hazards) for grid in grids]
+        if span.is_from_entry:
+            return [SinceEntry(each, grid.times, span, tolerance) for each, grid in zip(increments, grids, strict=True)]
+        if len(hazards) == 1 and not span.is_integral and span.period_start is None:
+            return [OneCause(each) for each in increments]
         largest = np.full((len(grids), len(hazards)), -300.0)
-        for tile in () if is_plain else tiles or self.cells.tiles(beta):
+        for tile in tiles or self.cells.tiles(beta):
             own = largest[self._stratum(tile)]
             own[:] = np.max([own, tile.eta.max(axis=(1, 2)), tile.target.max(axis=(1, 2))], axis=0)
-        found: list[Incidence] = []
-        for grid, highest in zip(grids, largest, strict=True):
-            increments = np.zeros((len(hazards), len(grid.worth)))
-            for row, hazard, own, places in zip(increments, hazards, grid.own, grid.places, strict=True):
-                row[places] = hazard[own]
-            found.append(OneCause(increments) if is_plain else AnyCauses(increments, highest, grid.worth))
-        return found
+        return [
+            AnyCauses(each, highest, _worth(span, grid.times, tolerance))
+            for each, highest, grid in zip(increments, largest, grids, strict=True)
+        ]
 
     @cached_property
     def _grids(self) -> list[list[_Grid]]:
@@ -173,15 +167,30 @@ class RiskMeasure:
 
     def _grid(self, window: Window, stratum: int) -> _Grid:
         follow_up, own, positions = self.follow_up, [], []
-        ends = [-1 if window.start is None else follow_up.position(window.start), follow_up.position(window.end)]
+        last = follow_up.position(np.inf if window.is_from_entry else window.end)
+        ends = [-1 if window.start is None else follow_up.position(window.start), last]
         for sets in (cause.sets for cause in self.causes):
             first, stop = sets.edges[stratum : stratum + 2]
             own.append(slice(*first + np.searchsorted(sets.position[first:stop], ends, "right")))
             positions.append(sets.position[own[-1]])
         every = np.sort(np.concatenate([*positions, ends[1:]]), kind="stable")  # never empty
         every = every[np.diff(every, prepend=-2) > 0]
-        worth = np.maximum(window.end - follow_up.times[every], 0) if window.is_integral else np.ones(len(every))
-        return _Grid(worth, own, [np.searchsorted(every, each) for each in positions])
+        return _Grid(follow_up.times[every], own, [np.searchsorted(every, each) for each in positions])
 
     def _stratum(self, tile: Tile) -> int:
         return int(self.stratum[tile.span.start])
+
+
+def _increments(grid: _Grid, hazards: list[Floats]) -> Floats:
+    """Of the baseline hazards, as causes x the grid's times."""
+    increments = np.zeros((len(hazards), len(grid.times)))
+    for row, hazard, own, places in zip(increments, hazards, grid.own, grid.places, strict=True):
+        row[places] = hazard[own]
+    return increments
+
+
+def _worth(window: Window, times: Floats, tolerance: float) -> Floats:
+    """What an event at each time counts for."""
+    if window.is_integral:
+        return np.maximum(window.end - times, 0)
+    return (times > window.events_after + tolerance).astype(float)

@@ -27,14 +27,14 @@ _ROWS = 2**11
 class Slopes(NamedTuple):
     risk: Floats
     by_eta: Floats
-    by_summary: Floats  # worlds x summaries: the derivatives of sum(weight risk)
+    by_summary: Floats  # answers x summaries: the derivatives of sum(weight risk), with the worlds mixed
 
 
 class Incidence(Protocol):
-    """It knows the baseline hazards only through a few summaries."""
+    """It knows the baseline hazards only through summaries. `entry` is when each cell's subject entered."""
 
-    def risk(self, eta: Floats) -> Floats: ...
-    def slopes(self, eta: Floats, weights: Floats) -> Slopes: ...
+    def risk(self, eta: Floats, entry: Floats) -> Floats: ...
+    def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Floats) -> Slopes: ...
     def by_increment(self, by_summary: Floats) -> Floats:
         """From answers x summaries to causes x answers x times."""
         ...
@@ -44,13 +44,13 @@ class OneCause:
     def __init__(self, increments: Floats) -> None:
         self._total, self._times = increments.sum(), increments.shape[1]
 
-    def risk(self, eta: Floats) -> Floats:
+    def risk(self, eta: Floats, entry: Floats) -> Floats:
         return -np.expm1(-self._total * np.exp(eta[0]))
 
-    def slopes(self, eta: Floats, weights: Floats) -> Slopes:
+    def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Floats) -> Slopes:
         relative = np.exp(np.minimum(eta, 300))
         by_total = relative * np.exp(-self._total * relative)
-        return Slopes(self.risk(eta), self._total * by_total, (by_total[0] @ weights)[:, None])
+        return Slopes(self.risk(eta, entry), self._total * by_total, mixing @ (by_total[0] @ weights)[:, None])
 
     def by_increment(self, by_summary: Floats) -> Floats:
         return np.broadcast_to(by_summary, (1, len(by_summary), self._times))
@@ -77,7 +77,7 @@ class AnyCauses:
             self._moments[block] += self._powers.of(self._offsets[:, span]) @ self._mass[span]
         self._moments /= self._powers.factorials
 
-    def risk(self, eta: Floats) -> Floats:
+    def risk(self, eta: Floats, entry: Floats) -> Floats:
         r = self._relative(eta)
         risk = np.empty(r.shape[1])
         for start in range(0, len(risk), _ROWS):
@@ -86,7 +86,7 @@ class AnyCauses:
             risk[start : start + _ROWS] = some[0] * np.einsum("ai,ai->i", by_power, self._powers.of(-some))
         return risk.reshape(eta.shape[1:])
 
-    def slopes(self, eta: Floats, weights: Floats) -> Slopes:
+    def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Floats) -> Slopes:
         risk, by_eta = np.empty(eta.shape[1:]), np.empty(eta.shape)
         by_moment = np.zeros((eta.shape[1], *self._moments.shape))
         for world in range(eta.shape[1]):
@@ -98,7 +98,7 @@ class AnyCauses:
                 by_eta[:, world, span] = self._powers.exponents.T @ by_power - r * (self._centres @ by_block)
                 by_moment[world] += survival @ (powers * weights[span]).T
         by_eta[0] += risk
-        return Slopes(risk, by_eta, (by_moment / self._powers.factorials).reshape(len(by_moment), -1))
+        return Slopes(risk, by_eta, mixing @ (by_moment / self._powers.factorials).reshape(len(by_moment), -1))
 
     def by_increment(self, by_summary: Floats) -> Floats:
         """A step adds mass at its own time, and moves every later point of the path."""

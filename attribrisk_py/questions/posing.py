@@ -16,10 +16,11 @@ from attribrisk_py.models.partial import PartialLikelihood
 from attribrisk_py.questions import determined
 from attribrisk_py.questions.cells import Cells, find_cells
 from attribrisk_py.questions.estimators import Estimator
-from attribrisk_py.questions.horizon import RiskMeasure, Window
+from attribrisk_py.questions.horizon import RiskMeasure
 from attribrisk_py.questions.measure import Expansion, Measure, Statistic
 from attribrisk_py.questions.prevalence import FromBoth, FromCases
 from attribrisk_py.questions.ratios import Ratios
+from attribrisk_py.questions.window import Window, first_entry
 from attribrisk_py.study.study import Study
 from attribrisk_py.targets.worlds import Counterfactual
 
@@ -80,13 +81,13 @@ def pose_risks(
     ratios: Ratios,
     subgroup: Ints | None,
 ) -> Question:
-    """`pose` for the risks within some windows of follow-up, over each subject once."""
+    """`pose` for the risks within some windows of follow-up, which have the same start and so the same members."""
     assert study.follow_up is not None
     _check_size(study, len(ratios.numerator) * len(windows))
-    rows, stratum = np.arange(len(study.y))[study.sampling.each_once], study.follow_up.stratum
+    rows, stratum = windows[0].members(study), study.follow_up.stratum
     cells, (cell, first) = find_cells(layout, counterfactuals, rows, subgroup, stratum)
     causes = [cast(PartialLikelihood, fit.model.likelihood) for fit in fits]
-    measure = RiskMeasure(ratios, cells, stratum[first], windows, causes, study.follow_up)
+    measure = RiskMeasure(ratios, cells, stratum[first], first_entry(study)[first], windows, causes, study.follow_up)
     _check_determined(measure, study, layout, fits, first)
     return _expanded(measure, study, layout, fits, rows, cell)
 

@@ -42,9 +42,21 @@ class FollowUp:
         before = self.position(time) if just_after else self.position(time - 2 * self.tolerance)
         return (self.exit > before) & (True if self.entry is None else self.entry <= before)
 
+    def count_at_risk(self, times: Floats, stratum: Ints, subjects: Floats) -> Floats:
+        """How many of the rows' `subjects` are at risk at each of the times, in its own stratum."""
+        span = len(self.times) + 2
+        asked = stratum * span + np.searchsorted(self.times, times - self.tolerance) + 1
+
+        def before(positions: Any) -> Floats:
+            keys = self.stratum * span + positions + 1
+            order = np.argsort(keys)
+            return np.r_[0.0, np.cumsum(subjects[order])][np.searchsorted(keys[order], asked)]
+
+        return before(-1 if self.entry is None else self.entry) - before(self.exit)
+
     def unobserved(self, start: float, end: float) -> Floats:
         """For each stratum, the share of (start, end] in which nobody is at risk."""
-        if self.entry is None:
+        if self.entry is None or end <= start:
             return np.zeros(len(self.stratum_names))
         # Each stratum gets its own stretch of the line, so that one running maximum serves them all.
         entry, exit_ = (
@@ -57,21 +69,23 @@ class FollowUp:
         return 1 - np.bincount(self.stratum[order], covered)
 
     @property
+    def last_times(self) -> Floats:
+        """For each stratum."""
+        last = np.zeros(len(self.stratum_names), dtype=np.intp)
+        np.maximum.at(last, self.stratum, self.exit)
+        return self.times[last]
+
+    @property
     def durations(self) -> Floats:
         return self.times[self.exit] - (0.0 if self.entry is None else self.times[self.entry])
 
 
-def observe(source: Source, formula: Formula, found: Evaluated, cause: Any) -> Observed:
+def observe(source: Source, formula: Formula, found: Evaluated, cause: Any, censoring: Any) -> Observed:
     *clock, event = formula.response.parts
     stamps = [_times(found.single(part), part) for part in clock]
     times, positions, tolerance = _distinct_times(np.concatenate(stamps))
     entry, exit_ = np.split(positions, 2) if len(clock) == 2 else (None, positions)
-    status, causes, censored, definition = events.read(found.single(event), event, cause)
-    if status.all() and (lost := sum(found.missing.get(part.text, 0) for part in formula.response.parts)):
-        warn(
-            f"Nobody is censored, and rows were dropped because {formula.response.text} is missing ({lost:,}). If "
-            "those subjects had no event, give them the time at which they were last seen, and an event of 0."
-        )
+    status, causes, censored, definition = events.read(found.single(event), event, cause, censoring, source.columns)
     if entry is None:
         _check_durations(stamps[0], clock[0])
     elif not (lasts := _check_order(entry, exit_, status, stamps, clock)).all():

@@ -13,6 +13,7 @@ from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import AttribriskError, show, warn
 from attribrisk_py.formula.expression import Columns, Expression, Memories
 from attribrisk_py.formula.parse import Formula
+from attribrisk_py.study.losses import Losses
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,7 @@ class Evaluated:
     missing: dict[str, int] = field(default_factory=dict)
     dropped: int = 0
     empty: int = 0  # rows of zero length
+    losses: Losses | None = None
 
     def single(self, expression: Expression) -> pd.Series:
         if isinstance(self.values[expression], pd.DataFrame):
@@ -72,10 +74,15 @@ def complete_rows(
     missing = {name: int(gap.sum()) for name, gap in gaps.items() if gap.any()}
     if not missing:
         return found
-    complete = rows[~np.logical_or.reduce(list(gaps.values()))]
+    *times, outcome = (found.single(part) for part in formula.response.parts)
+    exit_ = times[-1] if formula.response.function == "Surv" else None
+    losses = Losses(
+        rows, np.nan_to_num(weight), kind == "counts", outcome, {name: gaps[name] for name in missing}, exit_
+    )
+    complete = rows[losses.is_kept]
     _check_missing(missing, source.na_action, len(complete))
     found = replace(found, rows=complete, weight=weights[complete], missing=missing, dropped=len(rows) - len(complete))
-    return _again(source, formula, found)
+    return _again(source, formula, replace(found, losses=losses))
 
 
 def by_outcome(source: Source, formula: Formula, found: Evaluated, counts: Floats) -> Observed:

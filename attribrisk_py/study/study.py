@@ -14,6 +14,7 @@ from attribrisk_py.formula.expression import Columns
 from attribrisk_py.formula.parse import Formula
 from attribrisk_py.formula.variables import Variable, encode
 from attribrisk_py.study.follow_up import FollowUp, check_overlap
+from attribrisk_py.study.losses import Losses
 from attribrisk_py.study.rows import Evaluated, Observed, Source, complete_rows, evaluate, take
 from attribrisk_py.study.sampling import Design, Sampling, check_matching, decide, outcome_strata, row_weights
 from attribrisk_py.study.units import label_codes
@@ -42,6 +43,7 @@ class Study:
     sampling: Sampling
     missing: dict[str, int]  # rows, by what is missing
     dropped: int
+    losses: Losses | None
     empty: int  # rows of zero length
     is_grouped: bool  # a row of the data held both cases and non-cases
     follow_up: FollowUp | None
@@ -85,6 +87,7 @@ def prepare(source: Source, formula: Formula, design: Design, outcome: Reading) 
         decide(design, source.data, weights, found, labels, y if is_working else None),
         found.missing,
         found.dropped,
+        found.losses,
         found.empty,
         observed.is_grouped,
         follow_up,

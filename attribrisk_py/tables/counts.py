@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from attribrisk_py.arguments import DESIGNS
 from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import dtypes, reference_level, table
 from attribrisk_py.columns.labels import NON_CASES, is_denial, puts_in_order, word_of
-from attribrisk_py.errors import AttribriskError, collect_notes, listing, note, show, warn
-from attribrisk_py.study import response
+from attribrisk_py.errors import AttribriskError, choose, collect_notes, listing, note, show, warn
+from attribrisk_py.study import losses, response
 from attribrisk_py.study.counts import doubt_counts, doubt_missing_counts, doubt_totals, total_among
 from attribrisk_py.study.units import label_codes
 from attribrisk_py.tables import reference
@@ -127,6 +128,7 @@ def count_rows(
     counts: bool | None,
     *,
     binary: bool,
+    design: str = "case-control",
 ) -> Tally:
     """Count the rows of a table of subjects. `named` is the reference level, if the caller gave one."""
     with collect_notes() as notes:
@@ -153,10 +155,12 @@ def count_rows(
             if counts is not None:
                 raise AttribriskError(f"A table takes only counts as weights. For sampling weights, {otherwise}.")
             doubt_counts(frame, np.where(keep, weight, 0.0), name, otherwise)
-        given = [dtypes.plain(each[keep]) for each in given]
+        whole, given = given, [dtypes.plain(each[keep]) for each in given]
         y, case_definition = response.binary_outcome(
             given[0], str(outcome), mend="make it the column data[{name!r}] == {level!r}"
         )
+        if not complete.all():
+            _check_losses(whole, weight, given[0][y > 0], design)
         coded = _levels(given[1], binary)
         if weights is not None and counts is None:
             others = frame.columns != (weights if np.isscalar(weights) else None)
@@ -169,6 +173,15 @@ def count_rows(
         note(f"Cases are those with {case_definition}. The reference is {exposure} = {show(levels[first])}.")
     order = [first, *(i for i in range(len(levels)) if i != first)]
     return Tally(cells[:, order], [levels[i] for i in order], tuple(notes))
+
+
+def _check_losses(columns: list[pd.Series], weight: Floats, case_values: pd.Series, design: str) -> None:
+    """`columns` have every row, and the outcome comes first."""
+    outcome = dtypes.plain(columns[0])
+    gaps = {str(each.name or "strata"): each.isna().to_numpy() for each in columns}
+    found = losses.Losses(np.arange(len(weight)), np.nan_to_num(weight), True, outcome, gaps)
+    if not losses.is_most_of_the_outcome(found, outcome.isna().to_numpy(), str(outcome.name)):
+        losses.check_balance(found, case_values, choose("design", design, DESIGNS) == "case-control")
 
 
 def _levels(values: pd.Series, binary: bool) -> pd.Categorical:

@@ -80,7 +80,7 @@ class ExposureLevels(CountTable):
         design: str = "case-control",
     ) -> Self:
         """Count the rows of `data`. `weights` are counts, and `reference` is the unexposed level."""
-        tally = count_rows(data, outcome, exposure, None, weights, reference, counts, binary=False)
+        tally = count_rows(data, outcome, exposure, None, weights, reference, counts, binary=False, design=design)
         return cls(tally.counts[0, :, 0], tally.counts[0, :, 1], tally.levels, design)._counted(tally)
 
     def attributable_risk(

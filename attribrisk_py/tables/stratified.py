@@ -61,7 +61,7 @@ class StratifiedTable(CountTable):
         design: str = "case-control",
     ) -> Self:
         """Count the rows of `data` within one or several `strata` columns. `reference` is the unexposed level."""
-        tally = count_rows(data, outcome, exposure, strata, weights, reference, counts, binary=True)
+        tally = count_rows(data, outcome, exposure, strata, weights, reference, counts, binary=True, design=design)
         return cls(list(tally.counts[:, ::-1]), design)._counted(tally)
 
     def attributable_risk(

@@ -53,7 +53,7 @@ class Table2x2(CountTable):
         design: str = "case-control",
     ) -> Self:
         """Count the rows of `data`. `weights` are counts, and `reference` is the unexposed level."""
-        tally = count_rows(data, outcome, exposure, None, weights, reference, counts, binary=True)
+        tally = count_rows(data, outcome, exposure, None, weights, reference, counts, binary=True, design=design)
         return cls(tally.counts[0, ::-1], design)._counted(tally)
 
     def attributable_risk(

@@ -66,6 +66,15 @@ def choose_engine(options: Options, study: Study, sums_over_cases: bool) -> Any:
     return default_engine(sampling) if method == "delta" else Sandwich()
 
 
+def trusts_the_model(varmethod: Any) -> bool:
+    """Whether `varmethod` names a variance that comes from the likelihood."""
+    return isinstance(varmethod, str) and _named(varmethod) in ("delta", "benichou-gail", "basu-landis", "prospective")
+
+
+def _named(varmethod: str) -> str:
+    return choose("varmethod", "bootstrap" if varmethod == "b" else varmethod, _METHODS)
+
+
 def default_engine(sampling: Sampling) -> Any:
     """What "delta" means for this sampling."""
     if sampling.units.supplied is not None:
@@ -118,7 +127,7 @@ def _bootstrap(options: Options, units: Units) -> Bootstrap:
 def _method(options: Options, design: Design) -> str:
     implied = [name for name, given in (("jackknife", options.k), ("bootstrap", options.nboot)) if given is not None]
     method = next(iter(implied), "delta") if options.varmethod is None else options.varmethod
-    method = choose("varmethod", "bootstrap" if method == "b" else method, _METHODS)
+    method = _named(method)
     if any(name != method for name in implied):
         raise AttribriskError(
             f"k sets the jackknife and nboot the bootstrap, and the method here is '{method}'. Give only the one that "

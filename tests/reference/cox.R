@@ -10,6 +10,7 @@ d$status <- factor(d$status, c("censored", "circulatory", "cancer", "other"))
 target <- transform(d, flc = pmin(flc, 3))
 
 risk <- function(fit, new, horizon, start = NULL, w = rep(1, nrow(new))) {
+  if (!is.null(start)) w <- w * (new$age + new$years > start) # only those followed into the window
   curves <- if (is.null(start)) survfit(fit, new, se.fit = FALSE) else survfit(fit, new, se.fit = FALSE, start.time = start)
   weighted.mean(1 - as.vector(summary(curves, times = horizon, extend = TRUE)$surv), w)
 }

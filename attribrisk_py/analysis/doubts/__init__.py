@@ -5,7 +5,7 @@ Each warning names what was assumed, the evidence against it, and what to type f
 
 from collections.abc import Sequence
 
-from attribrisk_py.analysis.doubts import rates, rows, terms
+from attribrisk_py.analysis.doubts import common_events, missing, rates, rows, terms
 from attribrisk_py.analysis.request import Request
 from attribrisk_py.errors import warn
 from attribrisk_py.families.family import Family
@@ -26,5 +26,12 @@ def check_study(study: Study, family: Family, changes: Sequence[Change], request
         rates.check(study)
     elif "family" in request.defaulted and study.follow_up is None:
         rates.check_logistic_offset(study)
-    rows.check(study, family, request.subset, request.horizon is not None)
+    if request.estimator is None and request.horizon is None:
+        if study.follow_up is not None:
+            common_events.check_hazard(study, study.follow_up)
+        elif family.counts_events:
+            common_events.check_rate(study)
+    if study.losses is not None:
+        missing.check(study, study.losses)
+    rows.check(study, family, request.horizon is not None)
     terms.check(study, family, changes)

@@ -3,16 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from attribrisk_py.arrays import Mask
-from attribrisk_py.columns import dtypes
-from attribrisk_py.errors import listing, show, warn
+from attribrisk_py.errors import show, warn
 from attribrisk_py.families.family import Family
 from attribrisk_py.study import counts
 from attribrisk_py.study.follow_up import FollowUp
 from attribrisk_py.study.study import Study
 
 
-def check(study: Study, family: Family, subset: Mask | None, has_horizon: bool) -> None:
+def check(study: Study, family: Family, has_horizon: bool) -> None:
     sampling, design = study.sampling, study.sampling.design
     name = design.weights if np.isscalar(design.weights) else getattr(design.weights, "name", None)
     if sampling.weight_kind is None and not family.counts_events and sampling.sets is None:
@@ -27,10 +25,6 @@ def check(study: Study, family: Family, subset: Mask | None, has_horizon: bool) 
         amounts = np.column_stack([sampling.weight * study.y, sampling.weight * size])
         others = ~study.data.columns.isin([name, *study.formula.response.columns])
         counts.doubt_totals(study.data.loc[:, others].iloc[study.rows], amounts)
-    if study.formula.response.function == "cbind":
-        _check_second_column(study)
-    if study.dropped:
-        _check_lost_levels(study, subset)
     # With no horizon, clusters or PSUs that hold whole subjects do all that id= would.
     if (
         study.follow_up is not None
@@ -40,51 +34,6 @@ def check(study: Study, family: Family, subset: Mask | None, has_horizon: bool) 
         _check_split(study, study.follow_up)
     if sampling.units.name == "subjects" and sampling.subject is None:
         _check_stacked(study)
-
-
-def _check_second_column(study: Study) -> None:
-    """The second column of cbind() is the non-cases. A total never falls below the cases, and may equal them."""
-    response, data = study.formula.response, study.data
-    if not all(part.is_column for part in response.parts) or response.parts[1].is_literal:
-        return
-    first, second = (dtypes.as_numbers(study.columns[label], label) for label in response.columns)
-    if np.any(second < first):
-        return
-    numeric = (
-        column.iloc[study.rows].to_numpy(float, na_value=np.nan)
-        for _, column in data.items()
-        if column.dtype.kind in "iuf"
-    )
-    others = [values for values in numeric if not np.array_equal(values, first)]
-    a, b = (part.text for part in response.parts)
-    named = b.casefold().strip("`") in ("n", "size", "trials", "pop", "population") or "tot" in b.casefold()
-    if any(np.array_equal(values, second - first) for values in others) or (
-        named and not any(np.array_equal(values, second + first) for values in others)
-    ):
-        warn(
-            f"{response.text} takes {b} as the non-cases, and it looks like the total. If so, write cbind({a}, {b} - "
-            f"{a}). If it is the non-cases, write cbind({a}, I({b}))."
-        )
-
-
-def _check_lost_levels(study: Study, subset: Mask | None) -> None:
-    """A question that is asked only of the exposed leaves the others with a missing value, and out of the analysis."""
-    for variable in study.variables:
-        label = variable.expression.relabels
-        if label not in study.data.columns or len(study.columns[label].iloc[:200].unique()) > 10:
-            continue
-        codes, levels = pd.factorize(study.data[label])
-        given, kept = (
-            np.bincount(each + 1, minlength=len(levels) + 1)[1:]
-            for each in (codes if subset is None else codes[subset], codes[study.rows])
-        )
-        lost = (kept == 0) & (given >= max(10, 0.02 * len(study.y)))
-        if lost.any() and given[lost].sum() <= study.dropped:
-            warn(
-                f"Every subject with {label} = {listing(levels[lost].tolist())} is dropped for missing values in "
-                f"{listing(study.missing)}. If a value is missing because it does not apply, fill it in, as with "
-                "fillna(0). To leave those subjects out on purpose, use subset=."
-            )
 
 
 def _check_split(study: Study, follow_up: FollowUp) -> None:
