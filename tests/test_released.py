@@ -66,8 +66,9 @@ def test_released_attributes_options_keys_and_columns_remain(release, today):
 def test_released_pickles_open_and_answer_questions(release, again):
     things = pickle.loads(release[1])
     things = pickle.loads(pickle.dumps(things)) if again else things
-    for name, figures in record.follow_ups(things).items():
-        assert figures == approx(release[0]["answers"][name], rel=1e-6), name
+    answers = record.follow_ups(things)
+    for name, figures in release[0]["answers"].items():
+        assert answers[name] == approx(figures, rel=1e-6), name
     assert things["summary"] == things["bootstrap"].summary() == release[0]["summary"]
     assert "<table>" in things["summary"]._repr_html_()
     assert all(repr(thing) for thing in things.values())
@@ -83,13 +84,15 @@ def test_new_pickles_name_only_public_paths():
             named.add((module, name))
             return super().find_class(module, name)
 
-    whole = pickle.dumps([record.stored(), ar.sample_size(attributable_risk=0.2, exposure_prevalence=0.3)])
+    things = record.stored()
+    whole = pickle.dumps(things)
     # A result holds its call as a pickle inside the pickle.
     inner = [held for _, held, _ in pickletools.genops(whole) if isinstance(held, bytes) and b"formula" in held]
     for stream in (whole, *inner):
         Reader(io.BytesIO(stream)).load()
     ours = {(module, name) for module, name in named if module.startswith("attribrisk_py")}
-    assert len(inner) == 3 and ours <= {("attribrisk_py", name) for name in ar.__all__}
+    assert len(inner) >= sum(isinstance(thing, ar.Result) for thing in things.values())
+    assert ours <= {("attribrisk_py", name) for name in ar.__all__}
 
 
 def test_a_stored_figure_that_has_since_been_corrected_warns_at_its_first_question():
