@@ -1,0 +1,35 @@
+"""Tables of counts, published figures and planning."""
+
+TABLE = "ar.Table2x2([[165, 553], [46, 301]], 'cross-sectional')"
+STRATA = "ar.StratifiedTable.from_data(benichou, 'cases', 'alcohol80', ['age', 'smoke'])"
+CALLS = [
+    f"{TABLE}.attributable_risk(ci='logit')",
+    f"{TABLE}.attributable_risk(sensitivity=0.9, specificity=0.95)",
+    f"{TABLE}.attributable_risk_exposed()",
+    f"{TABLE}.population_risk_difference()",
+    "ar.Table2x2([[0, 12], [20, 368]], 'cohort').attributable_risk(penalty='firth')",
+    "ar.Table2x2.from_data(load('whisnant'), 'infarct', 'hbp', weights='y').table",
+    f"{STRATA}.attributable_risk()",
+    f"{STRATA}.attributable_risk('conditional-mle')",
+    f"{STRATA}.attributable_risk('case-load', correction=0.5)",
+    f"{STRATA}.homogeneity().p_value",
+    "ar.MatchedPairs([[581, 371], [316, 222]]).attributable_risk('greenland')",
+    "ar.ExposureLevels([29, 75, 51], [386, 280, 87], ['0-39', '40-79', '80+']).by_level()",
+    "ar.levin(0.3, 2.0)",
+    "ar.levin(0.3, 2.0, rr_ci=(1.5, 2.7))",
+    "ar.levin([0.2, 0.1], [1.5, 3], rr_ci=[(1.2, 1.9), (2, 4.5)], rr_correlation=0.5, ci='log')",
+    "ar.levin(0.3, 2.0, prevalence_ci=(0.25, 0.35), rr_ci=(1.5, 2.7), ci='log')",
+    "ar.levin(pd.Series({'light': 0.2, 'heavy': 0.1}), pd.Series({'heavy': 3, 'light': 1.5}))",
+    "ar.miettinen(0.639, 1.15, rr_ci=(0.98, 1.34))",
+    "ar.miettinen([0.3, 0.2], [1.5, 3], case_prevalence_ci=[(0.25, 0.35), (0.15, 0.25)], ci='wald')",
+    "vars(ar.sample_size(attributable_risk=0.2, exposure_prevalence=0.3, controls_per_case=2))",
+    "ar.power(attributable_risk=0.2, exposure_prevalence=0.3, cases=150, sides=1)",
+    "ar.detectable_attributable_risk(exposure_prevalence=0.3, cases=100)",
+    "burden()",
+    "burden(seed=1).by('sex', measure='cases')",
+    "burden().partition(by='sex')",
+    "burden().by_level('smoking')",
+    "burden().table()",
+    "burden(baseline={'smoking': {'current': 0.05}, 'sbp': ar.shift(-5)})",
+    "burden(communality={'smoking': 0.6, 'sbp': 0.3}, nsim=0)",
+]
