@@ -73,6 +73,8 @@ _MODULES = {
 _HOME = {name: module for module, names in _MODULES.items() for name in names}
 
 __all__ = ["datasets", *_HOME]
+# Pickles name these too, so they must stay.
+_HOME |= {"_new": "pickles", "_fit_without_data": "entry.statsmodels_output"}
 
 
 def __dir__() -> list[str]:

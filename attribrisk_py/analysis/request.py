@@ -1,7 +1,7 @@
 """The arguments of one call, checked against each other and copied."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any
@@ -113,6 +113,14 @@ class Request:
         """The columns that other arguments use, which `.` in the formula leaves out."""
         named = [name for name in (self.weights, self.cluster, self.k, self.id) if isinstance(name, str)]
         return named + (design_columns(self.survey) if isinstance(self.survey, Survey) else [])
+
+    @property
+    def columns_of_arguments(self) -> list[Hashable]:
+        """Every value of an argument that could name a column."""
+        given = [self.weights, self.cluster, self.k, self.id, self.sampling_strata]
+        given += vars(self.survey).values() if self.survey else []
+        names = (name for each in given for name in (each if isinstance(each, list | tuple) else [each]))
+        return [name for name in names if np.isscalar(name)]
 
     def kind_of_outcome(self, response: Response) -> Family:
         timed = [name for name in ("horizon", "cause", "censored", "id", "ties") if getattr(self, name) is not None]

@@ -29,7 +29,7 @@ from attribrisk_py.targets import rules
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_PICKLE_FORMAT = 2
+_PICKLE_FORMAT = 3
 
 
 @public
@@ -296,6 +296,17 @@ class Result(Estimate):
 
     def _one(self, ask: Callable[..., catalogue.Asked], *arguments: Any) -> Estimate:
         return self._several(ask, *arguments).values()[0]
+
+    def _without_unused_columns(self) -> "Result":
+        """The same result from a table in which only the columns that the call names have values."""
+        request = self._request
+        kept = {*self._analysis.study.columns, *request.columns_of_arguments}
+        data = request.data.copy()
+        for position in np.flatnonzero(~data.columns.isin(kept)):
+            data.isetitem(position, pd.arrays.SparseArray(np.full(len(data), np.nan)))  # `. - name` still needs it
+        twin = Result.__new__(Result)
+        vars(twin).update(vars(self), _request=replace(request, data=data))
+        return twin
 
     def __getstate__(self) -> dict[str, Any]:
         """The figures and the request, not the machinery, so that a later release can load them."""

@@ -1,21 +1,27 @@
 """Our fit as a statsmodels results object. Nothing is fitted again."""
 
 import copy
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults, LikelihoodResultsWrapper
+from scipy import special
+from statsmodels.base.model import GenericLikelihoodModelResults, LikelihoodResultsWrapper
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM, GLMResults, GLMResultsWrapper
 
 from attribrisk_py.analysis.analysis import Analysis
 from attribrisk_py.analysis.coefficients import Coefficients, coefficients
-from attribrisk_py.analysis.prediction import design_at
+from attribrisk_py.analysis.prediction import Encoder
 from attribrisk_py.arrays import Floats
+from attribrisk_py.entry import statsmodels_models as models
 from attribrisk_py.errors import AttribriskError
 from attribrisk_py.models.arrangement import design_rows
-from attribrisk_py.models.model import Model
+from attribrisk_py.pickles import public
+
+# What summary() prints, and statsmodels computes from the rows
+_FROM_THE_ROWS = ("nobs", "llf", "llnull", "aic", "deviance", "null_deviance", "pearson_chi2")
 
 
 def statsmodels_results(analysis: Analysis, owner: Any) -> Any:
@@ -30,9 +36,7 @@ def statsmodels_results(analysis: Analysis, owner: Any) -> Any:
     results.cov_type = "nonrobust" if found.method.startswith(("delta", "prospective")) else "sandwich"
     if np.isfinite(sampling.units.df):
         results.use_t, results.df_resid_inference = True, sampling.units.df
-    wrapper = (_GLMFit if is_glm else _LikelihoodFit)(results)
-    wrapper._analysis, wrapper._owner, wrapper._terms = analysis, owner, layout.coding.describing(found.columns)
-    return wrapper
+    return (_GLMFit if is_glm else _LikelihoodFit)(results, Encoder.of(analysis), owner)
 
 
 def _as_glm(analysis: Analysis, found: Coefficients, endog: pd.Series, exog: pd.DataFrame) -> Any:
@@ -52,27 +56,30 @@ def _as_glm(analysis: Analysis, found: Coefficients, endog: pd.Series, exog: pd.
 
 
 def _as_likelihood(analysis: Analysis, found: Coefficients, endog: pd.Series, exog: pd.DataFrame) -> Any:
-    kind = (
-        ProportionalHazards
-        if analysis.study.follow_up
-        else AdditiveRisk
-        if analysis.family.has_excess
-        else ConditionalLogit
-    )
-    model = kind(endog, exog, analysis.layout.model, analysis.layout.basis.rotation[found.columns])
+    study, layout = analysis.study, analysis.layout
+    kind: type[models.OurLikelihood] = models.ConditionalLogit
+    if study.follow_up is not None:
+        kind = models.ProportionalHazards
+    elif analysis.family.has_excess:
+        kind = models.AdditiveRisk
+    rotation, is_excess = layout.basis.rotation[found.columns], layout.part[found.columns] == 1
+    model = kind(endog, exog, layout.model, rotation, is_excess, is_matched=study.sampling.sets is not None)
     results = GenericLikelihoodModelResults(model, _Solved(found.values, found.cov))
-    results.nobs = analysis.study.sampling.subjects[analysis.study.sampling.each_once].sum()
+    results.nobs = study.sampling.subjects[study.sampling.each_once].sum()
     results.df_resid = results.nobs - len(found.values)
+    results._data_attr, results._data_in_cache = [], []  # remove_data() needs these, and statsmodels 0.14 omits them
     return results
 
 
 class _FormulaFit:
     """What statsmodels leaves to patsy, done with our own formula."""
 
-    _analysis: Analysis
-    _owner: Any
-    _terms: Any  # patsy's description
     _results: Any
+
+    def __init__(self, results: Any, encoder: Encoder | None, owner: Any) -> None:
+        """There is no `owner` once the data are removed, and then no `encoder` if the formula needs them."""
+        super().__init__(results)  # type: ignore[call-arg]
+        self._encoder, self._owner = encoder, owner
 
     def wald_test_terms(self, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' joint test of each term."""
@@ -82,8 +89,32 @@ class _FormulaFit:
         """statsmodels' comparison of each pair of a factor's levels. Name the term without expos()."""
         return self._by_term("t_test_pairwise")(*args, **kwargs)
 
+    def remove_data(self) -> None:
+        """Drop every subject's values and labels. The summary, tests and predictions for new tables remain."""
+        if self._owner is None:
+            return
+        results, data = self._results, self._results.model.data
+        figures = {name: getattr(results, name) for name in _FROM_THE_ROWS if hasattr(results, name)}
+        data.xnames, data.ynames = results.model.exog_names, results.model.endog_names
+        results.remove_data()
+        results._cache.update(figures)
+        for holder in (results, results.model, data):
+            _drop_rows(vars(holder), len(self._owner._analysis.study.y), results.params)
+        encoder, self._encoder, self._owner = self._formula(), None, None
+        with suppress(AttribriskError):  # for a term such as a rank, which needs the other rows
+            self._encoder = Encoder.from_bytes(encoder.to_bytes())
+
+    def _formula(self) -> Encoder:
+        if self._encoder is None:
+            raise AttribriskError(
+                "A term of the formula depends on the fitted rows, which were removed. Use rows of the design matrix."
+            )
+        return self._encoder
+
     def _by_term(self, name: str) -> Any:
-        if self._terms is None:
+        coding = self._formula().coding
+        terms = coding.describing(np.flatnonzero(np.isin(coding.names, self._results.model.exog_names)))
+        if terms is None:
             raise AttribriskError(
                 f"{name}() needs whole terms, and some columns of a term were dropped as aliased or empty. Merge "
                 "levels or leave out the interaction, or use wald_test() on the coefficients."
@@ -92,11 +123,46 @@ class _FormulaFit:
         results = copy.copy(self._results)
         results.model = copy.copy(results.model)
         results.model.data = copy.copy(results.model.data)
-        vars(results.model.data).update(design_info=self._terms, model_spec=self._terms)  # statsmodels 0.14 and 0.15
+        vars(results.model.data).update(design_info=terms, model_spec=terms)  # statsmodels 0.14 and 0.15
         return getattr(results, name)
 
+    def __copy__(self) -> Any:
+        return type(self)(self._results, self._encoder, self._owner)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Any:
+        return type(self)(copy.deepcopy(self._results, memo), self._encoder, self._owner)
+
     def __reduce__(self) -> tuple[Any, ...]:
-        return getattr, (self._owner, "fit")
+        if self._owner is not None:
+            return getattr, (self._owner._without_unused_columns(), "fit")
+        results, model = copy.copy(self._results), self._results.model
+        formula = None if self._encoder is None else self._encoder.to_bytes()
+        if isinstance(model, models.OurLikelihood):
+            results.model = (type(model).__name__, vars(model))
+        return _fit_without_data, (results, formula)
+
+
+@public
+def _fit_without_data(results: Any, formula: bytes | None) -> Any:
+    """Load a fit that was pickled after `remove_data`."""
+    encoder = None if formula is None else Encoder.from_bytes(formula)
+    if isinstance(results, GLMResults):
+        return _GLMFit(results, encoder, None)
+    name, attributes = results.model
+    results.model = object.__new__(getattr(models, name))
+    vars(results.model).update(attributes)
+    return _LikelihoodFit(results, encoder, None)
+
+
+def _drop_rows(attributes: dict[str, Any], rows: int, params: Floats) -> None:
+    """statsmodels' own list of what to remove leaves some arrays with a value for each subject."""
+    if rows == len(params):  # those could not be told from the coefficients, and are the data anyway
+        return
+    for name, value in attributes.items():
+        if isinstance(value, dict):
+            _drop_rows(value, rows, params)
+        elif isinstance(value, np.ndarray | pd.Series | pd.DataFrame | pd.Index) and value.shape[:1] == (rows,):
+            attributes[name] = None
 
 
 class _GLMFit(_FormulaFit, GLMResultsWrapper):
@@ -104,48 +170,67 @@ class _GLMFit(_FormulaFit, GLMResultsWrapper):
         """statsmodels' `predict`. A table is read through the formula, its offset included."""
         if not transform or not self._is_table(exog):
             return self._results.predict(exog, transform, *args, **kwargs)
-        x, offset = self._design(
-            exog, bool(args) or any(kwargs.get(name) is not None for name in ("offset", "exposure"))
-        )
+        has_offset = bool(args) or any(kwargs.get(name) is not None for name in ("offset", "exposure"))
+        x, offset = self._design(exog, has_offset)
         return self._results.predict(x, False, *args, **kwargs | offset)
 
     def get_prediction(
-        self, exog: Any = None, exposure: Any = None, offset: Any = None, transform: bool = True, **kwargs: Any
+        self,
+        exog: Any = None,
+        exposure: Any = None,
+        offset: Any = None,
+        transform: bool = True,
+        *args: Any,
+        **kwargs: Any,
     ) -> Any:
         """statsmodels' `get_prediction`. A table is read through the formula, its offset included."""
-        kwargs |= {"exposure": exposure, "offset": offset}
         if transform and self._is_table(exog):
             exog, own = self._design(exog, offset is not None or exposure is not None)
-            kwargs |= own | {"row_labels": kwargs.get("row_labels", exog.index)}
-        return self._results.get_prediction(exog, transform=False, **kwargs)
+            offset = own.get("offset", offset)
+            kwargs.setdefault("row_labels", exog.index)
+        return self._results.get_prediction(exog, exposure, offset, False, *args, **kwargs)
 
     def _is_table(self, exog: Any) -> bool:
-        """Arrays, and tables whose columns are the coefficients' names, are rows of the design matrix already."""
+        """Whether it holds the formula's columns, and not rows of the design matrix."""
         if exog is None or isinstance(exog, np.ndarray | list | tuple):
             return False
         names = list(exog.index if isinstance(exog, pd.Series) else getattr(exog, "columns", exog))
-        return names != self._results.model.exog_names and not (
-            "const" in names and len(names) == len(self._results.params)
-        )
+        coefficients = self._results.model.exog_names
+        if len(names) != len(coefficients):
+            return True
+        if names == coefficients or "const" in names:
+            return False
+        needed = set() if self._encoder is None else set(self._encoder.columns())
+        if not isinstance(exog, pd.Series | pd.DataFrame) or (needed and needed <= {*names, getattr(exog, "name", 0)}):
+            return True
+        # It has the design's width and lacks a column of the formula. A misspelt name does that too.
+        if coefficients[0] == "Intercept":
+            return not np.all(np.atleast_2d(exog.to_numpy())[:, 0] == 1)
+        return bool(needed & set(names))
 
     def _design(self, table: Any, has_offset: bool) -> tuple[pd.DataFrame, dict[str, Floats]]:
-        x, offset = design_at(self._analysis, table, with_offset=not has_offset)
+        x, offset = self._formula().design(table, with_offset=not has_offset)
         return x[self._results.model.exog_names], {} if offset is None else {"offset": offset}
 
 
 class _LikelihoodFit(_FormulaFit, LikelihoodResultsWrapper):
     def predict(self, exog: Any = None) -> pd.Series:
         """The fitted risks, or a Cox model's log hazard ratios x'b, for a table or for the analysed rows."""
-        analysis = self._analysis
-        study, layout = analysis.study, analysis.layout
-        if study.sampling.sets is not None:
+        model, params = self._results.model, self._results.params
+        if model.is_matched:
             raise AttribriskError(
                 "predict() needs an intercept, and a conditional model of matched sets has none. Use odds_ratios()."
             )
-        x, offset = design_at(analysis, study.data.iloc[study.rows] if exog is None else exog, with_offset=True)
-        rows = type(layout.predictor)(x.to_numpy() @ layout.basis.rotation, offset, layout.predictor.parts)
-        eta = rows.eta(analysis.fit.beta[None])[0]
-        return pd.Series(eta if study.follow_up else analysis.family.mean(eta), x.index)
+        if exog is None and self._owner is None:
+            raise AttribriskError("The fitted rows were removed. Give predict() a table.")
+        if exog is None:
+            exog = self._owner._analysis.study.data.iloc[self._owner._analysis.study.rows]
+        x, offset = self._formula().design(exog, with_offset=True)
+        x = x[model.exog_names]
+        eta = x @ (params * ~model.is_excess) + np.log1p(x @ (params * model.is_excess))
+        if offset is not None:
+            eta += offset
+        return eta if isinstance(model, models.ProportionalHazards) else special.expit(eta)
 
     def get_prediction(self, *args: Any, **kwargs: Any) -> Any:
         """Refused."""
@@ -153,41 +238,6 @@ class _LikelihoodFit(_FormulaFit, LikelihoodResultsWrapper):
             "get_prediction() is for the unconditional logistic, Poisson and log-binomial models. For this one use "
             "predict() or t_test()."
         )
-
-
-class _Likelihood(GenericLikelihoodModel):
-    """One of our models behind statsmodels' interface, with coefficients in the formula's units."""
-
-    def __init__(self, endog: pd.Series, exog: pd.DataFrame, model: Model, rotation: Floats) -> None:
-        super().__init__(endog, exog, hasconst="Intercept" in exog.columns)
-        self._model, self._inverse = model, np.linalg.inv(rotation)
-        self.df_model = exog.shape[1] - self.k_constant
-
-    def loglike(self, params: Floats) -> float:
-        return float(self._model.value(*self._at(params))[0])
-
-    def score(self, params: Floats) -> Floats:
-        return self._model.derivatives(*self._at(params)).score[0] @ self._inverse
-
-    def hessian(self, params: Floats) -> Floats:
-        information = self._model.derivatives(*self._at(params)).information
-        assert information is not None
-        return -self._inverse.T @ information[0] @ self._inverse
-
-    def _at(self, params: Floats) -> tuple[Floats, Floats]:
-        return (self._inverse @ np.asarray(params))[None], self._model.weights[None]
-
-
-class ConditionalLogit(_Likelihood):
-    """The exact conditional logistic likelihood."""
-
-
-class ProportionalHazards(_Likelihood):
-    """Cox's partial likelihood."""
-
-
-class AdditiveRisk(_Likelihood):
-    """The additive relative risk model, matched or not."""
 
 
 class _Solved:

@@ -37,7 +37,7 @@ class Method:
 
 @dataclass(frozen=True)
 class _Learned:
-    function: Callable[..., Any]
+    function: Any  # None after `recalled`, unless it is a transform that has learned something
     arguments: Arguments
     result: Any
     is_summary: bool
@@ -60,10 +60,41 @@ def call(memory: Memory, function: Callable[..., Any], args: tuple[Any, ...], kw
     learned = memory.learn(lambda: _train(function, given, None if memory.counts is None else memory.counts[known]))
     if learned.is_summary:
         return learned.result
-    result = learned.result if first else _beside_the_observed(learned, given)
+    if first:
+        result = learned.result
+    elif learned.arguments:
+        result = _beside_the_observed(learned, given)
+    else:
+        result = _as_rows(_apply(learned.function or function, given))
     if not known.all():
         result = result.set_axis(np.flatnonzero(known)).reindex(range(len(known)))
     return dtypes.plain(result).rename(name) if isinstance(result, pd.Series) else result
+
+
+def without_data(memory: Memory) -> tuple[str, Any, Any]:
+    """The kind of call, what it learned, and its contrast: plain values that hold no row of the data."""
+    if not memory.is_trained:
+        return "nothing", None, memory.contrast
+    learned = memory.learn(lambda: None)
+    if not isinstance(learned, _Learned):
+        return "ours", learned, memory.contrast
+    if learned.is_summary:
+        return "summary", learned.result, None
+    # This refuses a function whose value depends on the other rows, since it would need those.
+    if learned.arguments:
+        _beside_the_observed(learned, _take(learned.arguments, np.zeros(len(learned.result), dtype=np.intp)))
+    is_transform = hasattr(getattr(learned.function, "__self__", None), "memorize_finish")
+    return "rows", learned.function if is_transform else None, None
+
+
+def recalled(kind: str, learned: Any, contrast: Any) -> Memory:
+    """The reverse of `without_data`."""
+    memory = Memory(None)
+    memory.contrast = contrast
+    states = {"ours": learned, "summary": _Learned(None, {}, learned, True), "rows": _Learned(learned, {}, None, False)}
+    if kind in states:
+        memory.learn(lambda: states[kind])
+    return memory
 
 
 def _train(function: Callable[..., Any], given: Arguments, counts: Any) -> _Learned:
