@@ -131,6 +131,7 @@ fit = _together(
     option(
         "--na-values", multiple=True, metavar="TEXT", help="Another mark for missing, such as -99. Repeat for each."
     ),
+    option("--dates", multiple=True, metavar="COLUMN=FORMAT", help="Such as born=%d/%m/%Y, or one FORMAT for all."),
     _REPORT,
 )
 

@@ -29,7 +29,7 @@ def read(path: str, formula: str, given: dict[str, Any]) -> Any:
     def wants(name: str) -> bool:
         return wanted.setdefault(name, is_named(name))
 
-    settings = options.chosen(given, [*options.READING, "progress"])
+    settings = options.chosen(given, [*options.READING, "progress"]) | {"dates": _dates(given.get("dates", ()))}
     try:
         data = ar.read_table(path, columns=None if _DOT.search(formula) else wants, **settings)
     except ar.AttribriskError:
@@ -49,6 +49,14 @@ def read(path: str, formula: str, given: dict[str, Any]) -> Any:
     data = pd.concat([data, others], axis=1)
     place = {name: j for j, name in enumerate(wanted)}
     return data.iloc[:, np.argsort([place[name] for name in data.columns], kind="stable")]
+
+
+def _dates(items: tuple[str, ...]) -> Any:
+    """--dates, as `read_table` takes it."""
+    if len(items) == 1 and "=" not in items[0]:
+        return items[0]
+    pairs = (item.rsplit("=", 1) if "=" in item else (item, None) for item in items)
+    return {name.strip("` "): form for name, form in pairs} or None
 
 
 def _texts(value: Any) -> list[str]:

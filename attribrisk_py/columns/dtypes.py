@@ -1,5 +1,6 @@
 """Columns as numbers, truth values or levels, with checks for text that would be misread in silence."""
 
+import datetime
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -12,6 +13,7 @@ import pandas as pd
 from pandas.api import types
 
 from attribrisk_py.arrays import Floats
+from attribrisk_py.columns import dates
 from attribrisk_py.errors import AttribriskError, as_text, listing, show, warn
 
 # Text with more distinct numbers than this is a measurement, not a factor.
@@ -76,6 +78,11 @@ def as_numbers(values: pd.Series, name: object) -> Floats:
         return values.to_numpy()
     if is_number(values) or is_truth(values):
         return values.to_numpy(dtype=float, na_value=np.nan)
+    if values.dtype.kind == "M" or dates.are_written(values):
+        raise AttribriskError(
+            f"{show(name)} is used as a number, but it holds dates. Subtract another date, as in "
+            f"({name} - start).dt.days, or take a part, as in {name}.dt.year."
+        )
     levels = list(values.dropna().unique())
     if all(isinstance(level, Real | Decimal) for level in levels):
         return values.astype(object).to_numpy(dtype=float, na_value=np.nan)
@@ -88,15 +95,6 @@ def as_numbers(values: pd.Series, name: object) -> Floats:
         f"{show(name)} is used as a number, but it holds text such as {listing(levels, 3)}. "
         "Convert it with pd.to_numeric()."
     )
-
-
-def dates_as_text(dates: pd.Series) -> pd.Series:
-    """For .str on a column that was text in its file. The file's own spelling is gone, hence the warning."""
-    warn(
-        f"{show(dates.name)} holds dates, which .str sees as text such as '2020-01-31', whatever their form in a "
-        f"file. Compare them as dates instead, as in {dates.name}.dt.year == 2020."
-    )
-    return dates.astype(str).where(dates.notna())
 
 
 def sort_levels(levels: Iterable[Any]) -> list[Any]:
@@ -141,7 +139,12 @@ def find_level(value: Any, levels: Iterable[Any]) -> int | None:
         return items.index(value)
     printed = [as_text(level) for level in items]
     text = as_text(value)
-    return printed.index(text) if text in printed else None
+    if text in printed:
+        return printed.index(text)
+    if any(isinstance(each, datetime.date) for each in (value, *items[:1])):  # text can spell a date in many ways
+        days, day = [dates.unambiguous(level) for level in items], dates.unambiguous(value)
+        return days.index(day) if day is not None and day in days else None
+    return None
 
 
 def check_not_numbers(values: pd.Series, levels: Iterable[Any], name: object) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import AttribriskError, did_you_mean, listing, name_of, show, warn
 from attribrisk_py.estimates.estimate import COLUMNS, Estimate
 from attribrisk_py.estimates.provenance import HasProvenance, Provenance
@@ -188,6 +189,8 @@ class Estimates(HasProvenance):
         for text in (str, name_of):
             if text(label) in (printed := [text(known) for known in self._labels]):
                 return printed.index(text(label))
+        if (position := dtypes.find_level(label, self._labels)) is not None:
+            return position
         raise _UnknownNameError(
             f"There is no estimate named {show(label)}. The names are {listing(self._labels)}."
             + did_you_mean(label, self._labels)

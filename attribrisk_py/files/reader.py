@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import ExitStack
 from typing import IO, Any
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from attribrisk_py import arguments
 from attribrisk_py.errors import AttribriskError, show
-from attribrisk_py.files import arrow, r_frames, readstat, text, workbook
+from attribrisk_py.files import arrow, named_dates, r_frames, readstat, text, workbook
 from attribrisk_py.files.request import Request
 from attribrisk_py.files.source import open_source
 from attribrisk_py.progress import showing_progress
@@ -28,6 +28,7 @@ def read_table(
     decimal: str | None = None,
     header_row: int | None = None,
     na_values: str | Iterable[Any] = (),
+    dates: str | Iterable[str] | Mapping[str, str | None] | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """Read a CSV, TSV, Excel, OpenDocument, Stata, SPSS, SAS, Parquet, Feather or R data file as people save it.
@@ -53,6 +54,9 @@ def read_table(
         The line or row that holds the column names, counted from 1.
     na_values
         More marks for missing, beside an empty cell, NA, N/A, NaN, #N/A and ".".
+    dates
+        Columns of text to read as dates: their names, or a mapping from name to a format such as "%d/%m/%Y", or one
+        format for every column that fits it. Without a format, the cells must show whether the day comes first.
     progress
         Whether to show a progress bar. By default one appears after two seconds, in a terminal or notebook.
     """
@@ -73,7 +77,8 @@ def read_table(
         raise AttribriskError(f"{request.name} has no rows of data{'' if found else ' that can be read'}.")
     if isinstance(wanted, list):
         found.sort(key=lambda column: wanted.index(column.name))
-    return pd.concat(found, axis=1)
+    table = pd.concat(found, axis=1)
+    return table if dates is None else named_dates.convert(table, dates, request.name)
 
 
 def _texts(values: Any) -> list[str]:

@@ -4,15 +4,16 @@ import ast
 import functools
 import operator
 from collections.abc import Callable, Hashable, Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Floats
-from attribrisk_py.columns import dtypes
+from attribrisk_py.columns import dates, dtypes
 from attribrisk_py.errors import AttribriskError
-from attribrisk_py.formula import bases, factors, foreign, functions, operators
+from attribrisk_py.formula import bases, factors, foreign, functions, on_dates, operators
 from attribrisk_py.formula.memory import LEARNERS, Memory
 from attribrisk_py.formula.translate import Translator
 
@@ -34,6 +35,7 @@ _OPERATIONS: dict[str, Callable[..., Any]] = {
     "USub": lambda x: -x if isinstance(x, int) else -operators.numbers(x),
     "UAdd": operators.numbers,
 }
+_TAKE_DATES = (on_dates.difftime, functions.FUNCTIONS["pmin"], functions.FUNCTIONS["pmax"])
 _RELABELLERS = (factors.factor, factors.ordered, factors.categorical, factors.relevel)
 
 
@@ -66,6 +68,7 @@ class Expression:
         if not self._columns:
             raise translator.scope.unknown(text)
         self.columns = tuple(self._columns.values())
+        self._dates = dates.Reader({label: translator.scope.columns[label] for label in self.columns})
 
     def _function(self, call: ast.Call) -> Any:
         function = self._objects.get(call.func.id) if isinstance(call.func, ast.Name) else None
@@ -94,6 +97,7 @@ class Expression:
         if self.is_column:
             return data[self.columns[0]]
         namespace = {**self._objects, **values, "_call": call, "_method": foreign.Method, "_operations": _OPERATIONS}
+        namespace["_dates"] = self._dates
         try:
             with np.errstate(all="ignore"):
                 result = eval(self._code, namespace)
@@ -127,14 +131,18 @@ def _twin(function: Any) -> Any:
 
 
 class _Rewriter(ast.NodeTransformer):
-    """Sends operators to `operators`, and gives each call a numbered memory; the outermost has number 0."""
+    """Sends operators to `operators`, and gives each call a numbered memory; the outermost has number 0.
+
+    Where only dates or numbers would make sense, as beside a minus sign, text goes through `_dates` first.
+    """
 
     def __init__(self, objects: Mapping[str, Any]) -> None:
         self._objects = objects
         self._slots = 0
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
-        return _operate(node.op, self.visit(node.left), self.visit(node.right))
+        sides = [self.visit(node.left), self.visit(node.right)]
+        return _operate(node.op, *(map(_as_dates, sides) if isinstance(node.op, ast.Sub) else sides))
 
     def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
         return _operate(node.op, self.visit(node.operand))
@@ -144,7 +152,10 @@ class _Rewriter(ast.NodeTransformer):
 
     def visit_Compare(self, node: ast.Compare) -> ast.expr:
         sides = [self.visit(side) for side in (node.left, *node.comparators)]
-        pairs = [_operate(op, sides[i], sides[i + 1]) for i, op in enumerate(node.ops)]
+        pairs = []
+        for op, both in zip(node.ops, pairwise(sides), strict=True):
+            is_order = isinstance(op, ast.Lt | ast.LtE | ast.Gt | ast.GtE)
+            pairs.append(_operate(op, *(map(_as_dates, both) if is_order else both)))
         return functools.reduce(functools.partial(_operate, ast.And()), pairs)
 
     def visit_Call(self, node: ast.Call) -> ast.expr:
@@ -176,14 +187,24 @@ class _Rewriter(ast.NodeTransformer):
         while isinstance(target, ast.Attribute):
             path.append(target.attr)
             target = target.value
-        head = [self.visit(target)]
+        function = self._objects.get(target.id) if isinstance(target, ast.Name) else None
+        head, given = [self.visit(target)], [self.visit(each) for each in args]
+        has_format = len(args) > 1 or any(each.arg == "format" for each in keywords)
+        if any(function is each for each in _TAKE_DATES) or (function is on_dates.as_date and not has_format):
+            given = [_as_dates(each) for each in given]
+        if path[-1:] == ["dt"]:
+            head = [_as_dates(head[0])]
         if path:
             head.insert(0, _call("_method", [ast.Constant(".".join(reversed(path))), ast.Constant(called)], []))
-        return _call("_call", [slot, *head, *map(self.visit, args)], [self.visit(each) for each in keywords])
+        return _call("_call", [slot, *head, *given], [self.visit(each) for each in keywords])
 
 
 def _call(name: str, args: list[ast.expr], keywords: list[ast.keyword]) -> ast.expr:
     return ast.Call(ast.Name(name, ast.Load()), args, keywords)
+
+
+def _as_dates(node: ast.expr) -> ast.expr:
+    return _call("_dates", [node], [])
 
 
 def _operate(op: ast.AST, *operands: ast.expr) -> ast.expr:

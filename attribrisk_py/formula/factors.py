@@ -1,10 +1,12 @@
 """The formula functions that make factors."""
 
+import datetime
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy
 
 from attribrisk_py import arguments, limits
 from attribrisk_py.arrays import Floats
@@ -45,8 +47,13 @@ def ordered(memory: Memory, x: pd.Series, levels: Any = None, labels: Any = None
 @learner
 def categorical(memory: Memory, data: pd.Series, contrast: Any = None, levels: Any = None) -> pd.Series:
     """patsy's C()."""
+    values = factor(memory, data, levels)
+    if isinstance(contrast, patsy.Treatment) and isinstance(contrast.reference, str | datetime.date):
+        known = values.cat.categories.tolist()
+        if (at := dtypes.find_level(contrast.reference, known)) is not None:  # as text names a date
+            contrast = patsy.Treatment(known[at] if isinstance(known[at], str) else at)
     memory.contrast = contrast
-    return factor(memory, data, levels)
+    return values
 
 
 @learner

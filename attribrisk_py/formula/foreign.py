@@ -7,6 +7,7 @@ value per row that depends on the other rows, like a rank; that has no meaning a
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -16,11 +17,12 @@ import pandas as pd
 from attribrisk_py import limits
 from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import AttribriskError
+from attribrisk_py.formula import on_dates
 from attribrisk_py.formula.memory import Memory
+from attribrisk_py.formula.on_dates import Arguments
 from attribrisk_py.formula.operators import numbers, per_row
 
 _ABOUT_MISSING = {"isna", "isnull", "notna", "notnull", "isnan", "isfinite", "fillna", "nan_to_num", "combine_first"}
-Arguments = dict[int | str, Any]
 
 
 class Method:
@@ -30,8 +32,6 @@ class Method:
         self._get, self._called, self.__name__ = attrgetter(path), called, path
 
     def __call__(self, value: Any, /, *args: Any, **kwargs: Any) -> Any:
-        if self.__name__.startswith("str.") and isinstance(value, pd.Series) and value.dtype.kind == "M":
-            value = dtypes.dates_as_text(value)
         return self._get(value)(*args, **kwargs) if self._called else self._get(value)
 
 
@@ -149,6 +149,12 @@ def _expand(function: Callable[..., Any], given: Arguments, counts: Any) -> Argu
 
 
 def _apply(function: Callable[..., Any], given: Arguments) -> Any:
+    if any(map(on_dates.are_dates, given.values())):
+        return on_dates.call(partial(_on_copies, function), _name(function), given)
+    return _on_copies(function, given)
+
+
+def _on_copies(function: Callable[..., Any], given: Arguments) -> Any:
     # Copies, because a function that changes its argument must not change the data.
     given = {key: value.copy() if per_row(value) else value for key, value in given.items()}
     positional = [value for key, value in given.items() if isinstance(key, int)]

@@ -12,7 +12,7 @@ import patsy.builtins
 
 from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import AttribriskError, as_text, note
-from attribrisk_py.formula import bases, factors, operators
+from attribrisk_py.formula import bases, factors, on_dates, operators
 from attribrisk_py.formula.memory import Memory, Sample, learner
 from attribrisk_py.formula.operators import numbers
 
@@ -34,7 +34,13 @@ def _round(x: Any, digits: int = 0) -> Any:
 
 
 def _parallel(pick: Callable[[Any, Any], Any], pick_known: Callable[[Any, Any], Any]) -> Callable[..., Any]:
-    return lambda *values, na_rm=False: functools.reduce(pick_known if na_rm else pick, map(numbers, values))
+    def function(*values: Any, na_rm: bool = False) -> Any:
+        if not any(map(on_dates.are_dates, values)):
+            return functools.reduce(pick_known if na_rm else pick, map(numbers, values))
+        stamps = (np.asarray(each, dtype="datetime64[us]") for each in values)
+        return pd.Series(functools.reduce(pick_known if na_rm else pick, stamps))
+
+    return function
 
 
 def ifelse(test: Any, yes: Any, no: Any) -> Any:
@@ -49,9 +55,11 @@ def ifelse(test: Any, yes: Any, no: Any) -> Any:
     return dtypes.plain(pd.Series(np.where(unknown, np.nan, values), name=test.name, dtype=object))
 
 
-def _as_numeric(x: Any) -> Any:
+def _as_numeric(x: Any, units: str = "days") -> Any:
     if not isinstance(x, pd.Series) or dtypes.is_number(x) or dtypes.is_truth(x):
         return numbers(x)
+    if x.dtype.kind in "mM":
+        return on_dates.as_number(x, units)
     if dtypes.is_categorical(x):
         note(
             f"As in R, as.numeric() gives the positions 1, 2, ... of the levels of {x.name}, not their labels or codes."
@@ -132,6 +140,8 @@ FUNCTIONS: dict[str, Any] = {
     "as.integer": lambda x: np.trunc(_as_numeric(x)),
     "as.logical": operators.truth,
     "as.character": _as_character,
+    "as.Date": on_dates.as_date,
+    "difftime": on_dates.difftime,
     "tolower": lambda x: _as_character(x).str.lower(),
     "toupper": lambda x: _as_character(x).str.upper(),
     "trimws": lambda x: _as_character(x).str.strip(),

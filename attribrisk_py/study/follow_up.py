@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.columns import dtypes
+from attribrisk_py.columns import dates, dtypes
 from attribrisk_py.columns.patterns import first_rows
 from attribrisk_py.errors import AttribriskError, counted, listing, show, warn
 from attribrisk_py.formula.expression import Expression
@@ -120,11 +120,10 @@ def _times(values: pd.Series, part: Expression) -> Floats:
             f"The time {part.text} holds durations with no unit. Make them numbers, as in ({part.text}).dt.days / "
             "365.25."
         )
-    known = values.iloc[:20].astype(str) if values.dtype.kind == "O" else pd.Series([], dtype=str)
-    if values.dtype.kind == "M" or known.str.match(r"\s*\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}").any():
+    if values.dtype.kind == "M" or dates.are_written(values):
         raise AttribriskError(
             f"The time {part.text} holds dates, and Surv() needs durations. Subtract the date at which time starts, as "
-            f"in Surv(({part.text} - start).dt.days, event), after pd.to_datetime() if the dates are text."
+            f"in Surv(({part.text} - start).dt.days, event)."
         )
     numbers = dtypes.as_numbers(values, part.text)
     if np.isinf(numbers).any():
