@@ -20,6 +20,7 @@ _HORIZON, _START = 8.0, 2.0
 class Cohort(Population):
     competing: float = 0.0  # the hazard of death at the reference
     start: float = 0.0
+    from_entry: bool = False  # the window is as long, and opens at each subject's entry
 
     def hazards(self, people: pd.DataFrame) -> tuple[Any, Any]:
         disease = np.exp(
@@ -33,12 +34,13 @@ class Cohort(Population):
 
 
 def _follow(cohort: Cohort, people: pd.DataFrame, rng: Random, luck: Any = None) -> pd.DataFrame:
-    """With a start, people enter at any time up to 4, healthy."""
+    """With a start, people enter at any time up to 4. Nobody leaves before their window opens."""
     size, (disease, death) = len(people), cohort.hazards(people)
     luck = rng.exponential(size=size) if luck is None else luck
     waits = np.array([rng.uniform(3, 14, size), luck / disease, rng.exponential(size=size) / np.maximum(death, 1e-9)])
     entry = rng.uniform(0, 4, size) * (cohort.start > 0)
-    return people.assign(entry=entry, time=entry + waits.min(axis=0), status=waits.argmin(axis=0))
+    exposed_from = entry if cohort.from_entry else np.maximum(entry, cohort.start)
+    return people.assign(entry=entry, time=exposed_from + waits.min(axis=0), status=waits.argmin(axis=0))
 
 
 def _size(cohort: Cohort, events: int) -> int:
@@ -73,4 +75,10 @@ SCENARIOS = {
         _simple, partial(_COHORT, start=_START), "Surv(entry, time, status)" + _TERMS, {"horizon": (_START, _HORIZON)}
     ),
     "Cox, survey": Scenario(_survey, _COHORT, _FORMULA, {"horizon": _HORIZON, "survey": _SURVEY}),
+    "Cox, from entry, competing risks": Scenario(
+        _simple,
+        partial(_COHORT, start=_START, from_entry=True, competing=0.02),
+        "Surv(entry, time, status)" + _TERMS,
+        {"horizon": ar.from_entry(_HORIZON - _START), "cause": 1},
+    ),
 }

@@ -1,6 +1,6 @@
 """Tables of counts as users give them. Inside, the last two axes are exposure and outcome, with cases first."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ import pandas as pd
 from attribrisk_py.arguments import DESIGNS
 from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import dtypes, reference_level, table
-from attribrisk_py.columns.labels import NON_CASES, is_denial, puts_in_order, word_of
+from attribrisk_py.columns.labels import NON_CASES, is_denial, negates, puts_in_order, word_of
 from attribrisk_py.errors import AttribriskError, choose, collect_notes, listing, note, show, warn
 from attribrisk_py.study import losses, response
 from attribrisk_py.study.counts import doubt_counts, doubt_missing_counts, doubt_totals, total_among
@@ -59,10 +59,10 @@ def in_order(values: Any) -> Any:
     labelled = [
         axis for axis, each in enumerate(values.axes) if each.name is not None or not isinstance(each, pd.RangeIndex)
     ]
-    absent = {axis: _absent(values.axes[axis], puts_in_order) for axis in labelled}
+    absent = {axis: _only(map(puts_in_order, values.axes[axis])) for axis in labelled}
     is_sorted = 0 in absent.values()
     if is_sorted:  # and so not in our layout, which leaves a weaker label as the best guess
-        absent |= {axis: _absent(values.axes[axis], is_denial) for axis in labelled if absent[axis] is None}
+        absent |= {axis: _denied(*values.axes[axis]) for axis in labelled if absent[axis] is None}
     for axis, position in absent.items():
         first, second = values.axes[axis]
         if position == 0:
@@ -81,10 +81,14 @@ def in_order(values: Any) -> Any:
     return values
 
 
-def _absent(pair: pd.Index, is_absence: Callable[[object], bool]) -> int | None:
-    """Which of two labels stands for the unexposed or the non-cases."""
-    found = [i for i, label in enumerate(pair) if is_absence(label)]
+def _only(flags: Iterable[bool]) -> int | None:
+    """The position of the one that is set."""
+    found = [i for i, flag in enumerate(flags) if flag]
     return found[0] if len(found) == 1 else None
+
+
+def _denied(first: object, second: object) -> int | None:
+    return _only([is_denial(first) or negates(first, second), is_denial(second) or negates(second, first)])
 
 
 def _check_rows(values: pd.DataFrame, were_swapped: bool) -> None:
