@@ -83,7 +83,8 @@ def at_times(study: Study, main: Window | None, times: Any, cumulative: bool) ->
     """Windows that start where the main one does, and end at `times` or on an even grid."""
     ends = _grid(study, main, cumulative) if times is None else np.atleast_1d(times).tolist()
     for end in ends:
-        arguments.number("Each time", end)
+        if arguments.number("Each time", end) <= (-np.inf if main is None else main.events_after):
+            raise AttribriskError(f"The time {show(end)} is not after the start of the window. Ask for later times.")
     if not 0 < len(set(ends)) == len(ends) <= limits.SUBGROUPS:
         raise AttribriskError(f"over_time() takes 1 to {limits.SUBGROUPS} distinct times.")
     before = {} if cumulative else dict(zip(sorted(ends)[1:], sorted(ends), strict=False))
