@@ -8,8 +8,22 @@ COEFFICIENTS = 2_000
 MATRIX_CELLS = 1_000_000_000  # 8 GB
 REPLICATES = 1_000_000
 SHARED_EXPOSURES = 16  # a partition visits every subset of the exposures
+ORDERED_EXPOSURES = 150  # each step of a sequence moves every exposure before it
 SUBGROUPS = 500
 EXPANDED_ROWS = 5_000_000  # how far counts are expanded for a function that cannot take weights
 # Compressed input may expand to this many bytes, or to this many times its own size if that is more.
 EXPANDED_BYTES = 500_000_000
 EXPANSION = 100
+# The next four bind only a file that is small for what it holds, so that real data of any size are read.
+READING_BYTES = 3_700_000_000  # of memory, to turn the wanted columns into a DataFrame
+SHEET_CELLS = 20_000_000
+READSTAT_VALUES = 80_000_000  # from Stata, SPSS and SAS, whose reader takes them one by one
+R_OBJECTS = 1_200_000  # list elements, each of which is parsed in Python
+PLOTTED_ROWS = 500
+BURDEN_ROWS = 10_000_000
+BURDEN_EXPOSURES = 5_000
+BURDEN_CELLS = 30_000_000  # levels x strata that differ, summed over the exposures
+DRAWN_ANSWERS = 220_000_000  # answers x draws, which are kept
+# A step is about a nanosecond. A table of many strata is real work, and may take longer.
+BURDEN_STEPS = 18_000_000_000
+BURDEN_STEPS_A_STRATUM = 4_000_000

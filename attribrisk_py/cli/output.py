@@ -63,6 +63,9 @@ class Destination:
         else:
             text = formats.as_text(result, answers, heading, with_notes=self._output is not None)
         if self._plot:
+            from attribrisk_py.reports.content import check_rows  # imports pandas, which --help can do without
+
+            check_rows(len(figure.axes[0].get_yticks()))
             picture = io.BytesIO()
             figure.savefig(picture, format=self._picture, dpi=min(300, 30_000 / figure.get_figheight()))
             write(self._plot, picture.getvalue())

@@ -1,7 +1,10 @@
 """What a report holds. All of it is plain text, which each writer escapes in its own way."""
 
 import io
+import os
+import sys
 from collections.abc import Callable, Hashable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
 from typing import Any
@@ -60,9 +63,12 @@ def drawn(draw: Callable[[Any], str]) -> Picture | None:
     if find_spec("matplotlib") is None:
         warn("The report has no figure, because matplotlib is not installed. It comes with the extra named report.")
         return None
+    _import_matplotlib()
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
     from matplotlib.figure import Figure
 
     figure, png = Figure(layout="constrained"), io.BytesIO()
+    FigureCanvasAgg(figure)
     try:
         caption = draw(figure)
     except AttribriskError as error:
@@ -72,16 +78,38 @@ def drawn(draw: Callable[[Any], str]) -> Picture | None:
     return Picture(png.getvalue(), caption)
 
 
+def _import_matplotlib() -> None:
+    """Its import fails if MPLBACKEND names a back end that it does not know, though a report needs none."""
+    if "matplotlib" in sys.modules or not (backend := os.environ.get("MPLBACKEND")):
+        return
+    del os.environ["MPLBACKEND"]
+    try:
+        import matplotlib
+    finally:
+        os.environ["MPLBACKEND"] = backend
+    with suppress(ValueError):
+        matplotlib.rcParams["backend"] = backend  # as the import would have, for the caller's own plots
+
+
+def check_rows(count: int) -> None:
+    if count > limits.PLOTTED_ROWS:
+        raise AttribriskError(
+            f"A plot of {count:,} estimates could not be read, and the limit is {limits.PLOTTED_ROWS:,}. See the table."
+        )
+
+
 def parts(result: Any, exposures: list[Hashable], table: pd.DataFrame) -> Picture | None:
     """A forest plot of what the result is made of: the exposures' shares, or the levels of the only one."""
 
     def draw(figure: Any) -> str:
+        check_rows(len(exposures))
         if 1 < len(exposures) <= limits.SHARED_EXPOSURES:
             answers, caption = result.partition(), _SHARES
         elif len(exposures) == 1 and SUBTOTAL in table.index.get_level_values("level"):
             answers, caption = result.by_level(exposures[0]), "The attributable risk of each level, and their sum."
         else:
             answers, caption = result.by_exposure(), "The attributable risk of each exposure alone."
+        check_rows(len(answers))
         figure.set_size_inches(forest_size([*answers, "joint"]))
         answers.plot(figure.subplots(), percent=True, joint=result if len(answers) > 1 else None)
         return caption

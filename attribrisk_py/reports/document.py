@@ -2,11 +2,13 @@
 
 import io
 import re
+from copy import deepcopy
 from typing import Any
 
 from docx import Document
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
 from docx.shared import Cm, Pt, RGBColor
 
 from attribrisk_py.estimates.summary import printable
@@ -54,13 +56,19 @@ def render(report: Report) -> bytes:
 
 def _write(paragraph: Any, text: str, size: float | None = None, bold: bool = False) -> Any:
     """Returns the paragraph's format."""
-    run = paragraph.add_run(_NOT_XML.sub("\ufffd", printable(text)))
+    run = paragraph.add_run(_as_xml(text))
     run.bold, run.font.size = bold, size and Pt(size)
     return paragraph.paragraph_format
 
 
+def _as_xml(text: str) -> str:
+    return _NOT_XML.sub("\ufffd", printable(text))
+
+
 def _table(document: Any, rows: list[list[str]], has_header: bool) -> None:
-    table = document.add_table(len(rows), len(rows[0]), style="Table Grid")
+    # python-docx is slow to format a cell, so the rows after the second are copies of it.
+    formatted, copied = rows[:2], rows[2:]
+    table = document.add_table(len(formatted), len(rows[0]), style="Table Grid")
     table.autofit = False
     # Room for each column's longest cell, or the longest word of its header
     needs = [
@@ -69,11 +77,16 @@ def _table(document: Any, rows: list[list[str]], has_header: bool) -> None:
     ]
     for column, need in zip(table.columns, needs, strict=True):
         column.width = Cm(_WIDTH * need / sum(needs))
-    for i, (row, texts) in enumerate(zip(table.rows, rows, strict=True)):
+    for i, (row, texts) in enumerate(zip(table.rows, formatted, strict=True)):
         for j, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
             cell.width = table.columns[j].width
             form = _write(cell.paragraphs[0], text, size=8.5, bold=not j or (has_header and not i))
             form.space_before = form.space_after = Pt(1.5)
             form.alignment = WD_ALIGN_PARAGRAPH.RIGHT if has_header and j > 1 else WD_ALIGN_PARAGRAPH.LEFT
+    model = table.rows[-1]._tr
+    for texts in copied:
+        table._tbl.append(row := deepcopy(model))
+        for run, text in zip(row.findall(f".//{qn('w:r')}"), texts, strict=True):
+            run.text = _as_xml(text)
     if has_header:  # repeated on each page
         table.rows[0]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))

@@ -1,0 +1,79 @@
+"""Who can read a file while it is written, and reports where matplotlib's back end is absent."""
+
+import os
+import stat
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import attribrisk_py as ar
+from attribrisk_py import writing
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs modes")
+
+
+@pytest.fixture
+def umask():
+    before = os.umask(0o022)
+    yield
+    os.umask(before)
+
+
+@posix
+@pytest.mark.parametrize("mode", [0o600, 0o640, 0o664, 0o400, None])
+def test_a_temporary_file_is_never_more_readable(tmp_path, monkeypatch, umask, mode):
+    path, seen, create = tmp_path / "out.csv", [], os.open
+    if mode:
+        path.touch()
+        path.chmod(mode)
+
+    def watched(*arguments):
+        seen.append(stat.S_IMODE(os.fstat(descriptor := create(*arguments)).st_mode))
+        return descriptor
+
+    monkeypatch.setattr(os, "open", watched)
+    writing.write(path, b"secret")
+    assert seen == [mode & 0o600 if mode else 0o644]
+    assert (stat.S_IMODE(path.stat().st_mode), path.read_bytes()) == (mode or 0o644, b"secret")
+
+
+@posix
+def test_the_rights_of_one_group_do_not_pass_to_another(tmp_path, monkeypatch):
+    (path := tmp_path / "out.csv").touch()
+    path.chmod(0o664)
+    fields = list(path.stat())
+    fields[stat.ST_GID] += 1
+
+    def refuse(*_):
+        raise PermissionError
+
+    monkeypatch.setattr(os, "chown", refuse)
+    writing._give_access(path, os.stat_result(fields))
+    assert stat.S_IMODE(path.stat().st_mode) == 0o644
+
+
+SCRIPT = """
+import os, sys
+import attribrisk_py as ar
+ar.attribrisk("cases ~ expos(smoke)", ar.datasets.load("benichou")).report("report.html")
+print(os.environ["MPLBACKEND"], sys.modules["matplotlib"].rcParams._get("backend") == "svg")
+"""
+
+
+def run(folder, backend, *arguments):
+    environment = os.environ | {"MPLBACKEND": backend, "PYTHONPATH": str(Path(ar.__file__).parents[1])}
+    return subprocess.run([sys.executable, *arguments], cwd=folder, env=environment, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("backend", ["module://matplotlib_inline.backend_inline", "svg"])
+def test_a_report_needs_no_back_end_and_leaves_the_callers_alone(tmp_path, backend):
+    assert run(tmp_path, backend, "-c", SCRIPT).stdout.split() == [backend, str(backend == "svg")]
+    assert "data:image/png" in (tmp_path / "report.html").read_text()
+
+
+def test_the_command_draws_whatever_the_back_end(tmp_path):
+    command = ["-m", "attribrisk_py", "fit", "--dataset", "benichou", "cases ~ expos(smoke)"]
+    assert run(tmp_path, "nonsense", *command, "--report", "a.html", "--plot", "a.png").returncode == 0
+    assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
