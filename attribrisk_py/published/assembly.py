@@ -14,6 +14,7 @@ from attribrisk_py.published.exposure import Exposure, Input
 from attribrisk_py.published.groups import ByLevel, Drawn, Groups
 from attribrisk_py.published.matched import Matched, Shape
 from attribrisk_py.published.rows import Form, Prevalence, Risks
+from attribrisk_py.published.sizes import Tally
 from attribrisk_py.published.spreads import Spread
 from attribrisk_py.published.strata import Matcher, Strata
 from attribrisk_py.published.table import find, misspelt
@@ -35,20 +36,20 @@ def assemble(
     matchers = Matcher(prevalence.table, strata), Matcher(risks.table, strata)
     for matcher, exposure in zip(matchers, (own, of_risk), strict=True):
         matcher.check_labels(exposure)
-    exposures = []
+    exposures, tally = [], Tally()
     for k, name in enumerate(names):
         rows = np.flatnonzero((own == k) & matchers[0].matches), np.flatnonzero((of_risk == k) & matchers[1].matches)
         if not (of_risk == k).any():
             prevalence.table.doubt(own == k, "has an exposure that risks lacks, so it has no effect. Give it an rr.")
         found = Matched(name, prevalence, risks, matchers, *rows)
-        exposures.append(_exposure(found, correlation[name]))
+        exposures.append(_exposure(found, correlation[name], tally))
         if by_default:
             found.check_default_target()
     _check_reach(exposures, strata, risks)
     return exposures
 
 
-def _exposure(found: Matched, correlation: float) -> Exposure:
+def _exposure(found: Matched, correlation: float, tally: Tally) -> Exposure:
     groups = [
         np.append(matcher.groups(rows), len(rows))
         for matcher, rows in zip(found.matchers, (found.own, found.theirs), strict=True)
@@ -62,22 +63,25 @@ def _exposure(found: Matched, correlation: float) -> Exposure:
         rows, slots = ((found.own, found.level), (found.theirs, found.slot))[side]
         if len(unsure := np.flatnonzero(figures.uncertain)):
             found.matchers[side].check_copies(rows[unsure], slots[unsure], figures.take(unsure))
-    parts, cell = _parts(found)
+    parts, cell = _parts(found, tally)
     return Exposure(found.name, found.levels, inputs, parts, cell, found.floated)
 
 
-def _parts(found: Matched) -> tuple[list[Groups | Spread], Ints]:
+def _parts(found: Matched, tally: Tally) -> tuple[list[Groups | Spread], Ints]:
     cells = distinct([found.sets.of_stratum[found.reach], found.risk_sets.of_stratum[found.reach]], len(found.reach))
     strata = found.reach[cells.first]
-    rows, risk_rows = (each.rows[each.of_stratum[strata]] for each in (found.sets, found.risk_sets))
-    form, shape = found.form[rows[:, 0]], found.shape[risk_rows[:, 0]]
+    sets, risk_sets = found.sets.of_stratum[strata], found.risk_sets.of_stratum[strata]
+    risk_rows = found.risk_sets.rows
+    form, shape = found.form[found.sets.rows[sets, 0]], found.shape[risk_rows[risk_sets, 0]]
+    slots = len(found.levels) - 1 if (shape == Shape.LEVEL).any() else found.sets.rows.shape[1]
+    tally.add(found.name, slots, len(strata))
     has_crude = ~np.isnan(found.confounding[risk_rows])
     found.risks.table.refuse(
         found.theirs[risk_rows[has_crude.any(axis=1)[:, None] & ~has_crude & (found.rr.value[risk_rows] != 1)]],
         "has no crude_rr, and other rows for its stratum have one. Give it for all of them.",
     )
-    is_crude = has_crude.any(axis=1) & (form != Form.CASE_SHARE)
-    points = (risk_rows >= 0).sum(axis=1) * (shape == Shape.POINT)
+    is_crude = has_crude.any(axis=1)[risk_sets] & (form != Form.CASE_SHARE)
+    points = (risk_rows >= 0).sum(axis=1)[risk_sets] * (shape == Shape.POINT)
     kinds = distinct([form, shape, points, is_crude], len(strata))
     parts = [_part(found, strata[kinds.of_row == i], bool(is_crude[first])) for i, first in enumerate(kinds.first)]
     place, cell = np.empty(len(strata), dtype=np.intp), np.full(found.strata.count, -1)

@@ -7,7 +7,6 @@ meets every set of ratios. A block is one matrix product, several times faster t
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 from scipy import sparse
 
 from attribrisk_py.arrays import Floats, Ints
@@ -47,9 +46,17 @@ def pairing(left: Ints, right: Ints) -> Pairing:
     return in_blocks
 
 
+def place_in_group(group: Ints) -> Ints:
+    """How many earlier items each one's group has."""
+    order = np.argsort(group, kind="stable")
+    place = np.empty(len(group), dtype=np.intp)
+    place[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])
+    return place
+
+
 def _laid_out(block: Ints) -> tuple[Ints, Ints]:
     """The sets of each block, padded to one length, and each set's place in its block."""
-    place = pd.Series(block).groupby(block).cumcount().to_numpy()
+    place = place_in_group(block)
     sets = np.zeros((block.max() + 1, place.max() + 1), dtype=np.intp)
     sets[block, place] = np.arange(len(block))
     return sets, place

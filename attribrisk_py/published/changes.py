@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py import arguments
-from attribrisk_py.arrays import Floats
+from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.errors import AttribriskError, did_you_mean, listing, show
 from attribrisk_py.published import cells
 from attribrisk_py.published.curves import Slope
@@ -30,12 +30,18 @@ class Change:
 
 
 def position(label: Any, names: Sequence[Any], role: str) -> int:
-    if (found := int(find([label], names)[0])) < 0:
+    return positions([label], names, role)[0]
+
+
+def positions(labels: Sequence[Any], names: Sequence[Any], role: str) -> list[int]:
+    found = find(labels, names)
+    if (found < 0).any():
+        label = labels[int(found.argmin())]
         raise AttribriskError(
             f"{role} names {show(label)}, which is not an exposure. Those are {listing(names, 30)}."
             + did_you_mean(label, names)
         )
-    return found
+    return found.tolist()
 
 
 def by_name(given: Any, names: Sequence[Any], role: str, example: str) -> dict[Any, Any]:
@@ -44,7 +50,9 @@ def by_name(given: Any, names: Sequence[Any], role: str, example: str) -> dict[A
         given = given.iloc[0]
     if not isinstance(given, Mapping | pd.Series):
         raise AttribriskError(f"{role} must be a mapping from exposure to a value, as in {{{names[0]!r}: {example}}}.")
-    named = {names[position(label, names, role)]: value for label, value in given.items()}
+    items = list(given.items())
+    places = positions([label for label, _ in items], names, role)
+    named = {names[k]: value for k, (_, value) in zip(places, items, strict=True)}
     if len(named) < len(given):
         raise AttribriskError(f"{role} names an exposure twice. Keep one.")
     return named
@@ -121,7 +129,7 @@ def _rule(exposure: Exposure, target: Any) -> tuple[rules.Target | None, str]:
             return rules.Fixed(dose), f"set to {show(dose)}"
     if not exposure.has_levels:
         raise AttribriskError(f"is {show(target)}, and the exposure is a dose. Give a number or a rule.")
-    return Moves(np.full(len(levels), _level(exposure, target))), f"set to {show(levels[level])}"
+    return Moves(np.full(len(levels), _levels(exposure, [target])[0])), f"set to {show(levels[level])}"
 
 
 def _default(exposure: Exposure) -> tuple[rules.Target | None, str]:
@@ -143,20 +151,19 @@ def _default(exposure: Exposure) -> tuple[rules.Target | None, str]:
 
 def _recoded(exposure: Exposure, target: rules.Recode) -> tuple[rules.Target, str]:
     to = np.arange(len(exposure.levels))
-    for old, new in target.mapping.items():
-        to[_level(exposure, old)] = _level(exposure, new)
+    to[_levels(exposure, list(target.mapping))] = _levels(exposure, list(target.mapping.values()))
     return Moves(to), str(target)
 
 
 def _redistributed(exposure: Exposure, target: Mapping[Any, Any]) -> tuple[rules.Target, str]:
     wanted = np.full(len(exposure.levels), np.nan)
-    for level, share in target.items():
+    for code, (level, share) in zip(_levels(exposure, list(target)), target.items(), strict=True):
         if np.isnan(number := cells.number(share, "share")):
             raise AttribriskError(
                 f"gives {show(level)} the prevalence {show(share)}. Give a number, or to move some levels to others, "
                 "wrap the mapping in ar.recode()."
             )
-        wanted[_level(exposure, level)] = arguments.proportion(f"at {show(level)}", number, closed=True)
+        wanted[code] = arguments.proportion(f"at {show(level)}", number, closed=True)
     named = ", ".join(f"{show(x)} at {100 * p:g}%" for x, p in zip(exposure.levels, wanted, strict=True) if p >= 0)
     if not named:
         raise AttribriskError("is an empty mapping. Give a prevalence for some level, or ar.keep().")
@@ -164,9 +171,10 @@ def _redistributed(exposure: Exposure, target: Mapping[Any, Any]) -> tuple[rules
     return Shares(wanted), f"with {named}" + rest * bool(np.isnan(wanted[:-1]).any() and np.isnan(wanted[-1]))
 
 
-def _level(exposure: Exposure, label: Any) -> int:
-    found = int(find([label], exposure.levels)[0])
-    if found < 0 and find([label], [UNEXPOSED])[0] < 0:
+def _levels(exposure: Exposure, labels: list[Any]) -> Ints:
+    found = find(labels, exposure.levels)
+    if (unknown := (found < 0) & (find(labels, [UNEXPOSED]) < 0)).any():
+        label = labels[int(unknown.argmax())]
         raise AttribriskError(
             f"names {show(label)}, for which there is no relative risk. The levels are {listing(exposure.levels, 20)}."
             f"{did_you_mean(label, exposure.levels)} A new level needs an rr and a prevalence of 0."

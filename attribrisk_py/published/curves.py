@@ -8,6 +8,8 @@ import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints
 
+_FEW_POINTS = 64
+
 
 class Lines(NamedTuple):
     """log RR = intercept + slope x dose. Each is draws x (segments x sets), indexed by `Curve.segment`."""
@@ -34,7 +36,14 @@ class Curve:
 
     def segment(self, dose: Floats) -> Ints:
         """For doses whose last axis is the cells."""
-        return sum(dose >= edge[self.of_cell] for edge in self.edges) * self.edges.shape[1] + self.of_cell
+        count, sets = self.edges.shape
+        if count <= _FEW_POINTS:
+            return sum(dose >= edge[self.of_cell] for edge in self.edges) * sets + self.of_cell
+        passed = np.zeros(dose.shape, dtype=np.intp)
+        for power in reversed(range(count.bit_length())):  # a binary search in each cell's own curve
+            more = np.minimum(passed + 2**power, count)
+            passed = np.where(dose >= self.edges[more - 1, self.of_cell], more, passed)
+        return passed * sets + self.of_cell
 
     def is_flat(self, segment: Ints) -> Ints:
         return np.isin(segment // self.edges.shape[1], (0, len(self.edges)))

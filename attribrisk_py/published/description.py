@@ -1,11 +1,9 @@
 """What a burden's summary says of its inputs and assumptions."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from attribrisk_py.arrays import Floats
 from attribrisk_py.errors import listing, note, show, warn
 from attribrisk_py.published.curves import Slope
 from attribrisk_py.published.exposure import Exposure
@@ -61,35 +59,36 @@ def remark(model: Model, has_draws: bool) -> None:
             note(f"The target for {change.exposure.name} raises the risk, so its attributable risk is negative.")
 
 
-def inputs(model: Model) -> pd.DataFrame:
+class Given(NamedTuple):
+    level: Any
+    prevalence: float
+    rr: list[float]  # with its limits
+
+
+def inputs(exposure: Exposure, model: Model) -> list[Given]:
     """Each exposed level's case-weighted prevalence, and its relative risk where one serves every stratum."""
-    rows = [row for exposure in model.exposures for row in _rows(exposure, model.cases.figures.value)]
-    return pd.DataFrame(rows, columns=["exposure", "level", "prevalence", "rr", "lower", "upper"])
-
-
-def _rows(exposure: Exposure, cases: Floats) -> list[list[Any]]:
     figures, unknown = np.array(exposure.inputs[2].values.figures).T, [np.nan] * 3
 
     def only(rows: Any) -> list[float]:
-        found = pd.DataFrame(figures[np.unique(rows)]).drop_duplicates()
-        return found.iloc[0].tolist() if len(found) == 1 else unknown
+        found = figures[np.unique(rows)]
+        return found[0].tolist() if len(found) and np.array_equal(found[1:], found[:-1], equal_nan=True) else unknown
 
     parts = [part for part in exposure.parts if isinstance(part, Groups)]
     if curves := exposure.curves:
         slopes = [curve for curve in curves if isinstance(curve, Slope)]
         units = {unit for curve in slopes for unit in zip(curve.per, curve.edges[0], strict=True)}
         if len(slopes) < len(exposure.parts) or len(units) > 1:
-            return [[exposure.name, "dose-response curve", np.nan, *unknown]]
+            return [Given("dose-response curve", np.nan, unknown)]
         per, threshold = map(float, units.pop())
         words = f"per {show(per)}" + f" above {show(threshold)}" * bool(np.isfinite(threshold))
-        return [[exposure.name, words, np.nan, *only(np.concatenate([curve.rows[0] for curve in slopes]))]]
+        return [Given(words, np.nan, only(np.concatenate([curve.rows[0] for curve in slopes])))]
     if not parts:
-        return [[exposure.name, "no relative risk", np.nan, *unknown]]
-    weights = np.bincount(exposure.cell + 1, cases)[1:]
+        return [Given("no relative risk", np.nan, unknown)]
+    weights = np.bincount(exposure.cell + 1, model.cases.figures.value)[1:]
     shares = np.hstack([part.shares(part.see(part.given))[0] for part in parts]) @ weights / weights.sum()
     risks = np.hstack([part.risk.rows for part in parts])
     return [
-        [exposure.name, level, share, *only(rows[rows >= 0])]
+        Given(level, share, only(rows[rows >= 0]))
         for level, share, rows in zip(exposure.levels[:-1], shares, risks, strict=False)
     ]
 

@@ -8,13 +8,14 @@ turned so that the direction in which the estimate changes fastest gets evenly s
 normal errors leaves their distribution as it was, so a poor direction costs only precision.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Any, Literal
 
 import numpy as np
 from scipy import sparse, special
 from scipy.linalg.blas import dger
+from scipy.sparse.linalg import aslinearoperator
 
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.published.table import Figures
@@ -22,6 +23,8 @@ from attribrisk_py.published.table import Figures
 Z95 = float(special.ndtri(0.975))
 _SOBOL_CELLS = 2**22
 _SOBOL_ERRORS = 256
+_NARROW = 64  # errors
+_SMALL_GROUP = 8  # rows, up to which the square of their number is quicker than two passes
 
 
 class Uncertain:
@@ -65,13 +68,18 @@ class Uncertain:
         """Within a group, the correlation matrix has the square root diag(own) + outer(left, right)."""
         if np.bincount(group, self.varies).max() > 1:
             place = (np.arange(len(group)), group)
-            self._mixing = sparse.diags(own) + sparse.csr_matrix((left, place)) @ sparse.csr_matrix((right, place)).T
+            factors = [sparse.diags(own), sparse.csr_matrix((left, place)), sparse.csr_matrix((right, place)).T]
+            is_small = np.bincount(group).max() <= _SMALL_GROUP
+            diagonal, spreading, summing = factors if is_small else map(aslinearoperator, factors)
+            self._mixing = diagonal + spreading @ summing
         return self
 
     def draw(self, errors: Floats) -> Floats:
         """Draws x rows from independent errors, or the estimates as one draw if there are none."""
         if errors.size and self._mixing is not None:
             errors = np.ascontiguousarray((self._mixing @ errors.T).T)
+        elif errors.shape[1] < _NARROW:  # cut from a wide batch, each row of which is far from the next in memory
+            errors = np.ascontiguousarray(errors)
         return self.at(errors) if errors.size else self.figures.value[None]
 
     def at(self, z: Floats) -> Floats:
@@ -96,8 +104,11 @@ class Uncertain:
         return (slopes if self._mixing is None else self._mixing.T @ slopes)[: self.size]
 
 
-def errors(direction: Floats, importance: Floats, count: int, seed: int, batch: int) -> Iterator[Floats]:
-    """Batches of independent standard normal errors, draws x errors, spread most evenly along `direction`."""
+def errors(direction: Floats, importance: Floats, count: int, seed: int, block: int, batch: int) -> Iterator[Floats]:
+    """Batches of independent standard normal errors, draws x errors, spread most evenly along `direction`.
+
+    Random bits are made for a `block` of draws at a time. That decides the draws, and the size of a `batch` does not.
+    """
     from scipy.stats import qmc  # slow to import
 
     size, rng = len(direction), np.random.default_rng(seed)
@@ -111,12 +122,31 @@ def errors(direction: Floats, importance: Floats, count: int, seed: int, batch: 
     mirror = direction / (np.linalg.norm(direction) or 1.0)
     mirror[leading[0]] += np.copysign(1.0, mirror[leading[0]])
     mirror *= np.sqrt(2) / np.linalg.norm(mirror)
-    for start in range(0, count, batch):
-        even = points[start : start + batch]
-        bits = rng.bit_generator.random_raw(len(even) * size // 4 + 1).view(np.uint16)
-        drawn = _quantiles().take(bits[: len(even) * size]).reshape(len(even), size)
-        drawn[:, leading] = even
+    blocks = (_random_bits(rng, min(block, count - start), size) for start in range(0, count, block))
+    for start, bits in zip(range(0, count, batch), _regrouped(blocks, batch), strict=True):
+        drawn = _quantiles().take(bits)
+        drawn[:, leading] = points[start : start + batch]
         yield dger(-1.0, mirror, drawn @ mirror, a=drawn.T, overwrite_a=True).T
+
+
+def _random_bits(rng: np.random.Generator, rows: int, columns: int) -> Any:
+    bits = rng.bit_generator.random_raw(rows * columns // 4 + 1).view(np.uint16)
+    return bits[: rows * columns].reshape(rows, columns)
+
+
+def _regrouped(blocks: Iterable[Any], size: int) -> Iterator[Any]:
+    """The same rows, `size` at a time."""
+    waiting, count = [], 0
+    for block in blocks:
+        waiting.append(block)
+        count += len(block)
+        if count >= size:
+            rows = np.concatenate(waiting) if len(waiting) > 1 else block
+            used = count - count % size
+            yield from (rows[start : start + size] for start in range(0, used, size))
+            waiting, count = [rows[used:]] if used < count else [], count - used
+    if waiting:
+        yield np.concatenate(waiting)
 
 
 @cache

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.published.blocks import place_in_group
 from attribrisk_py.published.curves import Curve
 from attribrisk_py.published.draws import Uncertain
 from attribrisk_py.published.groups import Drawn, Groups
@@ -16,6 +16,7 @@ from attribrisk_py.published.strata import Served
 from attribrisk_py.targets import rules
 
 _STEP = 0.5  # standard errors, either way
+_WORK = 2_000_000_000  # steps that one input's slopes may take
 
 
 class Input(NamedTuple):
@@ -67,18 +68,23 @@ class Exposure:
     def slopes(self, alone: Callable[[Sequence[Any]], Floats], weight: Floats) -> Floats:
         """How fast the weighted sum of `alone` changes with each error.
 
-        A stratum uses one row for each slot, so the rows of a slot can all be moved at once.
+        A stratum uses one row for each slot, so the rows of a slot can all be moved at once. Where there are too many
+        slots to take in turn, several move together and share the change. That costs the draws only some precision.
         """
-        found = []
+        steps = sum(part.steps(None) for part in self.parts)
+        found = [np.empty(0)]
         for position, (values, served, group) in enumerate(self.inputs):
-            slopes, slot = np.zeros(len(group)), pd.Series(group).groupby(group).cumcount().to_numpy()
+            if not values.size:
+                continue
+            slopes = np.zeros(len(group))
+            slot = place_in_group(group) % max(_WORK // (steps + 20 * (len(self.cell) + len(group))), 1)
             for each in np.unique(slot[values.varies]):
                 moved = list(self.given)
                 moved[position] = values.at(np.outer([_STEP, -_STEP], slot == each))
                 risks = alone(self.see(Drawn(*moved)))
                 change = np.bincount(served.of_stratum, weight * (risks[0] - risks[-1]), len(served.rows))
                 sets, places = np.nonzero((slot == each)[served.rows] & (served.rows >= 0))
-                slopes += np.bincount(served.rows[sets, places], change[sets], len(slopes))
+                slopes += np.bincount(served.rows[sets, places], change[sets] / np.bincount(sets)[sets], len(slopes))
             found.append(values.by_error(slopes / (2 * _STEP)))
         return np.concatenate(found)
 

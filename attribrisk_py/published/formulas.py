@@ -1,6 +1,6 @@
 """Attributable risks from one exposure's published prevalence and relative risk."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -17,8 +17,9 @@ from attribrisk_py.published import draws, groups
 from attribrisk_py.published.rows import LOPSIDED, lopsided
 from attribrisk_py.published.table import Figures, find
 
-_STEP = 1e-30  # imaginary, which makes a derivative exact to rounding
-_DRAWS = 2**14
+_FEWEST_DRAWS, _MOST_DRAWS = 2**11, 2**14
+_WORK = 2**28  # errors x draws
+_BATCH = 2**17  # errors x draws at a time, which fit the cache
 
 
 def levin(
@@ -102,20 +103,39 @@ def _estimate(
         # A listed reference is what the other levels leave over, which absorbs their rounding.
         exposed = (ratios.value != 1) | ratios.uncertain
 
+        def counted(p: Floats) -> Floats:
+            return p * exposed / np.maximum(np.sum(p * exposed, axis=1, keepdims=True), 1)
+
         def risk(p: Floats, rr: Floats) -> Floats:
-            return formula(p * exposed / np.maximum(np.sum(p.real * exposed, axis=1, keepdims=True), 1), rr)
+            return formula(counted(p), rr)
 
         estimate, se, drawn = risk(shares.value[None], ratios.value[None]).item(), None, None
         if any(has_limits):
             known = "" if all(has_limits) else f", and {'rr' if has_limits[0] else name} as known"
             note(f"The {name.replace('_', ' ')} and the relative risk are taken as independent{known}.")
-            se, drawn = _uncertainty(risk, shares, ratios, correlation, z, simulate=ci == "simulation")
+            by_share, by_log_ratio = _DERIVATIVES[formula](counted(shares.value[None])[0], ratios.value)
+            derivatives = by_share * exposed / max(np.sum(shares.value * exposed), 1), by_log_ratio
+            se, drawn = _uncertainty(risk, derivatives, shares, ratios, correlation, z, simulate=ci == "simulation")
     made = Provenance(drawn, warnings=warnings_among(notes))
     return Estimate(estimate, se, conf=conf, ci=ci, notes=notes, _provenance=made)
 
 
+def _levin_derivatives(p: Floats, rr: Floats) -> tuple[Floats, Floats]:
+    mean_ratio = 1 + p @ (rr - 1)
+    return (rr - 1) / mean_ratio / mean_ratio, p * rr / mean_ratio / mean_ratio
+
+
+def _miettinen_derivatives(p: Floats, rr: Floats) -> tuple[Floats, Floats]:
+    return 1 - 1 / rr, p / rr
+
+
+# With respect to each share, and to each log relative risk.
+_DERIVATIVES: dict[Any, Any] = {groups.levin: _levin_derivatives, groups.miettinen: _miettinen_derivatives}
+
+
 def _uncertainty(
     risk: Callable[[Floats, Floats], Floats],
+    derivatives: tuple[Floats, Floats],
     shares: Figures,
     ratios: Figures,
     correlation: float,
@@ -124,23 +144,37 @@ def _uncertainty(
     simulate: bool,
 ) -> tuple[float, intervals.Draws | None]:
     """The standard error by the delta method, and draws as `burden` makes them."""
-    p, rr = shares.value[None], ratios.value[None]
-    steps, one_group = 1j * _STEP * np.eye(p.size), np.zeros(p.size, dtype=np.intp)
+    one_group = np.zeros(len(shares.value), dtype=np.intp)
     inputs = (
         draws.Uncertain(shares, "logit", z).share_a_sample(one_group),
         draws.Uncertain(ratios, "log", z).share_a_reference(one_group, correlation),
     )
-    effects = (
-        risk(p + steps, rr).imag * (shares.upper - shares.lower),
-        risk(p, rr + steps * rr).imag * np.log(ratios.upper / ratios.lower),
-    )
-    slopes = np.concatenate([each.by_error(x / (2 * z * _STEP)) for each, x in zip(inputs, effects, strict=True)])
+    widths = shares.upper - shares.lower, np.log(ratios.upper / ratios.lower)
+    effects = (derivative * width / (2 * z) for derivative, width in zip(derivatives, widths, strict=True))
+    slopes = np.concatenate([each.by_error(effect) for each, effect in zip(inputs, effects, strict=True)])
     se = float(np.linalg.norm(slopes))
     if not simulate:
         return se, None
-    errors = next(draws.errors(slopes, abs(slopes), _DRAWS, 0, _DRAWS)) if len(slopes) else np.empty((1, 0))
-    drawn = map(draws.Uncertain.draw, inputs, np.split(errors, [inputs[0].size], axis=1))
-    return se, intervals.Draws(risk(*drawn)[:, None])
+    values = [
+        risk(*map(draws.Uncertain.draw, inputs, np.split(errors, [inputs[0].size], axis=1)))
+        for errors in _errors(slopes, len(one_group))
+    ]
+    return se, intervals.Draws(np.concatenate(values)[:, None])
+
+
+def _errors(slopes: Floats, levels: int) -> Iterable[Floats]:
+    """In batches. With very many levels there are fewer draws."""
+    if not len(slopes):
+        return [np.empty((1, 0))]
+    count = min(2 ** int(np.log2(_WORK / len(slopes))), _MOST_DRAWS)
+    if count < _FEWEST_DRAWS:
+        raise AttribriskError(
+            f"{levels:,} levels with limits are too many to simulate. Give ci='log' for limits from the standard "
+            "error, or merge levels. If these are strata and not levels of one exposure, use ar.burden()."
+        )
+    if count < _MOST_DRAWS:
+        note(f"With {levels:,} levels, the limits come from {count:,} draws and not the usual {_MOST_DRAWS:,}.")
+    return draws.errors(slopes, abs(slopes), count, 0, count, max(_BATCH // len(slopes), 1))
 
 
 def _read(name: str, given: tuple[Any, Any], limits: tuple[Any, Any]) -> tuple[Figures, Figures]:

@@ -93,6 +93,14 @@ class Groups:
     def cost(self) -> int:
         return self.width * (len(self.risk.edges) if isinstance(self.risk, Curve) else 1)
 
+    def steps(self, rule: rules.Target | None) -> int:
+        """For one draw, in the unit of `limits.BURDEN_STEPS`."""
+        is_plain = rule is None and self.confounding is None
+        if isinstance(self.risk, ByLevel):
+            return 4 * (self.rows.size + self.risk.rows.size) + (self.width // 2 if is_plain else 15 * self.width)
+        each = 8 if is_plain and isinstance(self.risk, Slope) else 20 + 10 * len(self.risk.edges).bit_length()
+        return 20 * self.risk.edges.size + each * self.width
+
     def see(self, drawn: Drawn) -> Seen:
         shares = at_most_all(drawn.share.take(self.rows, axis=1), self.whole)
         if isinstance(self.risk, ByLevel):
@@ -181,14 +189,19 @@ class Groups:
 
     def _slots(self, levels: Ints) -> Ints:
         """Where these levels are in each cell."""
-        found = levels[:, None] == self.codes
-        if not (present := found.any(axis=1)).all():
+        # One sorted key for each level of each cell, since comparing every level with every slot takes their square.
+        slots, cells = self.codes.shape
+        offset = np.arange(cells) * (len(self.levels) + 1)
+        keys, wanted = (self.codes + offset).T.ravel(), levels + offset
+        order = np.argsort(keys, kind="stable")
+        found = order.take(np.searchsorted(keys[order], wanted), mode="clip")
+        if not (present := keys[found] == wanted).all():
             level = self.levels[np.broadcast_to(levels, present.shape)[~present][0]]
             raise AttribriskError(
                 f"needs the relative risk of {show(level)}, which some strata lack. Give it a row in both tables "
                 "there, with a prevalence of 0 if nobody has it."
             )
-        return found.argmax(axis=1)
+        return found % slots
 
     def _with_reference(self, seen: Seen) -> tuple[Floats, Floats]:
         rest = np.maximum(1 - seen.shares.sum(axis=1, keepdims=True), 0) * ~self.whole

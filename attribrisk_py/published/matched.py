@@ -50,8 +50,8 @@ class Matched:
         self.alias: Any = UNEXPOSED
         self._name_levels()
         self._read_risks(theirs)
-        self.sets = matchers[0].serve(own, self.level[:-1]) if len(own) else _unserved(self.strata)
-        self.risk_sets = matchers[1].serve(self.theirs, self.slot) if len(self.theirs) else _unserved(self.strata)
+        self.sets = matchers[0].serve(name, own, self.level[:-1]) if len(own) else _unserved(self.strata)
+        self.risk_sets = matchers[1].serve(name, self.theirs, self.slot) if len(self.theirs) else _unserved(self.strata)
         self.total = self.share.value[self.sets.rows].sum(axis=1)
         self.slack = rounding((self.sets.rows >= 0).sum(axis=1))
         self.complete = np.abs(self.total - 1) <= self.slack

@@ -21,22 +21,24 @@ from attribrisk_py.published.spreads import legendre
 from attribrisk_py.published.table import column_name
 
 _MOST_ANSWERS = 10 * limits.SUBGROUPS  # their covariance takes 200 MB
+_CACHED = 2**15  # numbers in an array, so that several fit the cache
 
 
 class Asked(NamedTuple):
     name: str  # with {} for the measure
     labels: Sequence[Hashable]
     averted: Callable[[Batch], Floats]  # draws x answers
+    steps: int  # that one draw takes
     observed: Callable[[Batch], Floats] = lambda batch: batch.cases.sum(axis=1, keepdims=True)
 
 
 def overall(model: Model) -> Asked:
-    return _each("{}", ["attributable risk"], [model.changes])
+    return _each(model, "{}", ["attributable risk"], [model.changes])
 
 
 def by_exposure(model: Model) -> Asked:
     note("Each exposure moves alone, and the others stay as observed. These need not sum to the joint figure.")
-    return _each("{} of each exposure alone", model.names, [[change] for change in model.changes])
+    return _each(model, "{} of each exposure alone", model.names, [[change] for change in model.changes])
 
 
 def by(model: Model, column: Any) -> Asked:
@@ -45,6 +47,7 @@ def by(model: Model, column: Any) -> Asked:
         "{} within each subgroup of " + name,
         labels,
         lambda batch: total(batch.cases * batch.joint(model.changes)),
+        model.steps(model.changes),
         lambda batch: total(batch.cases),
     )
 
@@ -53,7 +56,7 @@ def partition(model: Model, order: Any, column: Any) -> Asked:
     ordered, count = model.changes, len(model.changes)
     if order is not None:
         names = list(order) if pd.api.types.is_list_like(order) else [order]
-        places = [changes.position(name, model.names, "order") for name in names]
+        places = changes.positions(names, model.names, "order")
         if sorted(places) != list(range(count)):
             raise AttribriskError(f"order must name each exposure once: {listing(model.names, 30)}.")
         ordered = [model.changes[k] for k in places]
@@ -71,7 +74,9 @@ def partition(model: Model, order: Any, column: Any) -> Asked:
         each = [total(batch.cases * share) for share in shares([batch.alone(change) for change in ordered])]
         return np.stack(np.broadcast_arrays(*each), axis=2).reshape(-1, len(labels))
 
-    return Asked(title, labels, averted, lambda batch: total(batch.cases).repeat(count, axis=1))
+    passes = _count_nodes(np.vstack([model.given.alone(change) for change in ordered])) if order is None else 1
+    steps = model.steps(ordered) + 4 * passes * count * model.strata.count
+    return Asked(title, labels, averted, steps, lambda batch: total(batch.cases).repeat(count, axis=1))
 
 
 def _sequential_shares(alone: list[Floats]) -> list[Floats]:
@@ -88,14 +93,27 @@ def _average_shares(alone: list[Floats]) -> list[Floats]:
     Let each exposure go at a random time from 0 to 1. One that goes at t meets, on average, the product of 1 - t AR
     over the others. That is a polynomial in t, which Gauss-Legendre quadrature integrates exactly.
     """
-    met: list[Any] = [0.0] * len(alone)
-    for node, weight in zip(*legendre((len(alone) + 1) // 2), strict=True):
-        left = [1 - (node + 1) / 2 * risk for risk in alone]
-        product = weight / 2
-        for each in left:
-            product = product * each
-        met = [so_far + product / own for so_far, own in zip(met, left, strict=True)]
-    return [risk * each for risk, each in zip(alone, met, strict=True)]
+    risks = np.array(np.broadcast_arrays(*alone)).reshape(len(alone), -1)
+    shares, nodes = np.empty_like(risks), list(zip(*legendre(_count_nodes(risks)), strict=True))
+    at_once = max(_CACHED // len(alone), 16)
+    for start in range(0, risks.shape[1], at_once):
+        part = np.ascontiguousarray(risks[:, start : start + at_once])
+        met = np.zeros_like(part)
+        for node, weight in nodes:
+            left = 1 - (node + 1) / 2 * part
+            met += weight / 2 * left.prod(axis=0) / left
+        shares[:, start : start + at_once] = part * met
+    return list(shares.reshape(len(alone), max(map(len, alone)), -1))
+
+
+def _count_nodes(risks: Floats) -> int:
+    """For exposures x cells. Half as many nodes as exposures are exact.
+
+    With many exposures far fewer are as good, to rounding: the product then falls like exp(-t sum(AR)), which a
+    polynomial of degree 6 sqrt(sum(AR)) matches to 15 digits.
+    """
+    total = np.nan_to_num(np.abs(risks).sum(axis=0).max())
+    return int(min((len(risks) + 1) // 2, 10 + 3.5 * np.sqrt(total)))
 
 
 def scenarios(model: Model, baselines: Any) -> Asked:
@@ -111,7 +129,7 @@ def scenarios(model: Model, baselines: Any) -> Asked:
         except AttribriskError as error:
             raise AttribriskError(f"In scenario {show(name)}: {error}") from None
         note(f"{name}: {'; '.join(change.words for change in each[-1])}.")
-    return _each("{} in each scenario", list(baselines), each)
+    return _each(model, "{} in each scenario", list(baselines), each)
 
 
 def sweep(model: Model, column: Any, values: Any, target: Any) -> Asked:
@@ -121,11 +139,14 @@ def sweep(model: Model, column: Any, values: Any, target: Any) -> Asked:
     if len(model.names) > 1:
         note(f"Only {exposure.name} moves. The other exposures stay as observed.")
     each = [[changes.move(exposure, changes.frozen(target(x), exposure.name))] for x in points]
-    return _each("{} by the target for " + str(exposure.name), points, each)
+    return _each(model, "{} by the target for " + str(exposure.name), points, each)
 
 
 def by_level(model: Model, column: Any) -> Asked:
-    change = model.changes[changes.position(column, model.names, "by_level()")]
+    return levels_of(model, model.changes[changes.position(column, model.names, "by_level()")])
+
+
+def levels_of(model: Model, change: Change) -> Asked:
     exposure, count = change.exposure, len(change.exposure.levels)
     if not change.share:
         raise AttribriskError(f"No level has an attributable risk: {change.words}. Give it another target.")
@@ -152,11 +173,15 @@ def by_level(model: Model, column: Any) -> Asked:
         raise AttribriskError(f"The target leaves the risk of every level of {show(exposure.name)} as it is.")
     note(f"Each level moves alone ({change.words}). Together they make the figure for {exposure.name} alone.")
     labels = [exposure.levels[code] for code in np.flatnonzero(moved)]
-    return Asked("{} by level of " + str(exposure.name), labels, lambda batch: every_level(batch)[:, moved])
+    steps = model.steps([change]) + 15 * sum(part.width for part in parts)
+    return Asked("{} by level of " + str(exposure.name), labels, lambda batch: every_level(batch)[:, moved], steps)
 
 
-def _each(name: str, labels: Sequence[Hashable], targets: Sequence[Sequence[Change]]) -> Asked:
-    return Asked(name, labels, lambda batch: side_by_side([_sum(batch.cases * batch.joint(x)) for x in targets]))
+def _each(model: Model, name: str, labels: Sequence[Hashable], targets: Sequence[Sequence[Change]]) -> Asked:
+    def averted(batch: Batch) -> Floats:
+        return side_by_side([_sum(batch.cases * batch.joint(together)) for together in targets])
+
+    return Asked(name, labels, averted, sum(map(model.steps, targets)))
 
 
 def _sum(values: Floats) -> Floats:

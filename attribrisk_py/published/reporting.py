@@ -1,6 +1,6 @@
 """A burden's table for a paper, and its report."""
 
-from functools import partial
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -19,28 +19,32 @@ if TYPE_CHECKING:
 
 
 def table_of(result: "Burden", model: Model, formatted: bool) -> pd.DataFrame:
-    alone, inputs = result.by_exposure(), description.inputs(model)
+    inputs = {exposure.name: description.inputs(exposure, model) for exposure in model.exposures}
+    with_levels = [change for change in model.changes if not np.isnan(inputs[change.exposure.name][0].prevalence)]
+    moving = [change for change in with_levels if change.share]
+    by_level = dict(zip((change.exposure.name for change in moving), result._by_each_level(moving), strict=True))
+    alone = cache(lambda: dict(result.by_exposure().items()))  # a pass through the draws, which not every table needs
     rows: list[tuple[tuple[str, str], Row]] = []
-    for change in model.changes:
-        exposure = change.exposure
-        name, own = as_text(exposure.name), inputs[inputs.exposure == exposure.name]
-        given = {
-            each.level: {"share": each.prevalence, **dict(zip(RATIO, each[-3:], strict=True))}
-            for each in own.itertuples()
-        }
-        if own.prevalence.isna().all():
-            rows += [((name, level), row | risk_of(alone[exposure.name])) for level, row in given.items()]
+    for exposure in model.exposures:
+        name, own = as_text(exposure.name), inputs[exposure.name]
+        given = {each.level: {"share": each.prevalence, **dict(zip(RATIO, each.rr, strict=True))} for each in own}
+        if np.isnan(own[0].prevalence):
+            rows += [((name, level), row | risk_of(alone()[exposure.name])) for level, row in given.items()]
             continue
-        risks = dict(result.by_level(exposure.name).items()) if change.share else {}
-        rows.append(((name, as_text(exposure.levels[-1])), {"share": 1 - own.prevalence.sum(), "ratio": 1.0}))
+        risks = dict(by_level[exposure.name].items()) if exposure.name in by_level else {}
+        rest = 1 - np.sum([each.prevalence for each in own])
+        rows.append(((name, as_text(exposure.levels[-1])), {"share": rest, "ratio": 1.0}))
         rows += [
             ((name, as_text(level)), row | (risk_of(risks[level]) if level in risks else {}))
             for level, row in given.items()
         ]
         if len(risks) > 1:
-            rows.append(((name, SUBTOTAL), risk_of(alone[exposure.name])))
-    notes = ["Prevalences are means over the strata, weighted by their cases."] * (model.strata.count > 1)
-    notes += ["A relative risk is left blank where no one figure serves every stratum."] * bool(inputs.rr.isna().any())
+            rows.append(((name, SUBTOTAL), risk_of(alone()[exposure.name])))
+    notes = []
+    if model.strata.count > 1:
+        notes.append("Prevalences are means over the strata, weighted by their cases.")
+    if any(np.isnan(each.rr[0]) for own in inputs.values() for each in own):
+        notes.append("A relative risk is left blank where no one figure serves every stratum.")
     table = formatting.numbers_of([*rows, (JOINT, risk_of(result))], ["share"], notes)
     if not formatted:
         return table

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from functools import cached_property
+from itertools import accumulate, pairwise
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -21,7 +22,9 @@ from attribrisk_py.estimates.provenance import Provenance
 from attribrisk_py.estimates.summary import Summary
 from attribrisk_py.pickles import public
 from attribrisk_py.published import description, questions, reporting
-from attribrisk_py.published.model import CORRELATION, Batch, Call, Model
+from attribrisk_py.published.changes import Change
+from attribrisk_py.published.exposure import side_by_side
+from attribrisk_py.published.model import CORRELATION, Batch, Call, Effort, Model
 from attribrisk_py.published.table import own_copy
 from attribrisk_py.reports import saving
 from attribrisk_py.targets import rules
@@ -147,9 +150,21 @@ class Burden(Estimate):
             )
         with working(self._call.progress) as notes:
             asked = ask(self._model, *given)
-            estimate, draws = _answer(self._model, asked, of_all=measure == "fraction" or total is not None)
+            [(estimate, draws)] = _answers(self._model, [asked], of_all=measure == "fraction" or total is not None)
         if total is not None:
             estimate, draws = total * estimate, None if draws is None else total * draws
+        return self._estimates(asked, estimate, draws, measure, notes)
+
+    def _by_each_level(self, moving: Sequence[Change]) -> list[Estimates]:
+        """`by_level` for several exposures, in one pass through the draws."""
+        with working(self._call.progress):
+            each = [questions.levels_of(self._model, change) for change in moving]
+            answers = _answers(self._model, each, of_all=True) if each else []
+        return [self._estimates(asked, *answer, "fraction", {}) for asked, answer in zip(each, answers, strict=True)]
+
+    def _estimates(
+        self, asked: questions.Asked, estimate: Floats, draws: Floats | None, measure: str, notes: dict[str, bool]
+    ) -> Estimates:
         return Estimates(
             dict(zip(asked.labels, estimate.tolist(), strict=True)),
             None if draws is None else np.atleast_2d(np.cov(draws, rowvar=False)),
@@ -229,7 +244,7 @@ def burden(
     call = Call(*tables, counts, baseline, communality, rr_correlation, nsim, seed, conf, progress)
     with working(call.progress) as notes:
         model = Model(call)
-        estimate, draws = _answer(model, questions.overall(model), of_all=True)
+        [(estimate, draws)] = _answers(model, [questions.overall(model)], of_all=True)
         description.remark(model, draws is not None)
         details = description.facts(model, draws is not None)
     result = Burden(
@@ -244,15 +259,23 @@ def burden(
     return result
 
 
-def _answer(model: Model, asked: questions.Asked, of_all: bool) -> tuple[Floats, Floats | None]:
-    def answers(batch: Batch) -> Floats:
-        return asked.averted(batch) / asked.observed(batch) if of_all else asked.averted(batch)
+def _answers(model: Model, each: list[questions.Asked], of_all: bool) -> list[tuple[Floats, Floats | None]]:
+    """The estimates and draws of each question."""
 
-    estimate, draws = model.simulate(answers)
+    def answers(batch: Batch) -> Floats:
+        found = [asked.averted(batch) / asked.observed(batch) if of_all else asked.averted(batch) for asked in each]
+        return side_by_side(found) if len(found) > 1 else found[0]
+
+    counts = [len(asked.labels) for asked in each]
+    estimates, draws = model.simulate(answers, Effort(sum(asked.steps for asked in each), sum(counts), max(counts)))
     only_cases = model.ends[-1] == model.cases.size
-    if draws is not None and of_all and only_cases and np.ptp(draws, axis=0).max() < 1e-12:
-        return estimate, None  # the number of cases cancels, and an interval of no width would mislead
-    return estimate, draws
+    results = []
+    for start, stop in pairwise(accumulate(counts, initial=0)):
+        own = None if draws is None else draws[:, start:stop]
+        if own is not None and of_all and only_cases and np.ptp(own, axis=0).max() < 1e-12:
+            own = None  # the number of cases cancels, and an interval of no width would mislead
+        results.append((estimates[start:stop], own))
+    return results
 
 
 def _provenance(draws: Floats | None, notes: dict[str, bool], question: dict[str, str]) -> Provenance:

@@ -3,6 +3,7 @@
 from enum import IntEnum
 
 import numpy as np
+import pandas as pd
 from scipy import special
 
 from attribrisk_py.arrays import Floats, Mask
@@ -31,9 +32,9 @@ class Prevalence:
         table.require("prevalence", "case_prevalence", "dose", "mean")
         table.refuse(table.labels("exposure").codes < 0, "has no exposure. Name it in every row.")
         codes, names = table.labels("exposure")
-        spelt = [cells.plain(str(name)) for name in names]
+        spelt = pd.Index([cells.plain(str(name)) for name in names])
         table.doubt(
-            np.array([text in spelt[:i] for i, text in enumerate(spelt)])[codes],
+            spelt.duplicated()[codes],
             "differs from another exposure only in letter case, and counts as a second one. Remove it, or rename it.",
         )
         of_cases, of_all = _shares(table, "case_prevalence"), _shares(table, "prevalence")

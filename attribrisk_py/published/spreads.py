@@ -65,6 +65,11 @@ class Spread:
     def cost(self) -> int:
         return self.width * (len(self.curve.edges) + 1) * (4 if self.lognormal else 1)
 
+    def steps(self, rule: rules.Target | None) -> int:
+        """For one draw, in the unit of `limits.BURDEN_STEPS`."""
+        each = 10 if self.lognormal else 20 if isinstance(self.curve, Slope) else 40
+        return self.cost * (2 * each if isinstance(rule, rules.Relative) else each)
+
     def see(self, drawn: Drawn) -> Seen:
         seen = self._parameters(drawn)
         return seen._replace(mean_ratio=self._as_observed(seen))

@@ -12,6 +12,7 @@ from attribrisk_py.columns import dtypes
 from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.errors import AttribriskError, as_text, did_you_mean, listing, note, show, warn
 from attribrisk_py.published import cells
+from attribrisk_py.published.sizes import Tally
 from attribrisk_py.published.table import REMARK, STRATA, Labels, Table, find, misspelt
 from attribrisk_py.published.totals import check_totals, is_total
 
@@ -52,7 +53,7 @@ class Matcher:
     """The stratum labels of the rows of `prevalence` or `risks`, as codes of the labels in `cases`."""
 
     def __init__(self, table: Table, strata: Strata) -> None:
-        self.table, self.strata = table, strata
+        self.table, self.strata, self._tally = table, strata, Tally()
         self.columns = [column for column in strata.columns if table.labels(column).values]
         self._known = [strata.labels[column] for column in self.columns]
         self._codes = np.empty((len(self.columns), len(table)), dtype=np.intp)
@@ -151,21 +152,25 @@ class Matcher:
         """Rows with the same stratum labels, which come from one sample or one model."""
         return distinct(self._codes[:, rows], len(rows)).of_row
 
-    def serve(self, rows: Ints, slots: Floats) -> Served:
+    def serve(self, name: object, rows: Ints, slots: Floats) -> Served:
         """Match one exposure's rows to the strata. Each stratum gets them in the order of `slots`, one for each."""
         codes = self._codes[:, rows]
         alike = distinct([*codes, slots], len(rows))
         self._refuse_twice(rows[alike.first[alike.of_row]], rows)  # before the join, which repeats would swell
         used = np.flatnonzero((codes != _BLANK).any(axis=1))
         sets = distinct((self._known[j].codes for j in used), self.strata.count)
-        blanks, pairs = distinct(codes == _BLANK, len(rows)), [np.empty((0, 2), dtype=np.intp)]
+        blanks, runs = distinct(codes == _BLANK, len(rows)), []
         for pattern, first in enumerate(blanks.first):
             own = np.flatnonzero(blanks.of_row == pattern)
             both = (np.append(self._known[j].codes[sets.first], codes[j, own]) for j in used if codes[j, first] >= 0)
             wanted, offered = np.split(distinct(both, len(sets.first) + len(own)).of_row, [len(sets.first)])
-            left = pd.DataFrame({"key": wanted, "set": np.arange(len(wanted))})
-            pairs.append(left.merge(pd.DataFrame({"key": offered, "row": own}))[["set", "row"]].to_numpy())
-        of_set, row = np.concatenate(pairs).T
+            # Each set takes the run of sorted rows that have its key.
+            by_key = np.argsort(offered, kind="stable")
+            start, stop = (np.searchsorted(offered[by_key], wanted, side) for side in ("left", "right"))
+            runs.append((own[by_key], start, stop - start))
+        most_slots = int(sum((counts for _, _, counts in runs), np.zeros(1)).max())
+        self._tally.add(name, most_slots, len(sets.first))
+        of_set, row = np.hstack([_pairs(*run) for run in runs])
         order = np.lexsort((row, slots[row], of_set))
         of_set, row = of_set[order], row[order]
         twice = (np.diff(of_set) == 0) & (np.diff(slots[row]) == 0)
@@ -202,6 +207,13 @@ class Matcher:
             else "Keep one row, or tell them apart by level, dose or stratum. A blank matches every stratum."
         )
         self.table.refuse(np.array([second]), f"and {self.table.row(first)} give one estimate twice. {mend}")
+
+
+def _pairs(rows: Ints, start: Ints, counts: Ints) -> Ints:
+    """Two rows: each set, and beside it each of the `counts` rows from its `start` on."""
+    of_set = np.repeat(np.arange(len(counts)), counts)
+    earlier = np.cumsum(counts) - counts
+    return np.array([of_set, rows[np.arange(len(of_set)) + (start - earlier)[of_set]]])
 
 
 def _words(label: object) -> set[str]:

@@ -32,10 +32,22 @@ def scenario(changes: Sequence[Change]) -> Plan:
     return _with_uptake(switches, everything, [1.0, *(change.share for change in partial)])
 
 
+def in_order(changes: Sequence[Change]) -> list[Plan]:
+    """The first change, then the first two together, and so on."""
+    if len(changes) > limits.ORDERED_EXPOSURES:
+        raise AttribriskError(
+            f"Sequential shares for {len(changes):,} exposures would take {math.comb(len(changes) + 1, 2):,} changes "
+            f"to the design matrix, and the limit is {limits.ORDERED_EXPOSURES} exposures. Use by_exposure(), or "
+            "scenarios() for groups of exposures."
+        )
+    return [scenario(changes[:count]) for count in range(1, len(changes) + 1)]
+
+
 def average_shares(changes: Sequence[Change]) -> Plan:
     """Each change's gain, averaged over all orders (Shapley 1953; Cox 1985; Eide and Gefeller 1995)."""
     count = len(changes)
-    _check_count(count, "average shares", "Use partition(order=[...]) or by_exposure(), or fewer exposures.")
+    others = "partition(order=[...]) or by_exposure()" if count <= limits.ORDERED_EXPOSURES else "by_exposure()"
+    _check_count(count, "average shares", f"Use {others}, or fewer exposures.")
     on = (np.arange(2**count) >> np.arange(count)[:, None]) & 1
     chance = np.array([1 / (count * math.comb(count - 1, before)) for before in range(count)])
     mixing = np.where(on, 1.0, -1.0) * chance[on.sum(axis=0) - on]
@@ -55,6 +67,6 @@ def _with_uptake(switches: list[list[Change]], mixing: Floats, shares: list[floa
 def _check_count(count: int, purpose: str, mend: str) -> None:
     if count > limits.SHARED_EXPOSURES:
         raise AttribriskError(
-            f"Exact {purpose} for {count} exposures would take {2**count:,} combinations, and the limit is "
+            f"Exact {purpose} for {count} exposures would take 2^{count} combinations, and the limit is "
             f"{limits.SHARED_EXPOSURES} exposures. {mend}"
         )
