@@ -69,7 +69,9 @@ def is_missing(value: Any, marks: frozenset[str]) -> bool:
 
 def survey(name: str, cells: Any, missing: frozenset[str]) -> Column:
     """The distinct values of a column, so that the work on cells is done once for each."""
-    codes, distinct = pd.factorize(np.asarray(cells, dtype=object))
+    is_packed = isinstance(getattr(cells, "dtype", None), pd.StringDtype)  # and needs no Python object for each row
+    codes, distinct = pd.factorize(cells if is_packed else np.asarray(cells, dtype=object))
+    distinct = np.asarray(distinct, dtype=object)
     plain = pd.api.types.infer_dtype(distinct) == "string" and "".join(distinct).isascii()
     values = list(map(str.strip if plain else tidy, distinct))
     if not (plain and (MISSING | missing).isdisjoint(values)):

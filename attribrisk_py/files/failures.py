@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from attribrisk_py.errors import AttribriskError, show, warn
+from attribrisk_py.files.sizes import FEWER
 
 GIVE_ENCODING = (
     "Give its encoding, such as encoding='cp1250', 'cp1251', 'mac-roman' or 'shift-jis' (--encoding on the command "
@@ -24,12 +25,25 @@ def require(module: str, formats: str) -> Any:
         ) from None
 
 
+class UnclearLayout(AttribriskError):
+    """The header or the separator is in doubt."""
+
+
 def unknown_encoding(encoding: str | None) -> AttribriskError:
     return AttribriskError(f"encoding={show(encoding)} is not known. Try 'utf-8', 'cp1252' or 'cp1250'.")
 
 
 def leave_out(column: str, name: str, reason: object) -> None:
     warn(f"Column {show(column)} of {name} cannot be read ({reason}), and was left out. Save it as numbers or text.")
+
+
+@contextmanager
+def within_memory(name: str) -> Iterator[None]:
+    """Real data have no limit but the machine's."""
+    try:
+        yield
+    except MemoryError:
+        raise AttribriskError(f"There is not enough memory to read {name}. {FEWER}.") from None
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import Any
 
 from attribrisk_py.errors import AttribriskError, as_text, listing, show, warn
 from attribrisk_py.files import cells
+from attribrisk_py.files.failures import UnclearLayout
 from attribrisk_py.files.header import Row, Rows, find_header, is_comment, recurs
 from attribrisk_py.files.request import Request
 
@@ -29,6 +30,7 @@ class Grid:
         self._search, self._name, self._unit = search, request.name, unit
         self._wide: Rows = []
         self._short: list[int] = []
+        self.mend_for_short_rows = "Correct the file."
         (self.start, header), below = self._find_header(request.header_row)  # the data lie below line `start`
         self.header = [cells.tidy(cell) for cell in header]
         self.names = [" ".join(as_text(label).splitlines()) for label in self.header]
@@ -84,8 +86,8 @@ class Grid:
         if short:
             warn(
                 f"In {name}, {unit}s {listing(short, 5)} have fewer cells than the header, and their last cells were "
-                "read as missing. If a cell was left out further left, the rest are in the wrong columns: correct the "
-                "file."
+                "read as missing. If a cell was left out further left, the rest are in the wrong columns. "
+                f"{self.mend_for_short_rows}"
             )
         return len(dropped)
 
@@ -136,7 +138,7 @@ class Grid:
         return None if any(same) else first
 
     def _too_wide(self, number: int, row: list[Any]) -> AttribriskError:
-        return AttribriskError(
+        return UnclearLayout(
             f"{self._unit.capitalize()} {number:,} of {self._name} has {len(row)} cells, and the header has "
             f"{len(self.header)}. Put quotes around a cell that holds the separator, or give sep (--sep) or header_row "
             "(--header-row)."

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from attribrisk_py.errors import AttribriskError, listing
+from attribrisk_py.errors import listing
 from attribrisk_py.files import cells
+from attribrisk_py.files.failures import UnclearLayout
 
 Row = tuple[int, list[Any]]  # with its line number
 Rows = list[Row]
@@ -29,7 +30,7 @@ def find_header(rows: Rows, name: str, unit: str) -> int:
     if numeric.any() and len(names) and not full[:stop].any():
         return int(names[0])
     if not full[:stop].any():
-        raise AttribriskError(
+        raise UnclearLayout(
             f"{name} seems to have no header: {unit} {rows[stop][0]} already holds data. {mend}, or add one."
         )
     best = np.flatnonzero(filled[:stop] == filled[:stop].max())
@@ -45,7 +46,7 @@ def find_header(rows: Rows, name: str, unit: str) -> int:
         return int(rivals[-1])
     if rivals:
         numbers = listing(rows[i][0] for i in (best[0], *rivals))
-        raise AttribriskError(f"In {name}, {unit}s {numbers} could each be the header. {mend}.")
+        raise UnclearLayout(f"In {name}, {unit}s {numbers} could each be the header. {mend}.")
     return int(best[0])
 
 

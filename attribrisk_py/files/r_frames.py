@@ -1,7 +1,7 @@
 """R's data frames. Only the wanted columns of one frame are converted, so nothing else in the file can stop it."""
 
 import codecs
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sized
 from contextlib import suppress
 from typing import Any
 
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.errors import AttribriskError, show, warn
-from attribrisk_py.files import cells, dates, stored
+from attribrisk_py.files import cells, dates, sizes, stored
 from attribrisk_py.files.failures import leave_out, reading, unknown_encoding
 from attribrisk_py.files.request import Request
 from attribrisk_py.files.source import Source
@@ -17,6 +17,8 @@ from attribrisk_py.progress import tracking
 
 _LATIN1, _UTF8 = 1 << 2, 1 << 3  # how R marks a string
 _ORIGIN = "1970-01-01"
+_MEANINGFUL = ("levels", "labels", "na_values", "names")  # attributes
+_WIDE = 100_000  # columns of a matrix
 
 
 class _Object:
@@ -43,8 +45,24 @@ class _Object:
         pairs = enumerate(zip(names, self._node.value, strict=True), 1)
         return [(name or str(i), _Object(node, self._encoding)) for i, (name, node) in pairs]
 
+    def __len__(self) -> int:
+        value = self._node.value
+        return len(value) if isinstance(value, Sized) else 0
+
+    def size(self, name: str) -> sizes.Size:
+        """With the elements of a list, and attributes such as a factor's levels."""
+        count = self._count()
+        return sizes.Size(name, count, 8 * count, 4 * count, 16 * count)
+
+    def _count(self) -> int:
+        parts = [_Object(node, self._encoding) for node in self._node.value] if self.kind == "VEC" else []
+        parts += [each for each in map(self.child, _MEANINGFUL) if each is not None]
+        return len(self) + sum(each._count() for each in parts)
+
     def vector(self) -> Any:
-        values = self._node.value
+        from attribrisk_py.files.r_stream import values_of
+
+        values = values_of(self._node)
         if self.kind == "STR":
             texts = {key: self._text(node) for key, node in dict(zip(map(id, values), values, strict=True)).items()}
             return np.array([texts[id(node)] for node in values], dtype=object)
@@ -77,7 +95,7 @@ def read(source: Source, request: Request) -> list[pd.Series]:
         raise unknown_encoding(request.encoding)
     found = []
     with reading(request.name, "an R data file"):
-        nodes, native = parse(source.file.read())
+        nodes, native = parse(source.file.read(), request.name, source.size)
         encoding = request.encoding or (native if native and _codec(native) not in ("", "ascii") else "utf-8")
         objects = [(name.decode(encoding, "replace"), _Object(node, encoding)) for name, node in nodes.items()]
         frames = {path: frame for name, each in objects for path, frame in _frames(name, each)}
@@ -85,8 +103,13 @@ def read(source: Source, request: Request) -> list[pd.Series]:
             raise AttribriskError(f"{request.name} holds no data frame. Save one with saveRDS() or write.csv().")
         likely = [path for path in frames if "$" not in path] or list(frames)
         frame = frames[request.pick_table(list(dict.fromkeys([*likely, *frames])), likely, "data frame")]
-        columns = [each for name, column in frame.items() for each in _flattened(cells.tidy(name), column)]
+
+        def check(columns: dict[_Object, str]) -> None:
+            sizes.check((column.size(name) for column, name in columns.items()), request.name, source.size)
+
+        columns = [each for name, column in frame.items() for each in _flattened(cells.tidy(name), column, check)]
         wanted = request.pick_columns([name for name, _, _ in columns])
+        check({columns[j][1]: columns[j][0] for j in wanted})  # a matrix counts once
         with tracking("Reading", len(wanted)) as step:
             for name, column, rows in (columns[j] for j in wanted):
                 try:
@@ -121,17 +144,24 @@ def _frames(path: str, found: _Object) -> Iterator[tuple[str, _Object]]:
 
 def _rows(frame: _Object) -> int:
     """R stores the row names 1 to n as NA and n."""
-    names = frame.attribute("row.names")
-    return abs(names[1]) if len(names) == 2 and pd.isna(names[0]) else len(names)
+    given = frame.child("row.names")
+    if given is None or len(given) != 2:
+        return 0 if given is None else len(given)
+    first, second = given.vector().tolist()
+    return abs(second) if pd.isna(first) else 2
 
 
-def _flattened(name: str, column: _Object) -> Iterator[tuple[str, _Object, slice]]:
+def _flattened(
+    name: str, column: _Object, check: Callable[[dict[_Object, str]], None]
+) -> Iterator[tuple[str, _Object, slice]]:
     """scale(), poly() and aggregate() leave a matrix or a data frame in a column."""
     shape = column.attribute("dim")
     if "data.frame" in column.classes:
         for inner, each in column.items():
-            yield from _flattened(f"{name}.{inner}", each)
+            yield from _flattened(f"{name}.{inner}", each, check)
     elif len(shape) == 2 and shape[1] > 1:
+        if shape[1] > _WIDE:  # even the names would take long
+            check({column: name})
         for j in range(shape[1]):
             yield f"{name}.{j + 1}", column, slice(j * shape[0], (j + 1) * shape[0])
     else:
@@ -185,7 +215,7 @@ def _labelled(column: _Object) -> tuple[Any, dict[Any, str]]:
     if limits := column.attribute("na_range"):
         values = values.mask(values.between(*limits).fillna(False))
     given = column.child("labels") if any("labelled" in each for each in column.classes) else None
-    texts = given.attribute("names") if given else []
+    texts = [] if given is None else given.attribute("names")
     return values.array, {
         code: text or "" for code, text in zip(column.attribute("labels"), texts, strict=True)
     } if texts else {}

@@ -7,37 +7,78 @@ stops at several things that any fitted model holds, and those are stepped over 
 
 import struct
 from collections import defaultdict
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from attribrisk_py import limits
+from attribrisk_py.errors import AttribriskError
 from attribrisk_py.files.failures import require
 
 parser = require("rdata.parser", "R data")
 ParserXDR: Any = require("rdata.parser._xdr", "R data").ParserXDR
+format_float: Any = require("rdata.parser._parser", "R data").format_float_with_scipen
 
-_PAIR, _STRINGS, _WEAK_REFERENCE, _RAW = 2, 16, 23, 24
+_PAIR, _STRINGS, _LIST, _WEAK_REFERENCE, _RAW = 2, 16, 19, 23, 24
 _PACKAGE, _NAMESPACE, _BASE_NAMESPACE, _UNBOUND = 248, 249, 250, 252
 _WITHIN_BYTECODE = {2, 6, 21, 239, 240, 243, 244}  # the type has been read already
 _HAS_ATTRIBUTES = 1 << 9
+# How many stored strings, lines of an ASCII file, and strings made from numbers take as long as one object.
+_STRINGS_AN_OBJECT, _LINES_AN_OBJECT, _MADE_AN_OBJECT = 25, 4, 2
 
 
-def parse(content: bytes) -> tuple[dict[bytes, Any], str | None]:
+class Deferred:
+    """The values of a vector that R stores as a recipe, such as 1:2e9. They are made only if they are asked for."""
+
+    def __init__(self, length: int, make: Callable[[], Any]) -> None:
+        self._length, self._make = length, make
+
+    def __len__(self) -> int:
+        return self._length
+
+    @cached_property
+    def values(self) -> Any:
+        return self._make()
+
+
+class _Allowance:
+    """How many more objects may be passed. Real ones take room in the file, so a larger file may have more."""
+
+    def __init__(self, name: str, file_size: int) -> None:
+        self._name, self._most, self._spent = name, max(limits.R_OBJECTS, file_size), 0
+
+    def spend(self, objects: int) -> None:
+        self._spent += objects
+        if self._spent > self._most:
+            raise AttribriskError(
+                f"{self._name} expands to more list elements, strings or lines than can be passed in good time: the "
+                f"limit for a file of its size is the work of {self._most:,} objects. Save the data frame alone with "
+                "saveRDS(), with numbers as numbers and text as factors, or use write.csv()."
+            )
+
+
+def parse(content: bytes, name: str, file_size: int) -> tuple[dict[bytes, Any], str | None]:
     """The objects by name, and the encoding that R was using. The one object of an .rds file has an empty name."""
     workspace = content.startswith(b"RD")
     view = memoryview(content)[5 * workspace :]
+    allowance = _Allowance(name, file_size)
     if view[:2] != b"X\n":  # saved as ASCII
-        whole = parser.parse_data(content, altrep_constructor_dict=_COMPACT, extension=".rda" if workspace else ".rds")
+        allowance.spend(content.count(b"\n") // _LINES_AN_OBJECT)
+        extension = ".rda" if workspace else ".rds"
+        whole = parser.parse_data(content, altrep_constructor_dict=_constructors(allowance), extension=extension)
         return pairs(whole.object) if workspace else {b"": whole.object}, whole.extra.encoding
-    stream = _Parser(view[2:], expand_altrep=True, altrep_constructor_dict=_COMPACT)
+    stream = _Parser(view[2:], allowance)
     encoding = stream.parse_extra_info(stream.parse_versions()).encoding
     references: list[Any] = []
     if not workspace:
         return {b"": stream.parse_R_object(references)}, encoding
     objects = {}
     while stream.parse_int() & 0xFF == _PAIR:  # a loop, where rdata would recurse once for each object
-        name = _symbol(stream.parse_R_object(references))
-        objects[name] = stream.parse_R_object(references)
+        symbol = _symbol(stream.parse_R_object(references))
+        objects[symbol] = stream.parse_R_object(references)
     return objects, encoding
 
 
@@ -58,18 +99,62 @@ def _object(kind: str, value: Any = None, flags: int = 0) -> Any:
     return parser.RObject(info, value, None)
 
 
-def _deferred_strings(state: Any) -> Any:
-    """as.character() of numbers, which R stores as the numbers. rdata warns of an NA among them."""
-    state.value[0].value = np.ma.filled(state.value[0].value.astype(float), np.nan)
-    info, texts = parser.DEFAULT_ALTREP_MAP[b"deferred_string"](state)
-    return info, [_object("CHAR") if text.value == b"nan" else text for text in texts]
+def values_of(node: Any) -> Any:
+    return node.value.values if isinstance(node.value, Deferred) else node.value
 
 
-_COMPACT: Any = defaultdict(lambda: lambda _: (_object("NIL").info, None), parser.DEFAULT_ALTREP_MAP)
-_COMPACT |= {b"deferred_string": _deferred_strings, b"wrap_list": _COMPACT[b"wrap_real"]}
+def _sequence(kind: str, state: Any) -> Any:
+    length, start, step = state.value
+
+    def make() -> Any:
+        numbers = start + step * np.arange(int(length))
+        return numbers.astype(np.int32) if kind == "INT" else numbers
+
+    return _object(kind).info, Deferred(int(length), make)
+
+
+def _deferred_strings(allowance: _Allowance, state: Any) -> Any:
+    """as.character() of numbers, which R stores as the numbers."""
+    numbers, penalty = state.value[0], int(state.value[1].value[0])
+
+    def make() -> list[Any]:
+        allowance.spend(len(numbers.value) // _MADE_AN_OBJECT)
+        codes, distinct = pd.factorize(np.ma.filled(values_of(numbers).astype(float), np.nan))
+        info = _object("CHAR").info
+        texts = [parser.RObject(info, _as_character(number, penalty), None) for number in distinct.tolist()]
+        texts.append(_object("CHAR"))  # for the code -1, which is NA
+        return [texts[code] for code in codes.tolist()]
+
+    return _object("STR").info, Deferred(len(numbers.value), make)
+
+
+def _as_character(number: float, penalty: int) -> bytes:
+    """R writes 1e+05 where that is shorter by more than the penalty, options(scipen=). It takes zeros to be shorter."""
+    if abs(number) < 1e15 and number.is_integer() and number % 1000 and penalty >= 0:
+        return b"%d" % number
+    return format_float(number, penalty)
+
+
+def _constructors(allowance: _Allowance) -> Any:
+    """For the vectors that R stores in a compact form. One of an unknown kind comes as NULL."""
+    known = dict(parser.DEFAULT_ALTREP_MAP) | {
+        b"compact_intseq": partial(_sequence, "INT"),
+        b"compact_realseq": partial(_sequence, "REAL"),
+        b"deferred_string": partial(_deferred_strings, allowance),
+        b"wrap_list": parser.DEFAULT_ALTREP_MAP[b"wrap_real"],
+    }
+    return defaultdict(lambda: lambda _: (_object("NIL").info, None), known)
 
 
 class _Parser(ParserXDR):
+    def __init__(self, data: memoryview, allowance: _Allowance) -> None:
+        super().__init__(data, expand_altrep=True, altrep_constructor_dict=_constructors(allowance))
+        self._allowance = allowance
+
+    def parse_int(self) -> int:
+        """Several times faster than rdata's, and called for every object."""
+        return struct.unpack(">i", self.file.read(4))[0]
+
     def parse_R_object(self, reference_list: Any = None, bytecode_rep_list: Any = None, info_int: Any = None) -> Any:
         if info_int in _WITHIN_BYTECODE:
             return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
@@ -86,6 +171,8 @@ class _Parser(ParserXDR):
         elif kind == _WEAK_REFERENCE:
             reference_list.append(found)
         elif kind not in (_BASE_NAMESPACE, _UNBOUND):
+            if kind == _LIST:
+                self._allowance.spend(self.parse_int())
             self.file.seek(start)
             return super().parse_R_object(reference_list, bytecode_rep_list, info_int)
         if flags & _HAS_ATTRIBUTES:
@@ -95,7 +182,9 @@ class _Parser(ParserXDR):
     def _strings(self) -> list[Any]:
         """One object for each distinct string, which is many times faster than one for each row."""
         read, seen, found = self.file.read, dict[Any, Any](), []
-        for _ in range(self.parse_int()):
+        count = self.parse_int()
+        self._allowance.spend(count // _STRINGS_AN_OBJECT)
+        for _ in range(count):
             flags, size = struct.unpack(">ii", read(8))
             if (key := (read(size) if size >= 0 else None, flags)) not in seen:
                 seen[key] = _object("CHAR", *key)

@@ -12,15 +12,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from attribrisk_py import limits
 from attribrisk_py.columns.dtypes import widened
 from attribrisk_py.errors import AttribriskError, listing, show, warn
-from attribrisk_py.files import cells, dates, stored
+from attribrisk_py.files import cells, dates, sizes, stored
 from attribrisk_py.files.failures import reading, require, unknown_encoding
 from attribrisk_py.files.request import Request
 from attribrisk_py.files.source import Source
 from attribrisk_py.progress import tracking
 
 _DAY = dates.DAY
+_BYTES_A_VALUE = 32  # of memory, while it is read
 _Rules = list[tuple[str, float, str]]
 # A display format is all that marks a date: its pattern, the seconds in one unit, and what is shown.
 _STATA: _Rules = [(r"%-?t[cC]([hH]{2}|MM|SS|[aApP][mM]|\.s+|[:_.])+", 1e-3, "clock"), ("%-?t[cC].*", 1e-3, "datetime")]
@@ -57,14 +59,19 @@ def read(source: Source, request: Request) -> list[pd.Series]:
         path = _on_disk(source.file, folder)
         with reading(request.name, f"a .{source.kind} file"):
             try:
-                labels = load(path, metadataonly=True, **options)[1].column_names
+                stated = load(path, metadataonly=True, **options)[1]
             except pyreadstat.ReadstatError as error:
                 raise (
                     unknown_encoding(request.encoding) if options and "character set" in str(error) else error
                 ) from None
+            labels = stated.column_names
             wanted = [labels[j] for j in request.pick_columns([cells.tidy(str(label)) for label in labels])]
             usecols = wanted if len(wanted) < len(labels) else None
-            frame, meta = load(path, usecols=usecols, disable_datetime_conversion=True, **options)
+            most = _most_rows(stated, wanted, source.size)
+            _check_rows(stated.number_rows or 0, most, request.name)
+            cut = most + 1 if (stated.number_rows or 0) <= 0 else 0  # not every file states its rows
+            frame, meta = load(path, usecols=usecols, row_limit=cut, disable_datetime_conversion=True, **options)
+            _check_rows(len(frame), most, request.name)
         shown = {label: meta.original_variable_types.get(label) or "" for label in frame}
         if source.kind != "dta":  # without their widths
             shown = {label: re.sub(r"^NULL$|[\d.]*$", "", each.upper()) for label, each in shown.items()}
@@ -84,6 +91,20 @@ def read(source: Source, request: Request) -> list[pd.Series]:
             found.append(stored.column(name, values, request.missing, texts))
             step()
     return found
+
+
+def _most_rows(stated: Any, wanted: list[str], file_size: int) -> int:
+    """A .zsav file can be thousands of times smaller than its table. A long text counts as several values."""
+    values = sum(1 + (stated.variable_storage_width.get(label) or 0) // _BYTES_A_VALUE for label in wanted)
+    return min(max(limits.READSTAT_VALUES, limits.EXPANSION * file_size // 8) // values, 2**31 - 2)
+
+
+def _check_rows(count: int, most: int, name: str) -> None:
+    if count > most:
+        raise AttribriskError(
+            f"{name} expands to {count:,} rows or more, and with these columns the limit for a file of its size is "
+            f"{most:,}. {sizes.FEWER}."
+        )
 
 
 def _as_dates(values: pd.Series, origin: str, seconds: float, shown: str) -> Any:

@@ -16,6 +16,7 @@ import numpy as np
 
 from attribrisk_py.arrays import Ints
 from attribrisk_py.errors import AttribriskError, listing, show
+from attribrisk_py.files.fixed_width import Line
 from attribrisk_py.files.header import Row
 
 _SEPARATORS = ("\t", ";", "|", ",", " ")
@@ -79,6 +80,21 @@ class Records:
             lowered = block.data.lower()
             if any(part in lowered for part in parts):
                 yield from (self.split(block.record(i), line) for i, line in enumerate(block.lines[:-1].tolist()))
+
+    def written(self) -> dict[int, Line]:
+        """The first lines by number, if no mark stands between their cells."""
+        if self._written != " " and self._written in self._head:
+            return {}
+        lines = (line.decode().rstrip("\n") for piece in self._text() for line in io.BytesIO(piece))
+        texts = {
+            number: line for number, line in enumerate(islice(lines, _SAMPLE), 1) if line.strip() and line[0] != "#"
+        }
+        texts = dict(islice(texts.items(), max(self._head.count("\n"), 1)))
+        try:
+            rows = _reader("\n".join(texts.values()), self._written, strict=False)
+            return {number: (text, cells) for (number, text), cells in zip(texts.items(), rows, strict=True)}
+        except (csv.Error, ValueError):  # a quote that runs over lines
+            return {}
 
     def split(self, record: bytes, line: int) -> Row:
         try:

@@ -16,7 +16,7 @@ from typing import IO, Any, NamedTuple
 
 from attribrisk_py import limits
 from attribrisk_py.errors import AttribriskError, did_you_mean, show
-from attribrisk_py.files.failures import reading
+from attribrisk_py.files.failures import reading, within_memory
 from attribrisk_py.files.request import Request
 from attribrisk_py.progress import tracking
 
@@ -47,16 +47,20 @@ class Source(NamedTuple):
     file: IO[bytes]  # can be read again from its start
     kind: str
     folder: Any  # where the files beside it are, as a Path or a zipfile.Path; None for a stream
+    size: int  # in bytes, as it came and before any unpacking
 
 
 def open_source(path: Any, request: Request, stack: ExitStack) -> tuple[Source, Request]:
     """The innermost file, and the request with that file's name. `stack` closes what is opened."""
     content, name, folder = _open(path, stack)
     request = request._replace(name=name)
+    stack.enter_context(within_memory(name))
     if isinstance(content, str):
-        return Source(io.BytesIO(content.encode(errors="replace")), "text", None), request._replace(encoding="utf-8")
+        text = content.encode(errors="replace")
+        return Source(io.BytesIO(text), "text", None, len(text)), request._replace(encoding="utf-8")
     file = io.BytesIO(content) if isinstance(content, bytes) else content
-    most = max(limits.EXPANDED_BYTES, limits.EXPANSION * file.seek(0, os.SEEK_END))
+    size = file.seek(0, os.SEEK_END)
+    most = max(limits.EXPANDED_BYTES, limits.EXPANSION * size)
     for _ in range(_MOST_LAYERS + 1):
         name, kind = request.name, _kind(file, request.name)
         if kind in _OPENERS:
@@ -69,11 +73,11 @@ def open_source(path: Any, request: Request, stack: ExitStack) -> tuple[Source, 
                 _check_size(sum(each.file_size for each in archive.infolist()), name, most)
                 if {"[Content_Types].xml", "xl/workbook.xml", "content.xml"} & set(archive.namelist()):
                     file.seek(0)
-                    return Source(file, "workbook", folder), request
+                    return Source(file, "workbook", folder, size), request
                 member, request = _pick_member(archive.namelist(), request)
                 file, folder = _unpack(archive.open(member), name, most, stack), zipfile.Path(archive, member).parent
         else:
-            return Source(file, kind, folder), request
+            return Source(file, kind, folder, size), request
     raise AttribriskError(f"{name} is compressed more than {_MOST_LAYERS} times over. Unpack it first.")
 
 

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.errors import AttribriskError, show, warn
-from attribrisk_py.files import cells, decoding
+from attribrisk_py.files import cells, decoding, fixed_width
 from attribrisk_py.files.body import Body
+from attribrisk_py.files.failures import UnclearLayout
 from attribrisk_py.files.grid import Grid
 from attribrisk_py.files.parsing import Parser
 from attribrisk_py.files.records import Records
@@ -27,11 +28,34 @@ def read(source: Source, request: Request) -> list[pd.Series]:
     records = Records(partial(decoding.pieces, source.file, encoding.name), request.name, request.sep)
     if encoding.fault and (request.columns is None or _UNDECODED in "".join(next(records.rows())[1])):
         raise AttribriskError(encoding.fault)
+    lines = records.written()
+    try:
+        return _table(source, request, records, encoding, lines)
+    except UnclearLayout as error:
+        raise AttribriskError(fixed_width.refusal(str(error), request.name, list(lines.values()))) from None
+
+
+def _table(
+    source: Source, request: Request, records: Records, encoding: decoding.Encoding, lines: dict[int, fixed_width.Line]
+) -> list[pd.Series]:
     grid = Grid(records.rows, request, "line")
-    body = Body(records, grid, request.pick_columns(grid.names))
+    data = [lines[number] for number, _ in grid.sample if number in lines]
+    doubt = fixed_width.doubt(request.name, lines.get(grid.start), data, is_header_given=bool(request.header_row))
+    if aligned := fixed_width.alignment([text for text, _ in data]):
+        grid.mend_for_short_rows = fixed_width.advice(request.name, aligned)
+    try:
+        body = Body(records, grid, request.pick_columns(grid.names))
+    except AttribriskError as error:
+        if not doubt:
+            raise
+        warn(doubt)  # the command holds back this refusal, in favour of the formula's
+        raise AttribriskError(f"{error} {doubt}") from None
     with tracking("Reading", math.ceil(source.file.seek(0, os.SEEK_END) / decoding.PIECE)) as step:
         try:
-            return _columns(body, _decoded(body, encoding, step), request)
+            columns = _columns(body, _decoded(body, encoding, step), request)
+            if doubt:
+                warn(doubt)
+            return columns
         except cells.AmbiguousMark:
             if len(body.wanted) == len(grid.names):
                 raise

@@ -9,6 +9,7 @@ import pandas as pd
 
 from attribrisk_py.errors import AttribriskError, as_text, collect_notes, listing, show, warn
 from attribrisk_py.files import read_table
+from attribrisk_py.files.workbook import sheet_names
 from attribrisk_py.published.table import Table, find, misspelt
 
 _SHEETS = ("prevalence", "risks", "cases")
@@ -94,15 +95,12 @@ def write_template(name: str) -> None:
 
 
 def _sheets(file: str) -> list[str]:
-    path = Path(file).expanduser()
-    try:
-        with pd.ExcelFile(path, engine="calamine") as book:
-            return [str(name) for name in book.sheet_names]
-    except Exception:  # calamine has errors of its own
-        read_table(file)  # whose refusals name a missing file, a missing extra or damage
+    if not (names := sheet_names(file)):
+        read_table(file)  # whose refusals name a missing extra or damage
         raise AttribriskError(
             f"{file} is not a workbook. Give one with the sheets prevalence, risks and cases, or a file for each."
-        ) from None
+        )
+    return names
 
 
 def _columns(file: str, sheet: str) -> list[str]:

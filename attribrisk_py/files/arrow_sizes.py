@@ -1,0 +1,220 @@
+"""How large the columns of a Parquet or Feather file will be, from its metadata and its dictionaries."""
+
+import os
+import struct
+from collections import Counter
+from collections.abc import Callable, Iterator
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from attribrisk_py.files.failures import require
+from attribrisk_py.files.sizes import Size
+
+arrow = require("pyarrow", "Parquet and Feather")
+compute = require("pyarrow.compute", "Parquet and Feather")
+
+_PYTHON_OBJECT = 64  # bytes
+_VIEWS = ("string_view", "binary_view")
+_TEXTS = ("string", "binary", "large_string", "large_binary")
+_DELTA_BATCH = 1024  # rows
+
+
+class Contents(NamedTuple):
+    """Of each field, by name."""
+
+    values: Counter[str]  # with those inside lists
+    text: Counter[str]  # bytes
+
+    def size(self, field: Any) -> Size:
+        """The bytes for each value are as measured."""
+        kind, values, text = field.type, self.values[field.name], self.text[field.name]
+        if arrow.types.is_dictionary(kind):  # stays a Categorical
+            return Size(field.name, values, 2 * values + text, kind.index_type.bit_width // 8 * values, 12 * values)
+        if arrow.types.is_boolean(kind):
+            return Size(field.name, values, 2 * values, values // 8, 8 * values)
+        if arrow.types.is_integer(kind) or arrow.types.is_floating(kind) or arrow.types.is_timestamp(kind):
+            is_widened = kind in (arrow.float16(), arrow.float32())  # to the decimals that were typed
+            working = 48 if is_widened else 10 if kind.bit_width == 64 else 7
+            return Size(field.name, values, 8 * values, kind.bit_width // 8 * values, working * values)
+        if arrow.types.is_nested(kind):
+            each = _PYTHON_OBJECT if _makes_objects(kind) else 8
+            return Size(field.name, values, each * values + text, 8 * values + text, 8 * values)
+        working = 24 if str(kind) in (*_TEXTS, *_VIEWS) else _PYTHON_OBJECT
+        return Size(field.name, values, 8 * values + text, 4 * values + text, working * values + text)
+
+
+def of_parquet(file: IO[bytes], opened: Any, fields: list[str], check: Callable[[Contents], None]) -> None:
+    """Call `check` with what is known so far, each time that it has grown."""
+    metadata, schema = opened.metadata, opened.schema_arrow
+    categorical = {field.name for field in schema if arrow.types.is_dictionary(field.type)}
+    groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
+    found, texts = Contents(Counter(), Counter()), []
+    for j, field in _leaves(schema, fields).items():
+        chunks, column = [group.column(j) for group in groups], metadata.schema.column(j)
+        count = sum(chunk.num_values for chunk in chunks)
+        found.values[field] += count
+        if column.physical_type == "FIXED_LEN_BYTE_ARRAY":
+            found.text[field] += count * column.length
+        elif column.physical_type == "BYTE_ARRAY":
+            stored = sum(chunk.total_uncompressed_size for chunk in chunks)
+            found.text[field] += stored
+            if field not in categorical:
+                texts.append((field, column.path, stored, {each for chunk in chunks for each in chunk.encodings}))
+    check(found)
+    # A text that a dictionary holds once, or that shares its start with the one before, grows as it is read.
+    for field, path, stored, encodings in texts:
+        total = 0
+        for part in _unexpanded(file, metadata, path, encodings):
+            before, total = max(total, stored), total + text_bytes(part)
+            found.text[field] += max(total, stored) - before
+            check(found)
+
+
+def _leaves(schema: Any, fields: list[str]) -> dict[int, str]:
+    """Parquet's columns that these fields are made of. A list or a struct has one for each of its innermost parts."""
+    owners = [field.name for field in schema for _ in _innermost(field.type)]
+    wanted = set(fields)
+    return {j: owner for j, owner in enumerate(owners) if owner in wanted}
+
+
+def _unexpanded(file: IO[bytes], metadata: Any, path: str, encodings: set[str]) -> Iterator[Any]:
+    parquet = require("pyarrow.parquet", "Parquet")
+    if encodings & {"DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"}:  # which cannot be read as a dictionary
+        batches = parquet.ParquetFile(file, metadata=metadata).iter_batches(_DELTA_BATCH, columns=[path])
+        yield from (column for batch in batches for column in batch.columns)
+    elif encodings & {"RLE_DICTIONARY", "PLAIN_DICTIONARY"}:
+        opened = parquet.ParquetFile(file, metadata=metadata, read_dictionary=[path])
+        for i in range(metadata.num_row_groups):
+            yield from (chunk for column in opened.read_row_group(i, [path]).columns for chunk in column.chunks)
+
+
+def text_bytes(array: Any) -> int:
+    """Of all the texts in an array, each as often as it occurs."""
+    kind = array.type
+    if isinstance(kind, arrow.BaseExtensionType):
+        return text_bytes(array.storage)
+    if arrow.types.is_dictionary(kind):
+        lengths = _lengths(array.dictionary)
+        return 0 if lengths is None else compute.sum(lengths.take(array.indices)).as_py() or 0
+    if arrow.types.is_struct(kind):
+        return sum(map(text_bytes, array.flatten()))
+    if kind.num_fields and hasattr(array, "values"):
+        return text_bytes(array.values)
+    lengths = _lengths(array)
+    return 0 if lengths is None else compute.sum(lengths).as_py() or 0
+
+
+def _lengths(array: Any) -> Any:
+    if str(array.type) in _VIEWS and len(array):  # each is 16 bytes that start with a length
+        views = np.frombuffer(array.buffers()[1], np.int32, 4 * len(array), 16 * array.offset)
+        return arrow.array(views[::4], mask=array.is_null().to_numpy(zero_copy_only=False))
+    return compute.binary_length(array) if str(array.type) in _TEXTS else None
+
+
+def of_feather(file: IO[bytes], schema: Any, fields: list[str]) -> Contents:
+    """pyarrow cannot say how large a batch is without unpacking it. The numbers are those of Arrow's IPC format."""
+    found, wanted = Contents(Counter(), Counter()), set(fields)
+    parts = [(field.name, kind) for field in schema for kind in _with_children(field.type)]
+    file.seek(-10, os.SEEK_END)
+    (length,) = struct.unpack("<i", file.read(4))
+    file.seek(-10 - length, os.SEEK_END)
+    footer = _Flat.root(file.read(length))
+    for batch, body in _messages(file, footer, 3):
+        nodes, buffers = batch.items(1, "<qq"), batch.items(2, "<qq")
+        extra_buffers, position = iter(batch.items(4, "<q")), 0
+        for (name, kind), (count, _) in zip(parts, nodes, strict=True):
+            own = kind.num_buffers - _lacks_validity(kind) + (next(extra_buffers)[0] if str(kind) in _VIEWS else 0)
+            if name in wanted:
+                found.values[name] += count
+                if arrow.types.is_fixed_size_binary(kind):
+                    found.text[name] += count * kind.byte_width
+                elif str(kind) in (*_TEXTS, *_VIEWS):
+                    found.text[name] += _unpacked(file, batch, body, buffers[position + 2 : position + own])
+            position += own
+    for dictionary, body in _messages(file, footer, 2):  # all are unpacked, whichever fields are read
+        batch = dictionary.table(1)
+        found.text[fields[0]] += _unpacked(file, batch, body, batch.items(2, "<qq"))
+    return found
+
+
+def with_repeats(found: Contents, table: Any) -> Contents:
+    """Views, and dictionaries inside lists, can show one text many times. Each becomes a copy in pandas."""
+    for name, column in zip(table.column_names, table.columns, strict=True):
+        if column.type.num_fields or str(column.type) in _VIEWS:
+            found.text[name] = max(found.text[name], sum(map(text_bytes, column.chunks)))
+    return found
+
+
+def _messages(file: IO[bytes], footer: "_Flat", field: int) -> Iterator[tuple["_Flat", int]]:
+    """The header of each message that a field of the footer lists, and where its body starts."""
+    for start, length, _ in footer.items(field, "<qi4xq"):
+        file.seek(start)
+        content = file.read(length)
+        prefix = 8 if content.startswith(b"\xff\xff\xff\xff") else 4
+        yield _Flat.root(content[prefix:]).table(2), start + length
+
+
+def _unpacked(file: IO[bytes], batch: "_Flat", body: int, buffers: list[tuple[int, ...]]) -> int:
+    """A compressed buffer starts with its full length."""
+    total, is_compressed = 0, batch.has(3)
+    for start, length in buffers:
+        if is_compressed and length:
+            file.seek(body + start)
+            length = max(length, *struct.unpack("<q", file.read(8)))
+        total += length
+    return total
+
+
+class _Flat(NamedTuple):
+    """A table in a FlatBuffer, whose fields go by number."""
+
+    content: bytes
+    start: int
+
+    @classmethod
+    def root(cls, content: bytes) -> "_Flat":
+        return cls(content, struct.unpack_from("<I", content)[0])
+
+    def has(self, field: int) -> bool:
+        return self._offset(field) > 0
+
+    def table(self, field: int) -> "_Flat":
+        place = self.start + self._offset(field)
+        return _Flat(self.content, place + self._number("<I", place))
+
+    def items(self, field: int, layout: str) -> list[tuple[int, ...]]:
+        if not self.has(field):
+            return []
+        start = self.table(field).start + 4
+        stop = start + self._number("<I", start - 4) * struct.calcsize(layout)
+        return list(struct.iter_unpack(layout, self.content[start:stop]))
+
+    def _offset(self, field: int) -> int:
+        offsets, place = self.start - self._number("<i", self.start), 4 + 2 * field
+        return self._number("<H", offsets + place) if place < self._number("<H", offsets) else 0
+
+    def _number(self, layout: str, place: int) -> int:
+        return struct.unpack_from(layout, self.content, place)[0]
+
+
+def _with_children(kind: Any) -> Iterator[Any]:
+    kind = getattr(kind, "storage_type", kind)
+    yield kind
+    for i in range(kind.num_fields):
+        yield from _with_children(kind.field(i).type)
+
+
+def _innermost(kind: Any) -> list[Any]:
+    return [each for each in _with_children(kind) if not each.num_fields]
+
+
+def _lacks_validity(kind: Any) -> bool:
+    """pyarrow counts a buffer for these types that the file does not have."""
+    return arrow.types.is_null(kind) or arrow.types.is_union(kind) or arrow.types.is_run_end_encoded(kind)
+
+
+def _makes_objects(kind: Any) -> bool:
+    """Only a list of numbers stays an array."""
+    is_number = (arrow.types.is_integer(each) or arrow.types.is_floating(each) for each in _innermost(kind))
+    return arrow.types.is_struct(kind) or not all(is_number)
