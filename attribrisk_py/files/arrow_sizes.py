@@ -4,6 +4,7 @@ import os
 import struct
 from collections import Counter
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -142,7 +143,8 @@ def with_repeats(found: Contents, table: Any) -> Contents:
     """Views, and dictionaries inside lists, can show one text many times. Each becomes a copy in pandas."""
     for name, column in zip(table.column_names, table.columns, strict=True):
         if column.type.num_fields or str(column.type) in _VIEWS:
-            found.text[name] = max(found.text[name], sum(map(text_bytes, column.chunks)))
+            with suppress(KeyError):  # pyarrow 15 has no class for views, and such a column is left out later
+                found.text[name] = max(found.text[name], sum(map(text_bytes, column.chunks)))
     return found
 
 

@@ -143,9 +143,11 @@ def _excel_has_gaps(xml: bytes) -> bool:
     """A quick look, since every workbook pays for it."""
     numbers = _ROW_NUMBER.findall(xml)
     height = max(map(int, numbers), default=2**20)
-    if not _is_mostly_gaps(height, 26, len(xml)) and not re.search(rb"""r=["'][A-Za-z]{2}""", xml):
+    # A column with this many letters or fewer is no cause for alarm. The last are Z and ZZ.
+    safe = sum(not _is_mostly_gaps(height, last, len(xml)) for last in (26, 702))
+    if not re.search(rb"""r=["'][A-Za-z]{%d}""" % (safe + 1), xml):
         return False
-    letters = set(re.findall(rb"""r=["']([A-Za-z]{1,3})\d""", xml))
+    letters = set(re.findall(rb"""r=["']([A-Za-z]{%d,3})\d""" % (safe + 1), xml))
     return _is_mostly_gaps(height, max(map(_column_number, letters), default=0), len(xml))
 
 

@@ -21,7 +21,7 @@ from attribrisk_py.published.spreads import legendre
 from attribrisk_py.published.table import column_name
 
 _MOST_ANSWERS = 10 * limits.SUBGROUPS  # their covariance takes 200 MB
-_CACHED = 2**15  # numbers in an array, so that several fit the cache
+_FEWEST_NODES = 10
 
 
 class Asked(NamedTuple):
@@ -74,7 +74,7 @@ def partition(model: Model, order: Any, column: Any) -> Asked:
         each = [total(batch.cases * share) for share in shares([batch.alone(change) for change in ordered])]
         return np.stack(np.broadcast_arrays(*each), axis=2).reshape(-1, len(labels))
 
-    passes = _count_nodes(np.vstack([model.given.alone(change) for change in ordered])) if order is None else 1
+    passes = _count_nodes([model.given.alone(change) for change in ordered]) if order is None else 1
     steps = model.steps(ordered) + 4 * passes * count * model.strata.count
     return Asked(title, labels, averted, steps, lambda batch: total(batch.cases).repeat(count, axis=1))
 
@@ -93,27 +93,26 @@ def _average_shares(alone: list[Floats]) -> list[Floats]:
     Let each exposure go at a random time from 0 to 1. One that goes at t meets, on average, the product of 1 - t AR
     over the others. That is a polynomial in t, which Gauss-Legendre quadrature integrates exactly.
     """
-    risks = np.array(np.broadcast_arrays(*alone)).reshape(len(alone), -1)
-    shares, nodes = np.empty_like(risks), list(zip(*legendre(_count_nodes(risks)), strict=True))
-    at_once = max(_CACHED // len(alone), 16)
-    for start in range(0, risks.shape[1], at_once):
-        part = np.ascontiguousarray(risks[:, start : start + at_once])
-        met = np.zeros_like(part)
-        for node, weight in nodes:
-            left = 1 - (node + 1) / 2 * part
-            met += weight / 2 * left.prod(axis=0) / left
-        shares[:, start : start + at_once] = part * met
-    return list(shares.reshape(len(alone), max(map(len, alone)), -1))
+    met: list[Any] = [0.0] * len(alone)
+    for node, weight in zip(*legendre(_count_nodes(alone)), strict=True):
+        left = [1 - (node + 1) / 2 * risk for risk in alone]
+        product = weight / 2
+        for each in left:
+            product = product * each
+        met = [so_far + product / own for so_far, own in zip(met, left, strict=True)]
+    return [risk * each for risk, each in zip(alone, met, strict=True)]
 
 
-def _count_nodes(risks: Floats) -> int:
-    """For exposures x cells. Half as many nodes as exposures are exact.
+def _count_nodes(alone: list[Floats]) -> int:
+    """Half as many nodes as exposures are exact.
 
     With many exposures far fewer are as good, to rounding: the product then falls like exp(-t sum(AR)), which a
     polynomial of degree 6 sqrt(sum(AR)) matches to 15 digits.
     """
-    total = np.nan_to_num(np.abs(risks).sum(axis=0).max())
-    return int(min((len(risks) + 1) // 2, 10 + 3.5 * np.sqrt(total)))
+    if (exact := (len(alone) + 1) // 2) <= _FEWEST_NODES:
+        return exact
+    total = np.nan_to_num(np.max(sum(map(np.abs, alone))))
+    return int(min(exact, _FEWEST_NODES + 3.5 * np.sqrt(total)))
 
 
 def scenarios(model: Model, baselines: Any) -> Asked:
