@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from itertools import accumulate, product
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -61,7 +61,7 @@ def partition(analysis: Analysis, order: Sequence[Hashable] | None, column: Any,
         if sorted(map(id, changes)) != sorted(map(id, analysis.changes)):
             raise AttribriskError(f"order must name each exposure once: {listing(_labels(analysis), 30)}.")
         kind, shares = "sequential", np.eye(count) - np.eye(count, k=-1)
-        each = [plans.scenario(step) for step in accumulate([change] for change in changes)]
+        each = plans.in_order(changes)
     name, labels = f"{kind} share of the {NAMES[measure]}", [change.label for change in changes]
     counterfactuals = [analysis.counterfactual(plan) for plan in each]
     if column is None:

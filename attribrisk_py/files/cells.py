@@ -63,6 +63,10 @@ def kind(cell: Any) -> int:
     return 0 if cell in MISSING else 1 if _NUMBER.fullmatch(cell) or _FIGURE.fullmatch(cell) else 2
 
 
+def is_figure(cell: Any) -> bool:
+    return isinstance(cell, str) and _FIGURE.fullmatch(tidy(cell)) is not None
+
+
 def is_missing(value: Any, marks: frozenset[str]) -> bool:
     return value in MISSING or value in marks if isinstance(value, str) else show(value) in marks
 

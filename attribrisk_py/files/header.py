@@ -29,6 +29,8 @@ def find_header(rows: Rows, name: str, unit: str) -> int:
     stop = int(is_data.argmax()) if is_data.any() else min(len(rows), 30)
     if numeric.any() and len(names) and not full[:stop].any():
         return int(names[0])
+    if not full[:stop].any() and _are_figures_as_names(rows[stop][1], [row for _, row in rows[stop + 1 :]]):
+        return stop
     if not full[:stop].any():
         raise UnclearLayout(
             f"{name} seems to have no header: {unit} {rows[stop][0]} already holds data. {mend}, or add one."
@@ -48,6 +50,12 @@ def find_header(rows: Rows, name: str, unit: str) -> int:
         numbers = listing(rows[i][0] for i in (best[0], *rivals))
         raise UnclearLayout(f"In {name}, {unit}s {numbers} could each be the header. {mend}.")
     return int(best[0])
+
+
+def _are_figures_as_names(row: list[Any], below: list[list[Any]]) -> bool:
+    """Columns can be named 10% and 20%, if the row has no plain number and the data have no such figure."""
+    has_number = any(cells.kind(cell) == 1 and not cells.is_figure(cell) for cell in row)
+    return not has_number and not any(cells.is_figure(cell) for other in below for cell in other)
 
 
 def recurs(row: list[Any], others: Rows) -> bool:
