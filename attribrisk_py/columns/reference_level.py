@@ -13,7 +13,7 @@ from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import dtypes, labels
 from attribrisk_py.errors import show
 
-LIKELY = -special.ndtri(0.05)
+_LIKELY = -special.ndtri(0.05)
 _FALSE_ALARMS = 0.006  # of levels that all have the same risk
 _NEVER_AN_EXPOSURE = {"unexposed", "un-exposed", "not exposed", "non-exposed", "nonexposed", "unchecked"}
 
@@ -45,13 +45,9 @@ def evidence_against(
 
     advantage = advantages()
     if unexposed is not None:
-        if not _is_usual(levels, unexposed):
-            needed = clearly()
-        elif is_sorted or len(levels) == 2:
-            needed = -LIKELY  # only a higher risk, as with no seat belt, shows that "none" is the exposure
-        else:
-            needed = LIKELY
-        if advantage[unexposed] > needed:
+        is_presumed = _is_usual(levels, unexposed) and (is_sorted or len(levels) == 2)
+        # Then only a higher risk, as with no seat belt, shows that "none" is the exposure.
+        if advantage[unexposed] > (-_LIKELY if is_presumed else clearly()):
             lower = " and has a lower risk" if advantage[unexposed] > 0 else ""
             return f"{show(levels[unexposed])} reads as unexposed{lower}"
     rivals = int(np.sum(advantage > -clearly())) - 1  # a level with a clearly higher risk raises no false alarm
@@ -65,7 +61,7 @@ def evidence_against_label(levels: Sequence[object], reference: int, advantages:
     if labels.word_of(levels[reference]) in _NEVER_AN_EXPOSURE:
         return ""
     advantage = advantages()[0]
-    if advantage > LIKELY:
+    if advantage > clearly():
         return f"{show(levels[0])}, which a formula would take, has a lower risk"
     if not _is_usual(levels, reference) and advantage > -clearly():
         return f"a formula would take {show(levels[0])}, and the risks do not show which is the exposure"

@@ -93,7 +93,7 @@ def _check_rows(values: pd.DataFrame, were_swapped: bool) -> None:
     if not (is_denial(exposed) or (were_swapped and word_of(unexposed) not in NON_CASES)):
         return
     counts = values.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    if reference.advantages(counts[None], 1)[0] > reference_level.LIKELY:
+    if reference.advantages(counts[None], 1)[0] > reference_level.clearly():
         warn(
             f"{show(exposed)} was taken as the exposed, by {'the labels' if were_swapped else 'position'}, and has "
             f"the lower risk. To say which row is the exposed, pass .to_numpy() of a table with that row first."
