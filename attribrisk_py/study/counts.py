@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 import pandas as pd
 
-from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.columns.labels import is_denial
 from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.errors import show, warn
@@ -27,14 +27,16 @@ def doubt_counts(data: pd.DataFrame, weight: Floats, name: Hashable, otherwise: 
         return
     # Identifiers and exact measurements, the weights among them, say nothing about combinations.
     codes = _codes(data.loc[known, data.columns != name])
-    coarse = [each for each in codes if each.max() < 0.9 * len(each) and not _same_groups(each, weight[known])]
+    order = np.argsort(weight[known])
+    is_tied = np.diff(weight[known][order]) == 0
+    coarse = [each for each in codes if each.max() < 0.9 * len(each) and not _bands_the_weight(each[order], is_tied)]
     coarse.sort(key=np.max)
     if weight[known].mean() < 2.5 and len(distinct(codes, int(known.sum())).first) == known.sum():
         return  # small counts of rows that all differ
     (repeats, possible), (_, other) = (_crossing(each, int(known.sum())) for each in (coarse, coarse[::-1]))
     # A table that has lost some columns repeats its combinations, but evenly.
     is_repeated = len(repeats) < 0.9 * known.sum() and len(np.unique(repeats)) > 2
-    if is_repeated or min(possible, other) > 5 * len(repeats):
+    if is_repeated or (min(possible, other) > 5 * len(repeats) and not _pair_up(coarse, len(repeats))):
         warn(
             f"The weights are whole numbers, so they are taken as counts of {weight[known].sum():,.0f} subjects. But "
             f"the {known.sum():,} rows look like one subject each, not like the cells of a table, and as counts the "
@@ -102,8 +104,19 @@ def _codes(data: pd.DataFrame) -> list[Ints]:
     return [codes_of(column) for _, column in data.iloc[:, :_MOST_COLUMNS].items()]
 
 
-def _same_groups(codes: Ints, weight: Floats) -> bool:
-    return bool(codes.max() > 10 and np.array_equal(codes, pd.factorize(weight)[0]))
+def _bands_the_weight(codes: Ints, is_tied: Mask) -> bool:
+    """Whether a column is the weight again, or a rounded percentage. The rows are in the order of their weights."""
+    changes = np.diff(codes) != 0
+    return bool(codes.max() >= 4 and changes.sum() == codes.max() and not np.any(changes & is_tied))
+
+
+def _pair_up(codes: list[Ints], combinations: int) -> bool:
+    """Whether many rows differ in one column alone, as a cell's cases and non-cases do, however sparse the table."""
+    varying = [each for each in codes if each.any()]
+    return any(
+        len(distinct(varying[:j] + varying[j + 1 :], len(each)).first) < 0.8 * combinations
+        for j, each in enumerate(varying[:3])
+    )
 
 
 def _crossing(codes: list[Ints], size: int) -> tuple[Ints, int]:

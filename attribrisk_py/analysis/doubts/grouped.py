@@ -1,5 +1,7 @@
 """The second column of cbind() is the non-cases. Users often give the total."""
 
+import re
+
 import numpy as np
 from scipy import special
 
@@ -8,7 +10,7 @@ from attribrisk_py.errors import warn
 from attribrisk_py.study.study import Study
 
 _CHANCE = 0.005
-_NAMES_OF_TOTALS = ("n", "size", "trials", "pop", "population")
+_NAME_OF_A_TOTAL = re.compile(r"n|size|trials|pop(ulation)?|(n.?)?tot(als?)?(.?n)?")
 
 
 def check_second_column(study: Study, risk: Floats) -> None:
@@ -51,4 +53,4 @@ def _from_columns(study: Study, rows: Ints, cases: Floats, second: Floats) -> st
             return f"their difference is the column {label}"
     name = study.formula.response.parts[1].text.casefold().strip("`")
     has_total = any(np.array_equal(values, second + cases) for values in numbers.values())
-    return "it is named like one" if (name in _NAMES_OF_TOTALS or "tot" in name) and not has_total else ""
+    return "it is named like one" if _NAME_OF_A_TOTAL.fullmatch(name) and not has_total else ""

@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import special
 
 from attribrisk_py.analysis import windows
 from attribrisk_py.analysis.doubts import strata
 from attribrisk_py.analysis.windows import FEW, follow_up_of
-from attribrisk_py.arrays import Floats
+from attribrisk_py.arrays import Floats, Mask
 from attribrisk_py.columns.patterns import distinct, varies_within
 from attribrisk_py.errors import AttribriskError, counted, listing, note, show, warn
 from attribrisk_py.questions.window import Window, first_entry, last_exit
@@ -151,6 +152,7 @@ def _check_entry_at_the_event(study: Study) -> None:
     """Prentice (1986) and Barlow (1994) let a case outside the subcohort enter shortly before its event.
 
     Such cases enter later than any other subject does, or else their events crowd into the first moments of follow-up.
+    A cohort's oldest may all die too, and its deaths may come early, but by degrees. The layout has a sharp edge.
     """
     is_case = study.y > 0
     if follow_up_of(study).entry is None or np.sum(~is_case) < FEW:
@@ -161,9 +163,10 @@ def _check_entry_at_the_event(study: Study) -> None:
     moment = 0.1 * np.median(followed[~is_case])
     is_brief = is_case & (entry > entry.min()) & (followed <= moment)
     expected = is_case.sum() * np.minimum(followed, moment).sum() / followed.sum()
-    if is_late.sum() >= max(FEW, 0.2 * is_case.sum()):
+    is_crowded = is_brief.sum() >= max(FEW, 0.3 * is_case.sum(), 3 * expected)
+    if is_late.sum() >= max(FEW, 0.2 * is_case.sum()) and _non_cases_stop_short(entry, is_case, is_late):
         found, evidence = is_late, "and later than any other subject"
-    elif is_brief.sum() >= max(FEW, 0.3 * is_case.sum(), 3 * expected):
+    elif is_crowded and _early_events_stop_short(followed, is_case, is_brief):
         found, evidence = is_brief, f"where {expected:,.0f} would at a constant rate"
     else:
         return
@@ -173,6 +176,20 @@ def _check_entry_at_the_event(study: Study) -> None:
         "is wrong for that layout. Give each case its whole follow-up and the weight 1, and the others 1 / the "
         "sampling fraction."
     )
+
+
+def _non_cases_stop_short(entry: Floats, is_case: Mask, is_late: Mask) -> bool:
+    """Whether they are still common among the last tenth to enter before the late cases."""
+    earlier = entry[~is_late]
+    last = is_case[~is_late][earlier >= np.quantile(earlier, 0.9)]
+    return bool(special.bdtrc(np.sum(~last) - 1, len(last), 0.2) < 0.01)
+
+
+def _early_events_stop_short(followed: Floats, is_case: Mask, is_brief: Mask) -> bool:
+    """Whether few events follow the brief ones. Offsets that are fixed or even end at twice their median."""
+    edge = 2.5 * np.median(followed[is_brief])
+    within, and_after = (np.sum(is_case & (followed <= end)) for end in (edge, 3 * edge))
+    return bool(special.bdtr(and_after - within, and_after, 0.15) < 0.05)
 
 
 def _check_first_events(study: Study) -> None:

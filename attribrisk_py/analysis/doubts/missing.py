@@ -66,12 +66,13 @@ def _evidence_of_no_event(study: Study, losses: Losses, blank: Mask) -> str:
     if len(event.columns) > 1 or not (event.relabels is not None or _NAMES_A_VALUE.search(event.text)):
         return ""
     levels = study.columns[event.columns[0]].unique().tolist()
-    if len(levels) > 200 or any(labels.is_denial(level) or events.reads_as_censoring(level) for level in levels):
+    # Two values are the event and its absence, whatever their labels. Only among more can all be causes.
+    if not 2 < len(levels) <= 200 or any(labels.is_denial(each) or events.reads_as_censoring(each) for each in levels):
         return ""
-    is_timed, is_pair_of_codes = study.follow_up is not None, set(levels) == {1, 2}
-    if (is_timed or not (is_pair_of_codes or event.relabels is not None)) and (mark := _mark(study, losses, blank)):
+    is_timed = study.follow_up is not None
+    if (is_timed or event.relabels is None) and (mark := _mark(study, losses, blank)):
         return f"they are those with {mark}"
-    if is_timed and not is_pair_of_codes and blank.mean() > 0.15:
+    if is_timed and blank.mean() > 0.15:
         return f"their time is known, and no value of {show(event.columns[0])} says that there was no event"
     return ""
 

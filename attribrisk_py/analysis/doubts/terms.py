@@ -18,7 +18,7 @@ from attribrisk_py.targets.changes import Change
 from attribrisk_py.targets.worlds import differs
 
 _CODE = re.compile(r"-?9+[6-9]?(\.9+)?|77+|88+|-[178]")
-_SAMPLE = 2000
+_SAMPLE, _TAIL = 2000, 10
 
 
 def check(study: Study, family: Family, changes: Sequence[Change]) -> None:
@@ -72,13 +72,27 @@ def _check_missing_code(label: Hashable, values: Floats) -> None:
             others = values[np.abs(values - extreme) > 2]
             if len(others) < len(values) / 2 or not np.ptp(others):
                 continue
-            gap = np.abs(others - extreme).min()
-            if gap > np.ptp(others) or (extreme <= -9 and others.min() >= 0):
+            is_far = np.abs(others - extreme).min() > np.ptp(others)
+            if (is_far and not _is_in_the_tail(extreme, np.sum(values == extreme), others)) or (
+                extreme <= -9 and others.min() >= 0
+            ):
                 warn(
                     f"{show(label)} is {extreme:g} in {np.sum(values == extreme):,} rows, which counts as a number and "
                     f"looks like a code for missing: the others lie from {others.min():g} to {others.max():g}. If it "
                     "is a code, set it to missing (na_values, --na-values). If it is real, put the term inside I()."
                 )
+
+
+def _is_in_the_tail(extreme: float, count: int, others: Floats) -> bool:
+    """Whether a skewed measurement could give `count` values so large, by the ten next largest (Hill 1975)."""
+    if len(others) <= _TAIL or extreme < others.max():
+        return False
+    floor, *tail = np.sort(np.partition(others, -_TAIL - 1)[-_TAIL - 1 :])
+    if floor < 0:
+        return False
+    spread = np.sum(np.log1p(tail) - np.log1p(floor))
+    gap = count * (np.log1p(extreme) - np.log1p(tail[-1]))
+    return bool((spread / (spread + gap)) ** _TAIL > 0.002)
 
 
 def _check_changes_someone(change: Change, study: Study) -> None:
