@@ -326,3 +326,46 @@ def test_a_second_column_that_often_equals_the_first_is_the_total_whatever_its_n
 def test_pairs_that_tie_by_chance_are_not_totals():
     twins = pd.DataFrame({"e": np.arange(900) % 2, "ill": 1 * (np.arange(900) % 29 == 0)}).eval("well = 2 - ill")
     assert ar.attribrisk("cbind(ill, well) ~ expos(e)", twins).ncases == 32
+
+
+@pytest.fixture(scope="module")
+def seizures():
+    rng = np.random.default_rng(5)
+    data = pd.DataFrame({"e": rng.integers(2, size=1500), "base": np.ceil(rng.lognormal(2.5, 0.7, 1500))})
+    return data.assign(y=rng.poisson(0.1 * data.base * 1.5**data.e), lbase=np.log(data.base / 4))
+
+
+def test_a_column_whose_log_is_a_term_is_not_missing_person_time(seizures):
+    ar.attribrisk("y ~ lbase + expos(e)", seizures, **RATES)
+    with warns(r"offset\(log\(base\)\)"):
+        ar.attribrisk("y ~ expos(e)", seizures, **RATES)
+    with warns("the events rise with 'base'"), warns("times as much as Poisson"):
+        ar.attribrisk("y ~ expos(e)", seizures, aggregated=True, **RATES)
+
+
+def test_an_unused_risk_factor_is_not_missing_person_time(seizures):
+    rng = np.random.default_rng(6)
+    age = rng.integers(20, 90, len(seizures))  # at 50, 2% a year is also 1% for each 1% of age
+    ar.attribrisk("y ~ expos(e)", seizures.assign(age=age, y=rng.poisson(np.exp(age / 50))), **RATES)
+
+
+def test_the_fit_tells_a_time_from_its_log(seizures):
+    data = seizures[["y", "e"]].assign(t=np.log(seizures.base).round(2))
+    ar.attribrisk("y ~ expos(e) + offset(t)", data, **RATES)
+    with warns("without its log"):
+        ar.attribrisk("y ~ expos(e) + offset(t)", data.assign(t=seizures.base / 30), **RATES)
+
+
+def test_person_time_as_the_weights_of_counts(seizures):
+    with warns("weights look like person-time"):
+        ar.attribrisk("y ~ expos(e)", seizures, weights=seizures.base / 7, **RATES)
+
+
+def test_counts_with_a_ceiling_rise_with_the_time_and_are_not_codes(followed):
+    capped = followed.assign(y=np.minimum(np.random.default_rng(7).poisson(0.2 * followed.years), 2))
+    ar.attribrisk("y ~ expos(e) + offset(log(years))", capped, **RATES)
+
+
+def test_bands_from_each_imputations_own_range_are_one_question(people):
+    pooled = ar.pool([ar.attribrisk("y ~ expos(cut(x, 2))", people.assign(x=people.x**p)) for p in (1, 0.9)])
+    assert len(pooled.notes) == 1

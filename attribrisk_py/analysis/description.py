@@ -1,14 +1,17 @@
 """An analysis in words, and the doubts that its result should raise."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from attribrisk_py.analysis import goodness, references, windows
 from attribrisk_py.analysis.analysis import Analysis, Answer
-from attribrisk_py.analysis.doubts import grouped
+from attribrisk_py.analysis.doubts import grouped, person_time
 from attribrisk_py.arrays import Floats
 from attribrisk_py.errors import AttribriskError, counted, listing, show, warn
 from attribrisk_py.study.follow_up import FollowUp
-from attribrisk_py.targets.changes import target_in_words
+from attribrisk_py.study.study import Study
+from attribrisk_py.targets.changes import Change, target_in_words
 
 
 def facts(analysis: Analysis, answer: Answer) -> dict[str, str]:
@@ -89,15 +92,26 @@ def question(analysis: Analysis) -> dict[str, str]:
     """What the analyses of several imputations must have in common."""
     formula = analysis.study.formula
     terms = (":".join(sorted(formula.variables[i].text for i in term)) for term in formula.terms)
+    changes = [_whatever_the_data(change, analysis.study) for change in analysis.changes]
     return {
         "response": formula.response.text,
         "model": f"{analysis.family.title}: {' + '.join(sorted(terms))}",
-        "target": target_in_words(sorted(analysis.changes, key=lambda change: change.words)),
+        "target": target_in_words(sorted(changes, key=lambda change: change.words)),
         "design": analysis.study.sampling.design.name,
         "estimator": _estimator(analysis),
         "horizon": str(analysis.request.horizon),
         "cause": str(analysis.request.cause),
     }
+
+
+def _whatever_the_data(change: Change, study: Study) -> Change:
+    """The bands of cut(x, 3) have other limits in each imputation, and the first is the same target in all."""
+    if change.default_of is None or change.columns:
+        return change
+    variable = study.variables[change.default_of]
+    if variable.levels is None or variable.empty_reference is not None:
+        return change
+    return replace(change, words=f"{variable.name} set to its reference")
 
 
 def check_answer(answer: Answer, fraction: bool) -> None:
@@ -121,6 +135,8 @@ def check_result(analysis: Analysis, answer: Answer) -> None:
     references.check(analysis)
     if analysis.study.formula.response.function == "cbind":
         grouped.check_second_column(analysis.study, _fitted_risks(analysis))
+    if analysis.family.counts_events:
+        person_time.check(analysis.study, analysis.layout)
     if analysis.study.sampling.is_aggregated and answer.method != "none":
         goodness.check_dispersion(analysis)
 

@@ -71,7 +71,7 @@ def check_dispersion(analysis: Analysis) -> None:
     if df > 0 and pearson > 1.5 * df and special.chdtrc(df, pearson) < 0.001:
         warn(
             f"The counts vary {pearson / df:.1f} times as much as Poisson counts would, so the standard error is too "
-            "small. Add the missing terms, or, if each row is one subject, pass aggregated=False."
+            "small. Add the missing terms or offset, or, if each row is one subject, pass aggregated=False."
         )
 
 
