@@ -33,6 +33,7 @@ bench: $(VENV)/.core
 coverage-study: $(VENV)/.core
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.sparse
+	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.burden --coverage
 
 $(VENV)/.core: pyproject.toml

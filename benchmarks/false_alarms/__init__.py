@@ -1,0 +1,1 @@
+"""How often each heuristic warns on random, correct analyses."""
