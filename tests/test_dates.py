@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -165,6 +166,8 @@ def test_the_command(data, tmp_path, flags):
         "wave.map({'2020-01-01': 0, '2020-06-01': 1})",
         "wave.map({pd.Timestamp('2020-01-01'): 0, pd.Timestamp('2020-06-01'): 1})",
         "wave.dt.month > 1",
+        "wave.map(lambda day: day == '2020-06-01')",
+        "wave.map(lambda day: day == pd.Timestamp('2020-06-01'))",
     ],
 )
 def test_text_and_timestamps_both_name_a_date(data, term):
@@ -172,3 +175,22 @@ def test_text_and_timestamps_both_name_a_date(data, term):
     assert ar.attribrisk(f"status ~ expos({term})", waves).estimate == approx(
         ar.attribrisk("status ~ expos(e)", data).estimate
     )
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%d%b%Y", "%A, %B %d, %Y", "%Y-%m-%dT%H:%M:%SZ"])
+def test_methods_that_order_dates(data, form):
+    text, (first, last) = written(data, form), pd.to_datetime(["2004-03-01", "2005-06-30"])
+    within, expected = f"entered.between('{first:{form}}', '{last:{form}}')", data.entered.between(first, last)
+    assert ar.attribrisk("status ~ expos(e)", text, subset=within).nobs == expected.sum()
+    assert ar.attribrisk(f"status ~ {within} + expos(e)", text).fit.model.exog[:, 1].sum() == expected.sum()
+
+
+@pytest.mark.parametrize("form", ["%m/%d/%y %H:%M", "%d-%b-%y %I:%M %p", "%d %B %y"])
+def test_the_format_that_a_refusal_suggests_reads_the_column(data, form):
+    with pytest.raises(ar.AttribriskError, match=re.escape(f"as.Date(left, {form!r})")):
+        ar.attribrisk(DAYS, written(data, form), horizon=800)
+
+
+def test_years_of_two_digits_that_land_in_the_future():
+    with pytest.warns(ar.AttribriskWarning, match="'05/03/67' in the future"):
+        read(pd.DataFrame({"id": [1, 2], "born": ["16/02/99", "05/03/67"]}), dates="%d/%m/%y")

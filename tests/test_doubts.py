@@ -369,3 +369,16 @@ def test_counts_with_a_ceiling_rise_with_the_time_and_are_not_codes(followed):
 def test_bands_from_each_imputations_own_range_are_one_question(people):
     pooled = ar.pool([ar.attribrisk("y ~ expos(cut(x, 2))", people.assign(x=people.x**p)) for p in (1, 0.9)])
     assert len(pooled.notes) == 1
+
+
+def test_slips_that_need_no_fit_to_show(followed):
+    rng = np.random.default_rng(8)
+    with warns("status codes"):
+        ar.attribrisk("y ~ expos(e)", followed[["e"]].assign(y=rng.choice(3, 3000, p=[0.55, 0.06, 0.39])), **RATES)
+    with warns("named like one"):
+        ar.attribrisk(
+            "cbind(ill, total_births) ~ expos(e)", {"e": [1, 0], "ill": [130, 60], "total_births": [490, 540]}
+        )
+    groups = pd.DataFrame({"e": [0, 1] * 4, "a": [2, 5, 3, 7, 4, 6, 5, 9], "b": [8, 0, 6, 0, 4, 0, 2, 0]})
+    with warns("equals it in 4 of 8 rows"):
+        ar.attribrisk("cbind(a, a + b) ~ expos(e)", groups)

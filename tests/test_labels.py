@@ -47,7 +47,10 @@ def test_outcomes_that_a_short_rule_reads(pair, analyse):
     assert analyse(study(*pair)) == approx(LEVIN)
 
 
-@pytest.mark.parametrize("pair", [("A", "B"), (2, 1), ("Non-survivor", "Survivor"), ("No cancer found", "Tumour")])
+@pytest.mark.parametrize(
+    "pair",
+    [("A", "B"), (2, 1), ("Non-survivor", "Survivor"), ("Not controlled", "Controlled"), ("No cancer found", "Tumour")],
+)
 def test_a_refused_outcome_shows_each_spelling_and_favours_none(pair):
     with pytest.raises(ar.AttribriskError) as refusal:
         by_formula(study(*pair))
@@ -122,3 +125,16 @@ def test_a_crosstab_is_sorted_so_never_comes_first():
     data = study(1, 0, "Vaped", "Never vaped")
     crossed = pd.crosstab(data.e, data.y, data.n, aggfunc="sum")
     assert ar.Table2x2(crossed, "cohort").attributable_risk().estimate == approx(LEVIN)
+
+
+def test_never_as_the_reference_is_doubted_if_it_has_the_higher_risk():
+    with warns("'Screened' has a clearly lower risk"):
+        assert by_formula(study(1, 0, "Never screened", "Screened")) == approx(BACKWARDS)
+    data = study(1, 0, "Never breastfed", "Breastfed")
+    with warns("'Breastfed' was taken as the exposed, by the labels"):
+        ar.Table2x2(pd.crosstab(data.e, data.y, data.n, aggfunc="sum"))
+
+
+def test_a_last_band_among_numbers_is_a_level(simulate):
+    data = simulate().assign(children=np.resize([*"0120120120120", "3+"], 600))
+    assert len(ar.attribrisk("y ~ children + expos(e)", data).odds_ratios()) == 4

@@ -86,3 +86,18 @@ def test_a_study_that_loses_most_of_its_cases(simulate, design):
         ar.attribrisk(
             "y ~ z + expos(e)", data.assign(z=data.z.mask((data.y == 1) & (data.index % 4 > 0))), design=design
         )
+
+
+def test_a_time_of_death_that_is_blank_for_the_few_who_lived():
+    data = cohort(size=900, causes=1).assign(died_at=lambda d: d.time.where(d.status == 1))
+    with warns("those with death = 0"):
+        ar.attribrisk("I(died_at < 3) ~ expos(e)", data[["died_at", "e"]].assign(death=data.status), **COHORT)
+    assert ar.attribrisk(
+        "I(died_at < 3) ~ expos(e)", data[["died_at", "e"]].assign(seen=data.status), **COHORT
+    ).ndropped
+
+
+def test_a_kind_of_event_whose_times_are_all_blank():
+    data = cohort(size=900, causes=5).assign(time=lambda d: d.time.mask(d.status == 5))
+    with warns("Every subject with status = 5 is dropped"):
+        ar.attribrisk("Surv(time, status == 1) ~ expos(e)", data, horizon=8)

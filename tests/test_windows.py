@@ -169,10 +169,12 @@ def test_censored_may_name_a_level_outside_the_subset():
     assert pair(named) == pair(ar.attribrisk(PLAIN, cohort(), **options))
 
 
-@pytest.mark.parametrize("strata", ["centre", "`my site`, sex"])
+@pytest.mark.parametrize("strata", ["centre", "`my site`, sex", "single", "band", "day"])
 def test_short_strata_are_named_together_with_a_subset_that_works(strata):
     data = cohort(size=900).assign(centre=lambda d: np.where((d.time < 3) & (d.id < 40), 1 + d.id % 3, 0))
     data["my site"] = data.centre.map({0: "main", 1: "it's", 2: "b", 3: "c"}).mask(data.id == 899)
+    data["single"], data["band"] = (data.centre / 10).astype("float32"), pd.cut(data.centre, [-1, 0, 1, 3])
+    data["day"] = pd.to_datetime(data.centre, unit="D")
     formula, short = f"{PLAIN} + strata({strata})", np.sum(data.centre > 0)
     with pytest.raises(ar.AttribriskError, match=rf"in \d strata, with {short} subjects \(1%\)") as refusal:
         ar.attribrisk(formula, data, horizon=8, **TARGET)
@@ -181,7 +183,9 @@ def test_short_strata_are_named_together_with_a_subset_that_works(strata):
     assert pair(result) == pair(ar.attribrisk(formula, data[data.centre == 0], horizon=8, **TARGET))
 
 
-@pytest.mark.parametrize(("scale", "longest"), [("time", 0.01), ("time", 50), ("age", 0.1), ("age", 0.8)])
+@pytest.mark.parametrize(
+    ("scale", "longest"), [("time", 0.01), ("time", 50), ("age", 0.02), ("age", 0.1), ("age", 0.8)]
+)
 def test_a_case_cohort_layout_whose_cases_enter_at_varying_offsets(scale, longest):
     data = aged(size=3000, causes=1).assign(sub=lambda d: d.id % 10 < 3).query("sub or status == 1")
     data = data if scale == "age" else data.assign(entry=0.0, exit=data.time)
@@ -198,8 +202,10 @@ def test_a_share_of_the_rate_with_common_events():
         doubted = ar.attribrisk(formula, data, **rates)
     assert ar.attribrisk(formula, data, estimator="greenland-drescher", **rates).estimate == doubted.estimate
     pieces = pd.concat([data, *[data.assign(status=0)] * 9]).eval("time = time / 10")
-    with warns(f"{100 * data.status.mean():.0f} events for every 100 subjects"):
-        ar.attribrisk(formula, pieces, cluster="id", **rates)
+    for table in (pieces, pieces.assign(time=1.0)):
+        with warns(f"{100 * data.status.mean():.0f} events for every 100 subjects"):
+            ar.attribrisk(formula, table, cluster="id", **rates)
+    assert not ar.attribrisk(formula, data.assign(time=5.0), **rates).notes
 
 
 def run(tmp_path, data, formula, flags):

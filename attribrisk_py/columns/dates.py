@@ -12,9 +12,11 @@ from attribrisk_py.errors import AttribriskError, listing, note, show, warn
 
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _DAY, _YEAR = r"(?P<day>\d\d?)(?:st|nd|rd|th)?", r"(?P<year>\d{4}|\d\d)"
-_TIME = r"(?:[ T:,]+(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?)?"
+_CLOCK = r"(?P<hour>\d\d?):(?P<minute>\d\d)(?::(?P<second>\d\d(?:\.\d+)?))? ?(?P<half>[ap]m)?"
+_TIME = rf"(?:[ T:,]+{_CLOCK}(?:Z| UTC|[-+]\d\d:?\d\d)?)?"  # as the clock showed it, whatever the zone
+_WEEKDAY = r"(?:(?P<weekday>(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*),? )?"
 _FORMS = [
-    re.compile(form + _TIME, re.IGNORECASE | re.ASCII)
+    re.compile(_WEEKDAY + form + _TIME, re.IGNORECASE | re.ASCII)
     for form in (
         rf"(?P<year>\d{{4}})[-/.](?P<month>\d\d?|[a-z]{{3,9}})[-/.]{_DAY}",
         rf"(?P<month>\d\d?)(?P<mark>[-/.]) ?{_DAY}(?P=mark) ?{_YEAR}",  # or the day first
@@ -23,6 +25,7 @@ _FORMS = [
     )
 ]
 _PROBE = 200  # cells
+ORDERING_METHODS = ("between", "lt", "le", "gt", "ge")  # of a Series
 
 
 class _Written(NamedTuple):
@@ -77,6 +80,11 @@ def with_format(values: pd.Series, form: str) -> pd.Series:
         found = pd.to_datetime(pd.Index(texts, dtype=object), format=form, errors="coerce")
     except (ValueError, TypeError, re.error) as error:
         raise AttribriskError(f"{show(form)} is not a format of dates ({error}). One is '%d/%m/%Y'.") from None
+    if "%y" in form and (is_ahead := found.tz_localize(None) > pd.Timestamp.now()).any():
+        warn(
+            f"%y reads the years 00 to 68 as 2000 to 2068, which puts {show(texts[is_ahead.argmax()])} in the future. "
+            "If such dates are from the century before, as births may be, write their years in full."
+        )
     return _spread(found.tz_localize(None), codes, values)
 
 
@@ -102,7 +110,8 @@ class Reader:
         cells = {cell: _read(cell) for cell in found.tolist() if not _is_blank(cell)}
         written = {cell: each for cell, each in cells.items() if each is not None}
         if short := [cell for cell, each in written.items() if each.year < 100]:
-            raise _unclear(values.name, f"years of two digits, as in {show(short[0])}, show no century", short[0])
+            longest = max(short, key=len)  # "May" does not show whether the months are written in full
+            raise _unclear(values.name, f"years of two digits, as in {show(longest)}, show no century", longest)
         doubtful = [cell for cell, each in written.items() if each.mark and each.day != each.month]
         day_first = self._day_first(values.name, written.values(), doubtful[0]) if doubtful else False
         dates = {}
@@ -157,10 +166,14 @@ class Reader:
         return {order for label in self._columns for order in self._order_of(label)}
 
 
+def _match(cell: Any) -> re.Match[str] | None:
+    return (
+        next(filter(None, (form.fullmatch(cell.strip()) for form in _FORMS)), None) if isinstance(cell, str) else None
+    )
+
+
 def _read(cell: Any) -> _Written | None:
-    if not isinstance(cell, str) or not (
-        match := next(filter(None, (f.fullmatch(cell.strip()) for f in _FORMS)), None)
-    ):
+    if (match := _match(cell)) is None:
         return None
     parts = match.groupdict("")
     month = parts["month"].lower()
@@ -181,18 +194,32 @@ def _orders(written: Iterable[_Written]) -> set[bool]:
 
 
 def _unclear(name: Hashable, reason: str, example: str) -> AttribriskError:
-    written = _read(example)
-    assert written is not None
-    year, shown = "%y" if written.year < 100 else "%Y", str(name) if str(name).isidentifier() else f"`{name}`"
-    if written.mark:
-        forms = [written.mark.join([*order, year]) for order in (("%d", "%m"), ("%m", "%d"))]
-    else:
-        forms = [re.sub(r"\d\d?", "%d", re.sub("[A-Za-z]{3}", "%b", example[:-2]), count=1) + year]
+    shown, forms = str(name) if str(name).isidentifier() else f"`{name}`", _formats(example)
     return AttribriskError(
         f"{show(name)} holds dates, but {reason}. Give their format in the formula, as "
         f"{' or '.join(f'as.Date({shown}, {form!r})' for form in forms)}, or when you read the file, with "
         f"read_table(dates={{{name!r}: format}}) (--dates {shown}=FORMAT)."
     )
+
+
+def _formats(example: str) -> list[str]:
+    """Those of strptime that it could have."""
+    match = _match(example)
+    assert match is not None
+    parts = match.groupdict("")
+    codes = {"year": "%y" if len(parts["year"]) == 2 else "%Y", "hour": "%I" if parts["half"] else "%H"}
+    codes |= {"minute": "%M", "second": "%S.%f" if "." in parts["second"] else "%S", "half": "%p"}
+    codes["weekday"] = "%A" if len(parts["weekday"]) > 3 else "%a"
+    month = "%m" if parts["month"].isdecimal() else "%B" if len(parts["month"]) > 3 else "%b"
+    orders = [{"month": "%d", "day": "%m"}] if parts.get("mark") else []
+    forms = []
+    for order in [*orders, {"month": month, "day": "%d"}]:
+        form = match.string
+        for part, code in sorted((codes | order).items(), key=lambda item: -match.start(item[0])):
+            if parts[part]:
+                form = form[: match.start(part)] + code + form[match.end(part) :]
+        forms.append(form)
+    return forms
 
 
 def _spread(dates: pd.Index, codes: Any, like: pd.Series) -> pd.Series:

@@ -19,6 +19,7 @@ from attribrisk_py.errors import AttribriskError, as_text, listing, show, warn
 # Text with more distinct numbers than this is a measurement, not a factor.
 _MOST_NUMERALS = 12
 _NUMERAL = re.compile(r"[-+\u2212]?(\d[\d.,\s']*|[.,]\d+)([eE][-+]?\d+)?\s*%?")
+_OPEN_BAND = re.compile(r"\d+ ?(\+|or more)|(>=?|\u2265) ?\d+")  # as in the levels 0, 1, 2, 3+
 _MISSING_MARKS = {"", ".", "?", "na", "n/a", "n.a.", "#n/a", "nan", "<na>", "null", "#null!", "#value!", "#div/0!"}
 
 
@@ -162,7 +163,8 @@ def check_not_numbers(values: pd.Series, levels: Iterable[Any], name: object) ->
             "Correct those cells or set them to missing, with --na-values or pd.to_numeric(errors='coerce'). "
             "If it is a factor, wrap it in factor()."
         )
-    if text and numerals >= max(len(text), 2) and share < 0.1:
+    is_last_band = len(text) == 1 and _OPEN_BAND.fullmatch(str(text[0]).strip())
+    if text and numerals >= max(len(text), 2) and share < 0.1 and not is_last_band:
         warn(
             f"{show(name)} is mostly numeric but holds {_cells(values, text)}, so it is a factor with {len(items)} "
             "levels. If it is a number, correct those cells or set them to missing. If not, wrap it in factor()."

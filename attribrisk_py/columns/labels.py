@@ -20,7 +20,10 @@ _DENIAL = re.compile(
 _PLAIN = re.compile(
     r"none|never|nil|un-?exposed|(no|not|non|never)\W*(exposed|exposure|smok\w+|drink\w+|drank|used|users?)"
 )
-_GOOD = re.compile(r"surviv|alive|recover|respon|heal|cure|remission")
+_GOOD = re.compile(
+    r"surviv|alive|\bliv(e|ing)\b|viable|recover|respon|heal|cure|remission|improv|succe|control|suppress|adheren|"
+    r"complian|function|immune|union|free\b|\b(well|normal)\b"
+)
 _NO_ANSWER = re.compile(r"(no|not)\W+(answer|applic|avail|data|known|record|report|respon|stated|sure)")
 _NUMBERING = re.compile(r"^[(\[]?\d+\s*(?:[.:)=\]]|- )\s*(?=[^\W\d])")
 # Each as (non-case, case)

@@ -37,7 +37,8 @@ def evidence_against(
             return "" if i == reference else f"{show(level)} reads as unexposed"
     unexposed = labels.unexposed_level(levels)
     if unexposed == reference:
-        if _is_usual(levels, reference) or any(labels.is_absence_of(levels[reference], each) for each in levels):
+        is_absence = any(labels.is_absence_of(levels[reference], each) for each in levels)
+        if labels.puts_in_order(levels[reference]) and (is_absence or _is_usual(levels, reference)):
             return ""
         unexposed = None
     if unexposed is None and not is_sorted:
@@ -69,10 +70,10 @@ def evidence_against_label(levels: Sequence[object], reference: int, advantages:
 
 
 def _is_usual(levels: Sequence[object], position: int) -> bool:
-    """Whether a level is named as the unexposed usually are: "No", "None", "Never ...", or "No X" beside "X"."""
+    """Whether a level is named as the unexposed usually are: "No", "None", "Never ...", or "Non-X" beside "X"."""
     level = levels[position]
     return (
         labels.is_plain_denial(level)
         or labels.word_of(level).startswith("never")
-        or any(labels.negates(level, other, "no") for other in levels)
+        or any(labels.negates(level, other) for other in levels)
     )

@@ -192,7 +192,9 @@ class _Rewriter(ast.NodeTransformer):
         has_format = len(args) > 1 or any(each.arg == "format" for each in keywords)
         if any(function is each for each in _TAKE_DATES) or (function is on_dates.as_date and not has_format):
             given = [_as_dates(each) for each in given]
-        if path[-1:] == ["dt"]:
+        if is_order := len(path) == 1 and path[0] in dates.ORDERING_METHODS:
+            given = [_as_dates(each) for each in given]
+        if is_order or path[-1:] == ["dt"]:
             head = [_as_dates(head[0])]
         if path:
             head.insert(0, _call("_method", [ast.Constant(".".join(reversed(path))), ast.Constant(called)], []))

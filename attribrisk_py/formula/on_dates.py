@@ -50,6 +50,8 @@ def call(apply: Callable[[Arguments], Any], name: str, given: Arguments) -> Any:
     if name.partition(".")[0] == "str":
         return apply({key: _for_str(value) for key, value in given.items()})
     keys = [key for value in given.values() if _is_collection(value) for key in value]
+    if compared := [date for value in given.values() for date in _dates_in_a_lambda(value)]:
+        return apply({key: _spelled_as(compared, value) if are_dates(value) else value for key, value in given.items()})
     if name in _LOOK_UP and any(isinstance(key, str) for key in [*keys, *given.values()]):
         keys += [value for value in given.values() if isinstance(value, str)]
         return apply({key: _spelled_as(keys, value) if are_dates(value) else value for key, value in given.items()})
@@ -67,6 +69,15 @@ def _for_str(value: Any) -> Any:
     if are_dates(value):
         return dates.as_text(value)
     return value.replace("/", "-") if isinstance(value, str) else value
+
+
+def _dates_in_a_lambda(function: Any) -> list[str]:
+    """Those that it has as text, if it calls nothing that could convert them: lambda day: day == "2020-01-31"."""
+    code = getattr(function, "__code__", None)
+    if code is None or code.co_names:
+        return []
+    constants = [each for value in code.co_consts for each in (value if _is_collection(value) else [value])]
+    return [each for each in constants if isinstance(each, str) and dates.unambiguous(each) is not None]
 
 
 def _is_collection(value: Any) -> bool:

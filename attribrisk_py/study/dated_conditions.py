@@ -8,8 +8,10 @@ import pandas as pd
 from attribrisk_py.columns import dates
 
 _TOKEN = re.compile(r"""(?P<text>'[^']*'|"[^"]*")|`(?P<quoted>[^`]*)`|(?<![\w.@])(?P<name>[^\W\d]\w*)""")
-_IN_A_COMPARISON = (("<", ">", "<=", ">="), ("<", ">"))
-_IN_ARITHMETIC = (("-",), ("-", ".dt."))
+_ORDERING = rf"\.(?:{'|'.join(dates.ORDERING_METHODS)})\("
+# Patterns of a condition, with \0 in the place of one token
+_IN_A_COMPARISON = re.compile(rf"[<>]=?\s*\0|\0\s*[<>]|\0{_ORDERING}|{_ORDERING}[^()]*\0")
+_IN_ARITHMETIC = re.compile(r"-\s*\0|\0\s*-|\0\.dt\.")
 
 
 class _Dates(pd.Series):
@@ -58,10 +60,8 @@ def rewritten(condition: str, data: pd.DataFrame) -> tuple[str, dict[str, Any]]:
     return _TOKEN.sub(replacement, condition), variables
 
 
-def _stands(token: re.Match[str], place: tuple[tuple[str, ...], tuple[str, ...]]) -> bool:
-    """Whether it follows one of the first signs, or comes before one of the second."""
-    before, after = token.string[: token.start()].rstrip(), token.string[token.end() :].lstrip()
-    return before.endswith(place[0]) or after.startswith(place[1])
+def _stands(token: re.Match[str], place: re.Pattern[str]) -> bool:
+    return place.search(f"{token.string[: token.start()]}\0{token.string[token.end() :]}") is not None
 
 
 def _is_misordered(values: pd.Series, limits: list[str]) -> bool:

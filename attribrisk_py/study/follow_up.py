@@ -116,9 +116,10 @@ def check_overlap(follow_up: FollowUp, subject: Ints, ids: pd.Series) -> None:
 
 def _times(values: pd.Series, part: Expression) -> Floats:
     if values.dtype.kind == "m":
+        difference = part.text if "/" not in part.text and "*" not in part.text else "end - start"
         raise AttribriskError(
-            f"The time {part.text} holds durations with no unit. Make them numbers, as in ({part.text}).dt.days / "
-            "365.25."
+            f"The time {part.text} holds durations with no unit. Make the difference a number before any other "
+            f"arithmetic: ({difference}).dt.days for days, or ({difference}).dt.days / 365.25 for years."
         )
     if values.dtype.kind == "M" or dates.are_written(values):
         raise AttribriskError(

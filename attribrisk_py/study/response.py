@@ -8,7 +8,7 @@ import pandas as pd
 
 from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import dtypes, labels
-from attribrisk_py.errors import AttribriskError, listing, show, warn
+from attribrisk_py.errors import AttribriskError, listing, note, show, warn
 
 _IN_A_FORMULA = "write I({name} == {level!r}) in its place"
 
@@ -41,6 +41,8 @@ def binary_outcome(
         _check_order(levels, name, ordered_by_hand, mend)
     elif (non_case := labels.non_case_of_pair(levels)) is not None:
         is_case = np.arange(2) != non_case
+        other = mend.format(name=name, level=levels[non_case])
+        note(f"By its label, {show(levels[1 - non_case])} is the case. If it is {show(levels[non_case])}, {other}.")
     else:  # numeric codes such as 1/2 run either way, whatever order they were sorted into
         raise AttribriskError(_unclear(name, levels, mend))
     cases = [level for level, counts in zip(levels, is_case, strict=True) if counts]

@@ -77,7 +77,7 @@ def in_order(values: Any) -> Any:
             if values.axes[axis].name is not None:
                 warn(f"The table was read by position, with {reading}. {_MEND}")
     if 0 in absent:
-        _check_rows(values, were_swapped=absent[0] == 0)
+        _check_rows(values, by_labels=absent[0] == 0 or (is_sorted and not puts_in_order(values.index[1])))
     return values
 
 
@@ -91,15 +91,15 @@ def _denied(first: object, second: object) -> int | None:
     return _only([is_denial(first) or negates(first, second), is_denial(second) or negates(second, first)])
 
 
-def _check_rows(values: pd.DataFrame, were_swapped: bool) -> None:
+def _check_rows(values: pd.DataFrame, by_labels: bool) -> None:
     """A row such as "Not vaccinated" or "Never vaped" may be the exposed or the unexposed. The risks show which."""
     exposed, unexposed = values.index
-    if not (is_denial(exposed) or (were_swapped and word_of(unexposed) not in NON_CASES)):
+    if not (is_denial(exposed) or (by_labels and word_of(unexposed) not in NON_CASES)):
         return
     counts = values.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
     if reference.advantages(counts[None], 1)[0] > reference_level.clearly():
         warn(
-            f"{show(exposed)} was taken as the exposed, by {'the labels' if were_swapped else 'position'}, and has "
+            f"{show(exposed)} was taken as the exposed, by {'the labels' if by_labels else 'position'}, and has "
             f"the lower risk. To say which row is the exposed, pass .to_numpy() of a table with that row first."
         )
 

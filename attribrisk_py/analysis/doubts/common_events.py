@@ -27,9 +27,11 @@ def check_hazard(study: Study, follow_up: FollowUp) -> None:
 
 def check_rate(study: Study) -> None:
     """For a Poisson model of subjects who have at most one event in their time at risk."""
-    if study.offset is None or not np.ptp(study.offset) or study.y.max() > 1 or study.sampling.is_aggregated:
+    if study.offset is None or study.y.max() > 1 or study.sampling.is_aggregated:
         return
-    if (share := study.sampling.weight @ study.y / _subjects_followed(study)) > _RARE:
+    weight, size = study.sampling.weight, _subjects_followed(study)
+    is_time_equal = not np.ptp(study.offset) and np.isclose(size, weight.sum())  # then the rate is a risk
+    if (share := weight @ study.y / size) > _RARE and not is_time_equal:
         warn(
             f"There are {100 * share:.0f} events for every 100 subjects. With an offset the estimate is a share of the "
             "rate, and with events so common it differs from the share of the risk. For that, fit Surv(time, event) "

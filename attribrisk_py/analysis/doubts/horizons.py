@@ -160,14 +160,13 @@ def _check_entry_at_the_event(study: Study) -> None:
     entry = first_entry(study)
     followed = last_exit(study) - entry
     is_late = is_case & (entry > entry[~is_case].max())
-    moment = 0.1 * np.median(followed[~is_case])
-    is_brief = is_case & (entry > entry.min()) & (followed <= moment)
-    expected = is_case.sum() * np.minimum(followed, moment).sum() / followed.sum()
-    is_crowded = is_brief.sum() >= max(FEW, 0.3 * is_case.sum(), 3 * expected)
+    moments = np.median(followed[~is_case]) * np.array([0.002, 0.01, 0.03, 0.1])
     if is_late.sum() >= max(FEW, 0.2 * is_case.sum()) and _non_cases_stop_short(entry, is_case, is_late):
         found, evidence = is_late, "and later than any other subject"
-    elif is_crowded and _early_events_stop_short(followed, is_case, is_brief):
-        found, evidence = is_brief, f"where {expected:,.0f} would at a constant rate"
+    elif crowded := [moment for moment in moments if _events_crowd(followed, is_case, moment)]:
+        found, evidence = is_case & (followed <= crowded[0]), "far sooner than a steady rate would give"
+        if np.mean(entry[found] > entry.min()) < 0.5:  # they entered with everyone else
+            return
     else:
         return
     warn(
@@ -185,11 +184,13 @@ def _non_cases_stop_short(entry: Floats, is_case: Mask, is_late: Mask) -> bool:
     return bool(special.bdtrc(np.sum(~last) - 1, len(last), 0.2) < 0.01)
 
 
-def _early_events_stop_short(followed: Floats, is_case: Mask, is_brief: Mask) -> bool:
-    """Whether few events follow the brief ones. Offsets that are fixed or even end at twice their median."""
-    edge = 2.5 * np.median(followed[is_brief])
-    within, and_after = (np.sum(is_case & (followed <= end)) for end in (edge, 3 * edge))
-    return bool(special.bdtr(and_after - within, and_after, 0.15) < 0.05)
+def _events_crowd(followed: Floats, is_case: Mask, moment: float) -> bool:
+    """Whether many events come within a moment of entry, and few in the four moments after."""
+    within, and_after = (int(np.sum(is_case & (followed <= end))) for end in (moment, 5 * moment))
+    at_a_steady_rate = is_case.sum() * np.minimum(followed, moment).sum() / followed.sum()
+    if within < max(FEW, 0.3 * is_case.sum(), 2.5 * at_a_steady_rate):
+        return False
+    return bool(special.bdtr(and_after - within, and_after, 0.25) < 0.005)
 
 
 def _check_first_events(study: Study) -> None:

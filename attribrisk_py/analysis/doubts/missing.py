@@ -1,6 +1,7 @@
 """Missing values that are not accidents: a blank that means "no event", or a question that some were never asked."""
 
 import re
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
@@ -13,12 +14,15 @@ from attribrisk_py.study.losses import BEYOND_CHANCE, ON_PURPOSE, Losses, check_
 from attribrisk_py.study.study import Study
 
 _SAMPLE = 5000  # rows
+_NAME_OF_AN_EVENT = re.compile("death|died|dead|deceased|mort|event", re.IGNORECASE)
 _NAMES_A_VALUE = re.compile(r"==|%in%|\bin\b|\.isin\(|\.str\.")
 
 
 def check(study: Study, losses: Losses) -> None:
     are_subjects = not study.is_grouped and not study.sampling.is_aggregated
-    if not _doubt_outcome(study, losses) and are_subjects:
+    if _doubt_outcome(study, losses):
+        return
+    if are_subjects:
         check_balance(losses, _case_values(study, losses), study.sampling.design.by_outcome)
     _check_lost_levels(study, losses)
 
@@ -63,6 +67,10 @@ def _evidence_of_no_event(study: Study, losses: Losses, blank: Mask) -> str:
     event = study.formula.response.parts[-1]
     if losses.exit is not None and _excess_rank(losses.exit, blank) > BEYOND_CHANCE:
         return "they were followed for longer than the others"
+    label, value = _mark(study, losses, blank) or (None, None)
+    marked = "" if label is None else f"they are those with {label} = {show(value)}"
+    if marked and _says_no_event(label, value):
+        return marked
     if len(event.columns) > 1 or not (event.relabels is not None or _NAMES_A_VALUE.search(event.text)):
         return ""
     levels = study.columns[event.columns[0]].unique().tolist()
@@ -70,8 +78,8 @@ def _evidence_of_no_event(study: Study, losses: Losses, blank: Mask) -> str:
     if not 2 < len(levels) <= 200 or any(labels.is_denial(each) or events.reads_as_censoring(each) for each in levels):
         return ""
     is_timed = study.follow_up is not None
-    if (is_timed or event.relabels is None) and (mark := _mark(study, losses, blank)):
-        return f"they are those with {mark}"
+    if marked and (is_timed or event.relabels is None):
+        return marked
     if is_timed and blank.mean() > 0.15:
         return f"their time is known, and no value of {show(event.columns[0])} says that there was no event"
     return ""
@@ -85,8 +93,8 @@ def _excess_rank(times: pd.Series, some: Mask) -> float:
     return float((ranks[some & known].mean() - ranks[known].mean()) / np.sqrt(others * (known.sum() + 1) / (12 * own)))
 
 
-def _mark(study: Study, losses: Losses, blank: Mask) -> str:
-    """The value of another column that just these rows have, such as died = 0."""
+def _mark(study: Study, losses: Losses, blank: Mask) -> tuple[Hashable, object] | None:
+    """Another column, and the value that just these rows have, such as died = 0."""
     sample = slice(None, None, len(blank) // _SAMPLE + 1)
     rows, blank = study.data.iloc[losses.rows[sample], :200], blank[sample]
     for label, column in rows.items():
@@ -96,14 +104,20 @@ def _mark(study: Study, losses: Losses, blank: Mask) -> str:
         has_it = codes == np.bincount(codes[blank], minlength=1).argmax()
         value = column.iloc[int(has_it.argmax())]
         if np.sum(has_it != blank) <= 0.1 * blank.sum() and pd.notna(value):
-            return f"{label} = {show(value)}"
-    return ""
+            return label, value
+    return None
+
+
+def _says_no_event(label: Hashable, value: object) -> bool:
+    if labels.is_denial(value) and _NAME_OF_AN_EVENT.search(str(label)):
+        return True
+    return labels.word_of(value).startswith(("alive", "censored", "assumed alive", "surviv"))
 
 
 def _check_lost_levels(study: Study, losses: Losses) -> None:
     """A question that is asked only of the exposed leaves the others with a missing value, and out of the analysis."""
-    for variable in study.variables:
-        label = variable.expression.relabels
+    event = study.formula.response.parts[-1].columns if study.follow_up is not None else ()
+    for label in dict.fromkeys([*(variable.expression.relabels for variable in study.variables), *event]):
         if label not in study.data.columns or len(study.columns[label].iloc[:200].unique()) > 10:
             continue
         codes, levels = pd.factorize(study.data[label])

@@ -4,6 +4,7 @@ Many columns predict a count. What marks person-time is that events are in propo
 had their say. So each check fits those terms again to a sample of the rows, with the candidate in rival roles.
 """
 
+import re
 from collections.abc import Hashable
 from functools import cached_property
 from typing import NamedTuple
@@ -22,6 +23,9 @@ from attribrisk_py.study.study import Study
 
 _MOST_ROWS, _MOST_CELLS, _MOST_FITTED = 20_000, 400_000, 3
 _CLEARLY_BETTER = 2.0  # in log-likelihood, for rivals that are not nested
+_NAME_OF_A_TIME = re.compile(
+    r"t|py|fu|((person|follow.?up|fu|p).?)?(time|years|yrs|months|weeks|days)(.?at.?risk)?|follow.?up", re.IGNORECASE
+)
 
 
 def check(study: Study, layout: Layout) -> None:
@@ -120,11 +124,16 @@ def _check_no_offset(study: Study, layout: Layout, rows: Ints) -> None:
 
 
 def _unused_person_time(study: Study, layout: Layout, rows: Ints) -> Hashable | None:
-    """A column that fits better as an offset than as an ordinary term, and about as well as with a curved effect."""
+    """A column that fits better as an offset than as an ordinary term, and about as well as with a curved effect.
+
+    If it is named like a time, it is enough that the events rise with it.
+    """
     counts = _Counts(study, layout, rows, study.sampling.subjects[rows])
     amounts = dict(rates.unused_amounts(study, rows))
     scores = {label: counts.score(np.log(values)) for label, values in amounts.items()}
     for label in sorted(scores, key=scores.__getitem__, reverse=True)[:_MOST_FITTED]:
+        if _NAME_OF_A_TIME.fullmatch(str(label)) and scores[label] > 2:
+            return label
         values = amounts[label] / amounts[label].mean()
         logs = np.log(values)
         if dispersion := counts.dispersion_if_proportional(logs):

@@ -64,12 +64,21 @@ def warn_of_missing_log(offset: Variable) -> None:
     )
 
 
+def _are_no_logs(values: Floats, study: Study) -> bool:
+    """They are too large, or the events' values crowd towards 0 and never reach it. Logs would go on below it."""
+    if values.max() > LARGEST_LOG:
+        return True
+    of_events = values[study.y > 0]
+    is_open = study.y.max() <= 1 and len(np.unique(of_events)) >= 30 and of_events.min() > 0
+    return bool(is_open and np.quantile(of_events, 0.1) < 0.2 * np.median(of_events))
+
+
 def _check_logged(offset: Variable, study: Study) -> None:
     if not offset.expression.is_literal and re.search(r"log(10|2)\(", offset.name):
         warn(
             f"offset({offset.name}) is added to a natural log. For person-time use log(). Otherwise put it inside I()."
         )
-    if offset.values.max() > LARGEST_LOG and could_be_time(offset, study):
+    if _are_no_logs(offset.values, study) and could_be_time(offset, study):
         warn_of_missing_log(offset)
 
 
@@ -86,7 +95,7 @@ def _check_status_code(study: Study) -> None:
     # How many a Poisson tail would put at the next value
     beyond = frequency[-1] ** 2 / frequency[-2] * values[-1] / (values[-1] + 1)
     is_bounded = beyond > 7 or (values[0] > 0 and frequency[0] >= 10)
-    if has_gap or (is_bounded and _ignores_the_time(study)):
+    if has_gap or (is_bounded and (_piles_up(frequency) or _ignores_the_time(study))):
         name = study.formula.response.text
         choices = " or ".join(f"I({name} == {value:g})" for value in values[values > 0])
         warn(
@@ -94,6 +103,13 @@ def _check_status_code(study: Study) -> None:
             f"like status codes. If so, say which is the event: {choices}. If they are counts, pass "
             "aggregated=False."
         )
+
+
+def _piles_up(frequency: Floats) -> bool:
+    """Whether the last value is far more common than a ceiling on the falling counts before it could make it."""
+    if len(frequency) < 3 or (fall := (frequency[-2] + 2 * np.sqrt(frequency[-2])) / frequency[-3]) >= 1:
+        return False
+    return bool(frequency[-1] > 10 + 3 * frequency[-2] * fall / (1 - fall))
 
 
 def _ignores_the_time(study: Study) -> bool:

@@ -37,9 +37,11 @@ def check_followed(study: Study, sizes: Floats, start: float, first_end: float, 
         causes.append(f"Nobody is at risk at any time {when} in {how_many(is_unseen)}: {each}.")
         mends.append("choose another window")
     condition = _condition_without(study, np.flatnonzero(is_short | is_unseen))
-    leave_out = f"subset={condition!r} (joined by 'and' to any subset that you have)" if condition else "subset="
+    how = (
+        f"subset={condition!r} (joined by 'and' to any subset that you have)" if condition else "a condition in subset="
+    )
     raise AttribriskError(
-        f"{' '.join(causes)} The data say nothing about the risk there. Leave those subjects out with {leave_out}, "
+        f"{' '.join(causes)} The data say nothing about the risk there. Leave those subjects out with {how}, "
         f"or {', or '.join(mends)}."
     )
 
@@ -52,13 +54,19 @@ def _condition_without(study: Study, strata: Ints) -> str:
     stratum = follow_up_of(study).stratum
     rows = first_rows(stratum, stratum.max() + 1)[strata]
     names = [_quoted(str(label)) for label in labels]
-    values = [study.columns[label].iloc[rows].tolist() for label in labels]
-    if not all(isinstance(value, str | Real) for each in values for value in each):
-        return ""
+    keys, values = [], []
+    for name, label in zip(names, labels, strict=True):
+        found = study.data[label].iloc[study.rows[rows]]
+        if all(isinstance(value, str | Real) for value in found.tolist()):
+            keys.append(name)
+            values.append(found.tolist())
+        else:  # such as dates, or the bands of pd.cut()
+            keys.append(f"{name}.astype('str')")
+            values.append(study.data[label].astype(str).iloc[study.rows[rows]].tolist())
     if len(labels) == 1:
-        parts = [f"{names[0]} not in {values[0]!r}"]
+        parts = [f"{keys[0]} not in {values[0]!r}"]
     else:
-        tests = [[f"{name} == {value!r}" for value in each] for name, each in zip(names, values, strict=True)]
+        tests = [[f"{key} == {value!r}" for value in each] for key, each in zip(keys, values, strict=True)]
         parts = [f"not ({' and '.join(each)})" for each in zip(*tests, strict=True)]
     parts += [f"{name}.notna()" for name, label in zip(names, labels, strict=True) if study.data[label].hasnans]
     return " and ".join(parts)
