@@ -34,7 +34,8 @@ def _evidence(analysis: Analysis, position: int, levels: list[object]) -> str:
     variable = analysis.study.variables[position]
     source = analysis.study.columns[variable.expression.relabels] if variable.expression.relabels else None
     is_ordered = source is None or (dtypes.is_categorical(source) and source.cat.ordered)
-    is_sorted = variable.order == "sorting" or (not is_ordered and reference_level.is_alphabetical(levels))
+    is_text = variable.order == "sorting"
+    is_sorted = is_text or (not is_ordered and reference_level.is_alphabetical(levels))
 
     def advantages() -> Floats:
         is_moot = not labels.denials(levels) and _is_lowest(analysis, position)
@@ -42,7 +43,9 @@ def _evidence(analysis: Analysis, position: int, levels: list[object]) -> str:
             return np.zeros(len(levels))
         return _advantages(analysis, position)
 
-    return reference_level.evidence_against(levels, variable.reference(), is_sorted=is_sorted, advantages=advantages)
+    return reference_level.evidence_against(
+        levels, variable.reference(), is_text=is_text, is_sorted=is_sorted, advantages=advantages
+    )
 
 
 def _is_lowest(analysis: Analysis, position: int) -> bool:

@@ -29,9 +29,12 @@ def is_alphabetical(levels: list[object]) -> bool:
 
 
 def evidence_against(
-    levels: Sequence[object], reference: int, *, is_sorted: bool, advantages: Callable[[], Floats]
+    levels: Sequence[object], reference: int, *, is_text: bool, is_sorted: bool, advantages: Callable[[], Floats]
 ) -> str:
-    """Why the reference may be the wrong level, or nothing. `is_sorted` means that the levels' order says nothing."""
+    """Why the reference may be the wrong level, or nothing.
+
+    `is_text` means that the column has no order of its own, and `is_sorted` that its order may say nothing.
+    """
     for i, level in enumerate(levels):
         if labels.word_of(level) in _NEVER_AN_EXPOSURE:
             return "" if i == reference else f"{show(level)} reads as unexposed"
@@ -46,7 +49,8 @@ def evidence_against(
 
     advantage = advantages()
     if unexposed is not None:
-        is_presumed = _is_usual(levels, unexposed) and (is_sorted or len(levels) == 2)
+        is_usual = _is_usual(levels, unexposed) if is_text else _is_no_or_never(levels, unexposed)
+        is_presumed = is_usual and (is_sorted or len(levels) == 2)
         # Then only a higher risk, as with no seat belt, shows that "none" is the exposure.
         if advantage[unexposed] > (-_LIKELY if is_presumed else clearly()):
             lower = " and has a lower risk" if advantage[unexposed] > 0 else ""
@@ -70,10 +74,14 @@ def evidence_against_label(levels: Sequence[object], reference: int, advantages:
 
 
 def _is_usual(levels: Sequence[object], position: int) -> bool:
-    """Whether a level is named as the unexposed usually are: "No", "None", "Never ...", or "Non-X" beside "X"."""
+    """Whether a level is named as the unexposed usually are, which includes "Non-X" and "Not X" beside "X"."""
+    return _is_no_or_never(levels, position) or any(labels.negates(levels[position], other) for other in levels)
+
+
+def _is_no_or_never(levels: Sequence[object], position: int) -> bool:
     level = levels[position]
     return (
         labels.is_plain_denial(level)
         or labels.word_of(level).startswith("never")
-        or any(labels.negates(level, other) for other in levels)
+        or any(labels.negates(level, other, "no") for other in levels)
     )

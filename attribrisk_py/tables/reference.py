@@ -30,7 +30,7 @@ def find(values: pd.Series, levels: list[Any], named: Any, counts: Floats) -> in
         origin = "its code" if is_categorical else "sorting"
         is_sorted = not is_categorical or (not values.cat.ordered and reference_level.is_alphabetical(levels))
         evidence = reference_level.evidence_against(
-            levels, 0, is_sorted=is_sorted, advantages=lambda: advantages(counts, 0)
+            levels, 0, is_text=not is_categorical, is_sorted=is_sorted, advantages=lambda: advantages(counts, 0)
         )
     if evidence:
         warn(

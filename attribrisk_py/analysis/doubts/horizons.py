@@ -190,7 +190,7 @@ def _events_crowd(followed: Floats, is_case: Mask, moment: float) -> bool:
     at_a_steady_rate = is_case.sum() * np.minimum(followed, moment).sum() / followed.sum()
     if within < max(FEW, 0.3 * is_case.sum(), 2.5 * at_a_steady_rate):
         return False
-    return bool(special.bdtr(and_after - within, and_after, 0.25) < 0.005)
+    return bool(special.bdtr(and_after - within, and_after, 0.2) < 0.01)
 
 
 def _check_first_events(study: Study) -> None:
