@@ -18,7 +18,10 @@ MODELS = {
     "cohort": (TERMS + " + e:x", {"design": "cohort"}),
     "matched": (TERMS + " + strata(set)", {}),
     "large sets": (TERMS + " + strata(stratum)", {}),
-    "poisson": (TERMS + " + offset(log(years))", {"design": "cohort", "family": "poisson"}),
+    "poisson": (
+        TERMS + " + offset(log(years))",
+        {"design": "cohort", "family": "poisson", "estimator": "greenland-drescher"},
+    ),
     "prevalence": (TERMS, {"prevalence": 0.1}),
     "matched prevalence": (TERMS + " + strata(set)", {"prevalence": 0.1}),
     "weights": (TERMS, {"design": "cohort", "weights": "w", "cluster": "set"}),
@@ -79,7 +82,7 @@ def test_counts_equal_expanded_rows(simulate, seed, term, options):
 
 @given(SEEDS, st.sampled_from(list(MODELS)), st.sampled_from(["delta", "jackknife"]))
 def test_a_target_equal_to_the_data_gives_zero(simulate, seed, model, varmethod):
-    data = simulate(seed)
+    data = simulate(seed, 1200)  # enough large sets for the jackknife
     assert figures(data, model, data[["e", "g", "x"]], varmethod=varmethod) == approx((0, 0), abs=1e-14)
 
 

@@ -22,7 +22,10 @@ STUDIES = {
     "cross-sectional": (TERMS + " + e:z", {"design": "cross-sectional"}),
     "clusters": (TERMS, {"design": "cohort", "cluster": "set"}),
     "survey": (TERMS, {"design": "cross-sectional", "survey": ar.Survey(weights="w", strata="stratum", psu="set")}),
-    "rates": (TERMS + " + offset(log(years))", {"design": "cohort", "family": "poisson"}),
+    "rates": (
+        TERMS + " + offset(log(years))",
+        {"design": "cohort", "family": "poisson", "estimator": "greenland-drescher"},
+    ),
     "additive": (TERMS, {"family": "additive"}),
     "additive matched": (TERMS + " + strata(set)", {"family": "additive"}),
 }
