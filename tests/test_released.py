@@ -91,7 +91,8 @@ def test_new_pickles_name_only_public_paths():
     for stream in (whole, *inner):
         Reader(io.BytesIO(stream)).load()
     ours = {(module, name) for module, name in named if module.startswith("attribrisk_py")}
-    assert len(inner) >= sum(isinstance(thing, ar.Result) for thing in things.values())
+    with_a_call = [name for name, thing in things.items() if isinstance(thing, ar.Result) or name.endswith("fit")]
+    assert len(inner) == len(with_a_call)
     assert ours <= {("attribrisk_py", name) for name in [*ar.__all__, "_new"]}
 
 
