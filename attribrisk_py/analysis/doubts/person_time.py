@@ -23,6 +23,7 @@ from attribrisk_py.study.study import Study
 
 _MOST_ROWS, _MOST_CELLS, _MOST_FITTED = 20_000, 400_000, 3
 _CLEARLY_BETTER = 2.0  # in log-likelihood, for rivals that are not nested
+_BEATS_A_TERM, _AS_GOOD_AS_A_CURVE = 4.0, 1.5  # the same for an unused column, which may merely follow from the count
 _NAME_OF_A_TIME = re.compile(
     r"t|py|fu|((person|follow.?up|fu|p).?)?(time|years|yrs|months|weeks|days)(.?at.?risk)?|follow.?up", re.IGNORECASE
 )
@@ -97,7 +98,7 @@ class _Counts:
             return None
         dispersion = float(max(pearson, squares @ rest**2 / information, 1))
         se = np.sqrt(dispersion / information)
-        return dispersion if free.last - 2 * se > 0.5 and abs(free.last - 1) < 0.1 + 2 * se else None
+        return dispersion if free.last - 3 * se > 0.5 and abs(free.last - 1) < 0.1 + 2 * se else None
 
     def _beyond_the_terms(self, values: Floats, mean: Floats) -> Floats:
         return values - self.x @ self._regress(self.x, values, mean)
@@ -137,9 +138,9 @@ def _unused_person_time(study: Study, layout: Layout, rows: Ints) -> Hashable | 
         values = amounts[label] / amounts[label].mean()
         logs = np.log(values)
         if dispersion := counts.dispersion_if_proportional(logs):
-            as_offset, margin = counts.fit(offset=logs).loglike, _CLEARLY_BETTER * dispersion
+            as_offset = counts.fit(offset=logs).loglike
             as_term, bent = counts.fit(term=values).loglike, counts.fit(offset=logs, term=logs**2).loglike
-            if as_term + margin < as_offset and bent - margin < as_offset:
+            if as_offset - as_term > _BEATS_A_TERM * dispersion and bent - as_offset < _AS_GOOD_AS_A_CURVE * dispersion:
                 return label
     return None
 
