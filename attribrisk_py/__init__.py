@@ -10,10 +10,6 @@ from attribrisk_py.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from attribrisk_py import datasets as datasets
-    from attribrisk_py.analysis.windows import from_entry as from_entry
-    from attribrisk_py.entry.api import attribrisk as attribrisk
-    from attribrisk_py.entry.result import Result as Result
-    from attribrisk_py.entry.statsmodels_input import from_fit as from_fit
     from attribrisk_py.errors import AttribriskError as AttribriskError
     from attribrisk_py.errors import AttribriskWarning as AttribriskWarning
     from attribrisk_py.estimates.estimate import Estimate as Estimate
@@ -21,10 +17,14 @@ if TYPE_CHECKING:
     from attribrisk_py.estimates.pooling import pool as pool
     from attribrisk_py.estimates.summary import Summary as Summary
     from attribrisk_py.files import read_table as read_table
-    from attribrisk_py.published.formulas import levin as levin
-    from attribrisk_py.published.formulas import miettinen as miettinen
+    from attribrisk_py.published.levin_miettinen import levin as levin
+    from attribrisk_py.published.levin_miettinen import miettinen as miettinen
     from attribrisk_py.published.result import Burden as Burden
     from attribrisk_py.published.result import burden as burden
+    from attribrisk_py.regression.api import attribrisk as attribrisk
+    from attribrisk_py.regression.result import Result as Result
+    from attribrisk_py.regression.statsmodels.from_fit import from_fit as from_fit
+    from attribrisk_py.regression.windows import from_entry as from_entry
     from attribrisk_py.study.survey import Survey as Survey
     from attribrisk_py.tables.homogeneity import Homogeneity as Homogeneity
     from attribrisk_py.tables.levels import ExposureLevels as ExposureLevels
@@ -48,8 +48,8 @@ if TYPE_CHECKING:
 
 # Each name is imported on first use, so that `attribrisk --help` does not wait for pandas.
 _MODULES = {
-    "entry.api": ["attribrisk"],
-    "analysis.windows": ["from_entry"],
+    "regression.api": ["attribrisk"],
+    "regression.windows": ["from_entry"],
     "errors": ["AttribriskError", "AttribriskWarning"],
     "estimates.summary": ["Summary"],
     "tables.homogeneity": ["Homogeneity"],
@@ -57,9 +57,9 @@ _MODULES = {
     "estimates.estimate": ["Estimate"],
     "estimates.estimates": ["Estimates"],
     "estimates.pooling": ["pool"],
-    "entry.result": ["Result"],
-    "entry.statsmodels_input": ["from_fit"],
-    "published.formulas": ["levin", "miettinen"],
+    "regression.result": ["Result"],
+    "regression.statsmodels.from_fit": ["from_fit"],
+    "published.levin_miettinen": ["levin", "miettinen"],
     "published.result": ["Burden", "burden"],
     "study.survey": ["Survey"],
     "tables.levels": ["ExposureLevels"],
@@ -74,7 +74,7 @@ _HOME = {name: module for module, names in _MODULES.items() for name in names}
 
 __all__ = ["datasets", *_HOME]
 # Pickles name these too, so they must stay.
-_HOME |= {"_new": "pickles", "_fit_without_data": "entry.statsmodels_output"}
+_HOME |= {"_new": "pickles", "_fit_without_data": "regression.statsmodels.to_results"}
 
 
 def __dir__() -> list[str]:

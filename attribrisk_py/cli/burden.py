@@ -64,7 +64,7 @@ def burden(files: tuple[str, ...], template: str | None, **given: Any) -> None:
     """
     if len(files) > 3 or bool(files) == bool(template):
         raise click.UsageError("Give a WORKBOOK, or the files PREVALENCE RISKS [CASES], or --template FILE alone.")
-    from attribrisk_py.published import workbook
+    from attribrisk_py.published.inputs import workbook
 
     if template:
         workbook.write_template(template)
@@ -97,12 +97,12 @@ def _baseline(given: dict[str, Any], levels: Any) -> dict[str, Any] | None:
 
 
 def _shares(items: Iterable[str], flag: str, example: str) -> dict[str, float]:
-    from attribrisk_py.published import cells
+    from attribrisk_py.published.inputs import typed_numbers
 
     shares = {}
     for item in items:
         label, _, text = map(str.strip, item.rpartition("="))
-        if not label or label in shares or not (share := cells.number(text, "share")) >= 0:
+        if not label or label in shares or not (share := typed_numbers.number(text, "share")) >= 0:
             raise ar.AttribriskError(f"{flag} takes one share for each name, as in {example}, not {item!r}.")
         shares[label] = share
     return shares

@@ -9,12 +9,12 @@ import numpy as np
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns.patterns import Patterns
 from attribrisk_py.errors import AttribriskError
+from attribrisk_py.estimators.formulas import Bruzzi, Estimator
 from attribrisk_py.families.family import Family
 from attribrisk_py.formula.matrix import Coding
 from attribrisk_py.formula.parse import Formula
 from attribrisk_py.models.arrangement import Arrangement, design_rows, rough_size, weigh
 from attribrisk_py.models.partial import PartialLikelihood
-from attribrisk_py.questions.estimators import Bruzzi, Estimator
 from attribrisk_py.study import follow_up
 from attribrisk_py.study.rows import Evaluated, Observed, Source
 from attribrisk_py.study.sampling import Design
@@ -68,5 +68,5 @@ class Cox(Family):
         return f"Cox model {cite('Cox')}, handling ties by {self.ties.title()}'s method"
 
     def estimator(self, study: Study, asked: str | None) -> Estimator:
-        """With no horizon. With one, the risks come from `questions/horizon.py`."""
+        """With no horizon. With one, the risks come from `estimators/horizon.py`."""
         return Bruzzi()

@@ -7,6 +7,7 @@ import pandas as pd
 
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.errors import AttribriskError
+from attribrisk_py.estimators.formulas import Bruzzi, Estimator, StandardisedMean
 from attribrisk_py.formula.expression import Expression
 from attribrisk_py.formula.matrix import Coding
 from attribrisk_py.formula.parse import Formula
@@ -14,7 +15,6 @@ from attribrisk_py.models.arrangement import Arrangement, independent
 from attribrisk_py.models.likelihood import Independent
 from attribrisk_py.models.model import Model
 from attribrisk_py.models.predictors import Linear
-from attribrisk_py.questions.estimators import Bruzzi, Estimator, StandardisedMean
 from attribrisk_py.study.response import binary_outcome, grouped_counts
 from attribrisk_py.study.rows import Evaluated, Observed, Source, by_outcome
 from attribrisk_py.study.sampling import Design

@@ -7,12 +7,12 @@ from scipy import special
 
 from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.errors import AttribriskError, note, warn
+from attribrisk_py.estimators.formulas import Bruzzi, Estimator, FittedCases, StandardisedRisk
 from attribrisk_py.families.family import Family
 from attribrisk_py.formula.matrix import Coding
 from attribrisk_py.models.algebra import Jacobian, expit, row_sums, softplus
 from attribrisk_py.models.arrangement import Arrangement, matched
 from attribrisk_py.models.likelihood import NEGLIGIBLE, Evidence, Independent
-from attribrisk_py.questions.estimators import Bruzzi, Estimator, FittedCases, StandardisedRisk
 from attribrisk_py.study.sampling import Design
 from attribrisk_py.study.study import Study
 

@@ -10,9 +10,10 @@ import pandas as pd
 
 from attribrisk_py import arguments
 from attribrisk_py.errors import AttribriskError, show
-from attribrisk_py.files import arrow, named_dates, r_frames, readstat, text, workbook
+from attribrisk_py.files.formats import arrow, r_frames, readstat, text, workbook
 from attribrisk_py.files.request import Request
 from attribrisk_py.files.source import open_source
+from attribrisk_py.files.values import named_dates
 from attribrisk_py.progress import showing_progress
 
 _READERS = {"text": text, "workbook": workbook, "r": r_frames, "parquet": arrow, "feather": arrow}

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from attribrisk_py.columns import table
+from attribrisk_py.columns import user_data
 from attribrisk_py.errors import AttribriskError, did_you_mean, listing, show
 from attribrisk_py.formula.functions import FUNCTIONS
 
@@ -34,7 +34,7 @@ class Scope:
     def use_column(self, name: str) -> Hashable:
         label = self._labels.get(name, name)
         if label not in self.columns:
-            self.columns[label] = table.column(self.data, label, "The formula")
+            self.columns[label] = user_data.column(self.data, label, "The formula")
         return label
 
     def use_vector(self, name: str) -> Hashable | None:
@@ -44,7 +44,7 @@ class Scope:
             return None
         if len(value) != len(self.data):
             return None
-        self.columns[name] = self.borrowed[name] = table.aligned(self.data, value, show(name))
+        self.columns[name] = self.borrowed[name] = user_data.aligned(self.data, value, show(name))
         return name
 
     def knows(self, name: str) -> bool:

@@ -9,16 +9,16 @@ from scipy import sparse
 
 from attribrisk_py import arguments, limits
 from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.columns import dtypes, table
+from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.errors import AttribriskError, as_text, listing, note, show, warn
-from attribrisk_py.published import changes
-from attribrisk_py.published.changes import Change
-from attribrisk_py.published.exposure import side_by_side
-from attribrisk_py.published.groups import Groups, Moves
-from attribrisk_py.published.model import Batch, Model
-from attribrisk_py.published.spreads import legendre
-from attribrisk_py.published.table import column_name
+from attribrisk_py.published.assessment import Batch, Model
+from attribrisk_py.published.compute import changes
+from attribrisk_py.published.compute.changes import Change
+from attribrisk_py.published.compute.distributions import legendre
+from attribrisk_py.published.compute.exposure import side_by_side
+from attribrisk_py.published.compute.groups import Groups, Moves
+from attribrisk_py.published.inputs.input_table import column_name
 
 _MOST_ANSWERS = 10 * limits.SUBGROUPS  # their covariance takes 200 MB
 _FEWEST_NODES = 10
@@ -202,7 +202,7 @@ def _subgroups(model: Model, column: Any, answers_each: int) -> tuple[str, list[
     if isinstance(names, list | tuple) and names and all(column_name(name) in cases.others for name in names):
         each = [cases.in_order(column_name(name)) for name in names]
     else:
-        labels = table.per_row_labels(cases.frame[cases.others], column, "by()")
+        labels = user_data.per_row_labels(cases.frame[cases.others], column, "by()")
         names, each = [x.name or "subgroup" for x in labels], [dtypes.as_levels(dtypes.plain(x)) for x in labels]
     name, codes = ", ".join(map(str, names)), np.array([levels.codes for levels in each])
     if not (known := codes.min(axis=0) >= 0).all():

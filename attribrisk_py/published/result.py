@@ -21,11 +21,12 @@ from attribrisk_py.estimates.intervals import Draws
 from attribrisk_py.estimates.provenance import Provenance
 from attribrisk_py.estimates.summary import Summary
 from attribrisk_py.pickles import public
-from attribrisk_py.published import description, questions, reporting
-from attribrisk_py.published.changes import Change
-from attribrisk_py.published.exposure import side_by_side
-from attribrisk_py.published.model import CORRELATION, Batch, Call, Effort, Model
-from attribrisk_py.published.table import own_copy
+from attribrisk_py.published import questions
+from attribrisk_py.published.assessment import CORRELATION, Batch, Call, Effort, Model
+from attribrisk_py.published.compute.changes import Change
+from attribrisk_py.published.compute.exposure import side_by_side
+from attribrisk_py.published.inputs.input_table import own_copy
+from attribrisk_py.published.writeup import description, reporting
 from attribrisk_py.reports import saving
 from attribrisk_py.targets import rules
 

@@ -15,8 +15,8 @@ from attribrisk_py import limits
 from attribrisk_py.errors import AttribriskError, warn
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.plots import forest_size
+from attribrisk_py.reports.citations import Citations
 from attribrisk_py.reports.formatting import SUBTOTAL, percent
-from attribrisk_py.reports.references import Citations
 from attribrisk_py.version import __version__
 
 _SHARES = "Each exposure's average share. The shares sum to the joint attributable risk."

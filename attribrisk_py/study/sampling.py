@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.columns import dtypes, table
+from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.columns.patterns import distinct, first_rows, varies_within
 from attribrisk_py.errors import AttribriskError, listing, note, warn
 from attribrisk_py.formula.variables import Variable
@@ -110,7 +110,7 @@ def row_weights(design: Design, data: pd.DataFrame) -> tuple[Floats, str | None]
     if design.survey is not None:
         weight = survey_weights(design.survey, data)
     elif design.weights is not None:
-        values = table.per_row(data, design.weights, "weights")
+        values = user_data.per_row(data, design.weights, "weights")
         weight = dtypes.as_numbers(values, values.name or "weights")
     else:
         return np.ones(len(data)), None

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Mask
-from attribrisk_py.columns import dtypes, table
+from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.errors import AttribriskError, did_you_mean, listing, show, warn
 from attribrisk_py.study import dated_conditions
 
@@ -30,7 +30,7 @@ def subset_mask(data: pd.DataFrame, subset: Any, variables: Mapping[str, Any]) -
             raise AttribriskError(
                 f"subset={show(condition)} is not a condition on the rows. To compare, write ==, not =."
             )
-    values = dtypes.plain(table.aligned(data, subset, "subset"))
+    values = dtypes.plain(user_data.aligned(data, subset, "subset"))
     if not dtypes.is_truth(values):
         raise AttribriskError("subset must be True or False for each row, or a condition such as 'age >= 50'.")
     mask = values.to_numpy(dtype=bool, na_value=False)

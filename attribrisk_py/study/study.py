@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.columns import dtypes, table
+from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.columns.patterns import distinct, varies_within
 from attribrisk_py.errors import AttribriskError, show
 from attribrisk_py.formula.expression import Columns
@@ -52,7 +52,7 @@ class Study:
 def prepare(source: Source, formula: Formula, design: Design, outcome: Reading) -> Study:
     """Select the rows, evaluate the formula on them and find the sampling units."""
     weights, kind = row_weights(design, source.data)
-    groupings = {role: table.per_row_labels(source.data, given, role) for role, given in design.groupings.items()}
+    groupings = {role: user_data.per_row_labels(source.data, given, role) for role, given in design.groupings.items()}
     observed = outcome.observe(source, formula, complete_rows(source, formula, weights, kind, groupings))
     found, y, follow_up = observed.found, observed.y, observed.follow_up
     if not y.any() or (y.all() and not outcome.counts_events and follow_up is None):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from attribrisk_py import arguments
 from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.columns import dtypes, table
+from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.columns.patterns import distinct, first_rows, varies_within
 from attribrisk_py.errors import AttribriskError, choose, listing, note, show, warn
 from attribrisk_py.pickles import public
@@ -100,7 +100,7 @@ def design_columns(survey: Survey) -> list[str]:
 def survey_weights(survey: Survey, data: pd.DataFrame) -> Floats:
     """The weights, or the inverse sampling fractions if only `fpc` is given."""
     if survey.weights is not None:
-        values = table.per_row(data, survey.weights, "The survey's weights")
+        values = user_data.per_row(data, survey.weights, "The survey's weights")
         return dtypes.as_numbers(_complete(values, "weights"), values.name or "weights")
     stratum, psu, stratum_of_psu = _layout(survey, data)
     if survey.fpc is None:
@@ -141,7 +141,7 @@ def _design_units(survey: Survey, data: pd.DataFrame, rows: Ints, weight: Floats
 
 def _check_one_stage(survey: Survey, data: pd.DataFrame, stratum: Ints, sizes: Ints) -> None:
     """Several columns in `psu` are crossed, and R's ids=~school+pupil means two stages."""
-    given = [] if survey.psu is None else table.per_row_labels(data, survey.psu, "psu")
+    given = [] if survey.psu is None else user_data.per_row_labels(data, survey.psu, "psu")
     counts = {each.name: len(distinct([stratum, each], len(data)).first) for each in given if len(given) > 1}
     if coarser := [name for name, count in counts.items() if len(sizes) < count < sizes.sum()]:
         warn(
@@ -166,7 +166,7 @@ def _layout(survey: Survey, data: pd.DataFrame) -> tuple[Ints, Ints, Ints]:
 
     def codes(given: Any, role: str) -> Ints:
         return label_codes(
-            [_complete(each, role) for each in table.per_row_labels(data, given, f"The survey's {role}")]
+            [_complete(each, role) for each in user_data.per_row_labels(data, given, f"The survey's {role}")]
         )
 
     stratum = np.zeros(len(data), dtype=np.intp) if survey.strata is None else codes(survey.strata, "strata")
@@ -180,7 +180,9 @@ def _sampling_fractions(survey: Survey, data: pd.DataFrame, stratum: Ints, sizes
     if isinstance(survey.fpc, int | float) and survey.fpc not in data.columns:
         values = np.full(len(data), float(survey.fpc))
     else:
-        values = dtypes.as_numbers(_complete(table.per_row(data, survey.fpc, "The survey's fpc"), "fpc values"), "fpc")
+        values = dtypes.as_numbers(
+            _complete(user_data.per_row(data, survey.fpc, "The survey's fpc"), "fpc values"), "fpc"
+        )
     if varies_within(values, stratum):
         raise AttribriskError(
             "fpc varies within a stratum. Give each stratum one population size or sampling fraction."
@@ -201,7 +203,7 @@ def _apply_lonely_rule(
     estimable = np.mean(~lonely[np.unique(stratum[rows])])  # of the strata that hold analysed rows
     if survey.lonely_psu == "raise" or (not estimable and survey.lonely_psu != "adjust"):
         first = first_rows(stratum, len(lonely))[lonely]
-        labels = [] if survey.strata is None else table.per_row_labels(data, survey.strata, "strata")
+        labels = [] if survey.strata is None else user_data.per_row_labels(data, survey.strata, "strata")
         names = listing(labels[0].iloc[first].tolist()) if labels else "the whole sample"
         raise AttribriskError(
             f"A stratum with only one PSU gives no estimate of its variance: {names}. Merge it with a similar stratum, "
@@ -260,11 +262,11 @@ def _replicate_units(survey: Survey, data: pd.DataFrame, rows: Ints, weight: Flo
 def _replicate_columns(replicates: Any, data: pd.DataFrame) -> Floats:
     role = "The survey's replicates"
     if isinstance(replicates, pd.DataFrame):
-        given = [table.aligned(data, replicates.iloc[:, j], role) for j in range(replicates.shape[1])]
+        given = [user_data.aligned(data, replicates.iloc[:, j], role) for j in range(replicates.shape[1])]
     elif np.ndim(replicates) == 2:
-        given = [table.aligned(data, values, role) for values in np.transpose(replicates)]
+        given = [user_data.aligned(data, values, role) for values in np.transpose(replicates)]
     else:
-        given = [table.column(data, name, role) for name in np.atleast_1d(replicates).tolist()]
+        given = [user_data.column(data, name, role) for name in np.atleast_1d(replicates).tolist()]
     if len(given) < 2:
         raise AttribriskError("replicates= needs at least two columns: a list of their names, or a table of them.")
     matrix = np.array([dtypes.as_numbers(_complete(each, "replicate weights"), each.name) for each in given])

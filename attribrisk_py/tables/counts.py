@@ -8,13 +8,13 @@ import pandas as pd
 
 from attribrisk_py.arguments import DESIGNS
 from attribrisk_py.arrays import Floats
-from attribrisk_py.columns import dtypes, reference_level, table
+from attribrisk_py.columns import dtypes, reference_level, user_data
 from attribrisk_py.columns.labels import NON_CASES, is_denial, negates, puts_in_order, word_of
 from attribrisk_py.errors import AttribriskError, choose, collect_notes, listing, note, show, warn
 from attribrisk_py.study import losses, response
 from attribrisk_py.study.counts import doubt_counts, doubt_missing_counts, doubt_totals, total_among
 from attribrisk_py.study.units import label_codes
-from attribrisk_py.tables import reference
+from attribrisk_py.tables import unexposed_level
 
 LAYOUT = "[[exposed cases, exposed non-cases], [unexposed cases, unexposed non-cases]]"
 _MEND = f"Use from_data(), or pass .to_numpy() of a table laid out as {LAYOUT}."
@@ -97,7 +97,7 @@ def _check_rows(values: pd.DataFrame, by_labels: bool) -> None:
     if not (is_denial(exposed) or (by_labels and word_of(unexposed) not in NON_CASES)):
         return
     counts = values.apply(pd.to_numeric, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
-    if reference.advantages(counts[None], 1)[0] > reference_level.clearly():
+    if unexposed_level.advantages(counts[None], 1)[0] > reference_level.clearly():
         warn(
             f"{show(exposed)} was taken as the exposed, by {'the labels' if by_labels else 'position'}, and has "
             f"the lower risk. To say which row is the exposed, pass .to_numpy() of a table with that row first."
@@ -136,13 +136,13 @@ def count_rows(
 ) -> Tally:
     """Count the rows of a table of subjects. `named` is the reference level, if the caller gave one."""
     with collect_notes() as notes:
-        frame = table.as_frame(data)
-        given = [table.column(frame, outcome, "outcome"), table.column(frame, exposure, "exposure")]
-        given += [] if strata is None else table.per_row_labels(frame, strata, "strata")
+        frame = user_data.as_frame(data)
+        given = [user_data.column(frame, outcome, "outcome"), user_data.column(frame, exposure, "exposure")]
+        given += [] if strata is None else user_data.per_row_labels(frame, strata, "strata")
         weight = (
             np.ones(len(frame))
             if weights is None
-            else dtypes.as_numbers(table.per_row(frame, weights, "weights"), "weights")
+            else dtypes.as_numbers(user_data.per_row(frame, weights, "weights"), "weights")
         )
         complete = np.logical_and.reduce([~np.isnan(weight), *(each.notna().to_numpy() for each in given)])
         if not complete.any():
@@ -173,7 +173,7 @@ def count_rows(
         levels = list(coded.categories)
         cells = np.zeros((stratum.max() + 1, len(levels), 2))
         np.add.at(cells, (stratum, coded.codes, (y == 0).astype(np.intp)), weight[keep])
-        first = reference.find(given[1], levels, named, cells)
+        first = unexposed_level.find(given[1], levels, named, cells)
         note(f"Cases are those with {case_definition}. The reference is {exposure} = {show(levels[first])}.")
     order = [first, *(i for i in range(len(levels)) if i != first)]
     return Tally(cells[:, order], [levels[i] for i in order], tuple(notes))

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from attribrisk_py.columns import dtypes, table
+from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.columns.patterns import distinct, varies_within
 from attribrisk_py.errors import AttribriskError, choose, collect_notes, note, warn
 from attribrisk_py.estimates.estimate import Estimate
@@ -108,9 +108,11 @@ class MatchedPairs(CountTable):
 
 def _presence(data: Any, strata: Any, weights: Any) -> Any:
     """Weights that count each listed subject once."""
-    frame = table.as_frame(data)
-    weight = dtypes.as_numbers(table.per_row(frame, weights, "weights"), "weights")
-    if varies_within(np.nan_to_num(weight), distinct(table.per_row_labels(frame, strata, "strata"), len(frame)).of_row):
+    frame = user_data.as_frame(data)
+    weight = dtypes.as_numbers(user_data.per_row(frame, weights, "weights"), "weights")
+    if varies_within(
+        np.nan_to_num(weight), distinct(user_data.per_row_labels(frame, strata, "strata"), len(frame)).of_row
+    ):
         raise AttribriskError(
             "The weights vary within a pair. A count repeats the whole pair, so give both rows the same."
         )

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from attribrisk_py.analysis.doubts.sparse import FEWEST
 from attribrisk_py.arrays import Floats
-from attribrisk_py.entry.api import attribrisk
-from attribrisk_py.entry.result import Result
 from attribrisk_py.errors import AttribriskError, choose, counted, show, warn
 from attribrisk_py.estimates import intervals
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.provenance import Provenance
+from attribrisk_py.regression.api import attribrisk
+from attribrisk_py.regression.doubts.sparse import FEWEST
+from attribrisk_py.regression.result import Result
 
 
 def warn_if_sparse(cells: Floats, levels: Sequence[Hashable] | None = None) -> None:

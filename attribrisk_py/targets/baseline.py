@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from attribrisk_py.columns import table
+from attribrisk_py.columns import user_data
 from attribrisk_py.errors import AttribriskError, show, warn
 from attribrisk_py.formula.parse import Formula
 from attribrisk_py.targets import rules
@@ -23,7 +23,7 @@ def freeze(baseline: Any, data: pd.DataFrame, formula: Formula) -> Baseline | No
     if isinstance(baseline, pd.Series) and baseline.index.isin(data.columns).all():
         baseline = baseline.to_dict()
     elif isinstance(baseline, pd.DataFrame) or hasattr(baseline, "to_pandas"):
-        baseline = _from_frame(table.as_frame(baseline, "baseline"), data, formula)
+        baseline = _from_frame(user_data.as_frame(baseline, "baseline"), data, formula)
     if not isinstance(baseline, Mapping):
         raise AttribriskError(f"baseline must be a DataFrame or a mapping from column to target, {_EXAMPLE}.")
     return {label: _rule(value, data, f"The target for {show(label)}") for label, value in baseline.items()}
@@ -50,9 +50,9 @@ def _from_frame(frame: pd.DataFrame, data: pd.DataFrame, formula: Formula) -> di
     targets = {}
     for label in frame.columns:
         if label in exposures | others:
-            values = table.column(frame, label, "baseline")
+            values = user_data.column(frame, label, "baseline")
             if label in others and label in data.columns:
-                given = values if len(frame) == 1 else table.aligned(data, values, "baseline", gaps=True)
+                given = values if len(frame) == 1 else user_data.aligned(data, values, "baseline", gaps=True)
                 observed = data[label].to_numpy(dtype=object, na_value=None)
                 if np.all(given.to_numpy(dtype=object, na_value=None) == observed):
                     continue
@@ -72,7 +72,7 @@ def _rule(value: Any, data: pd.DataFrame, role: str) -> rules.Target:
         raise AttribriskError(f"{role} is the function ar.{value.__name__}. Call it, {_EXAMPLE}.")
     if callable(value):
         try:
-            result = value(table.as_frame(data))
+            result = value(user_data.as_frame(data))
         except AttribriskError:
             raise
         except Exception as error:
@@ -86,7 +86,7 @@ def _rule(value: Any, data: pd.DataFrame, role: str) -> rules.Target:
     if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
         value = value.item()
     if pd.api.types.is_list_like(value):
-        return rules.PerRow(table.aligned(data, value, role, gaps=True))
+        return rules.PerRow(user_data.aligned(data, value, role, gaps=True))
     if pd.isna(value):
         raise AttribriskError(f"{role} is missing. Give a value, or ar.keep() to leave it as observed.")
     return rules.Fixed(value)

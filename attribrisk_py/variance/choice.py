@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from attribrisk_py import arguments, limits
-from attribrisk_py.columns import table
+from attribrisk_py.columns import user_data
 from attribrisk_py.columns.patterns import distinct, first_rows, varies_within
 from attribrisk_py.errors import AttribriskError, choose, note, warn
 from attribrisk_py.estimates import intervals
@@ -181,7 +181,7 @@ def _jackknife(k: Any, study: Study) -> FullJackknife | GroupedJackknife:
             return FullJackknife()
         count = groups
     else:
-        labels = table.per_row(study.data, k, "k").iloc[study.rows]
+        labels = user_data.per_row(study.data, k, "k").iloc[study.rows]
         if labels.isna().any():
             raise AttribriskError("k has missing group labels in analysed rows. Give every row a group.")
         of_row, first = distinct([labels], len(labels))

@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns.patterns import Patterns, distinct_groups
 from attribrisk_py.errors import AttribriskError
+from attribrisk_py.estimators.posing import Question
 from attribrisk_py.models.layout import Layout
 from attribrisk_py.progress import tracking
-from attribrisk_py.questions.posing import Question
 from attribrisk_py.study.units import Units
 from attribrisk_py.variance.protocol import Influence
 from attribrisk_py.variance.refitting import BATCH_CELLS, Refitted, Refitter, Totals

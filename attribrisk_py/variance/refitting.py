@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.estimators.measure import Statistic
 from attribrisk_py.models import separation
 from attribrisk_py.models.fit import Fit
 from attribrisk_py.models.refits import Solved
-from attribrisk_py.questions.measure import Statistic
 from attribrisk_py.threads import one_blas_thread
 
 BATCH_CELLS = 2**17

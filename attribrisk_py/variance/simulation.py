@@ -3,10 +3,10 @@
 import numpy as np
 
 from attribrisk_py.arrays import Floats
+from attribrisk_py.estimators.posing import Question
 from attribrisk_py.models.algebra import expit
 from attribrisk_py.models.fit import Fit
 from attribrisk_py.progress import tracking
-from attribrisk_py.questions.posing import Question
 from attribrisk_py.variance.refitting import BATCH_CELLS
 
 _MOST, _FEWEST, _WORK = 8192, 1024, 2**26

@@ -1,4 +1,4 @@
-# Data files as R and haven write them, for tests/test_files_formats.py. Run from the project's root.
+# Data files as R and haven write them, for tests/files/test_formats.py. Run from the project's root.
 library(haven)
 to <- function(name) file.path("tests/reference/files", name)
 

@@ -1,1 +1,0 @@
-"""The calls that fit a model, and the `Result` that they return."""

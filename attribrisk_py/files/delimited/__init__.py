@@ -1,0 +1,1 @@
+"""The steps from the bytes of a delimited text file to its columns."""

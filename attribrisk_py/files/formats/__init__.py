@@ -1,0 +1,1 @@
+"""A reader for each file format. `files/reader.py` chooses among them."""

@@ -1,0 +1,227 @@
+"""Exposures that divide people into groups: levels, bands of a dose, or one dose for everyone.
+
+Arrays are draws x slots x cells. A slot is a group, and a cell stands for the strata that have the same inputs.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from attribrisk_py.arrays import Floats, Ints, Mask
+from attribrisk_py.errors import AttribriskError, show
+from attribrisk_py.published.compute.curves import Curve, Lines, Slope
+from attribrisk_py.published.compute.level_sums import Pairing, paired, pairing
+from attribrisk_py.targets import rules
+
+
+def levin(shares: Floats, ratios: Floats, total: Pairing = paired) -> Floats:
+    """From the shares of the population at each exposed level (Levin 1953)."""
+    excess = total(shares, ratios - 1)
+    return excess / (1 + excess)
+
+
+def miettinen(shares: Floats, ratios: Floats, total: Pairing = paired) -> Floats:
+    """From the shares of the cases (Miettinen 1974)."""
+    return total(shares, 1 - 1 / ratios)
+
+
+def at_most_all(shares: Floats, whole: Mask | bool = False) -> Floats:
+    """Shares scaled to a sum of 1 where they pass it, or where they are the `whole`."""
+    total = shares.sum(axis=1, keepdims=True)
+    if total.max() <= 1 and not np.any(whole):
+        return shares
+    return shares / np.maximum(total, np.where(whole, 1e-300, 1.0))
+
+
+def rounding(count: Any) -> Any:
+    """How far from 1 the sum of this many shares can fall when each is a whole percentage."""
+    return np.minimum(0.005 * count, 0.025) * (count > 1) + 1e-9
+
+
+class Drawn(NamedTuple):
+    """One exposure's inputs, each draws x rows. A last row holds a share of 0 and a relative risk of 1."""
+
+    share: Floats
+    dose: Floats
+    rr: Floats
+
+
+class Seen(NamedTuple):
+    """One batch of draws."""
+
+    shares: Floats  # for each set, not each cell
+    ratios: Floats  # for each set if they are by level
+    doses: Floats
+    lines: Lines | None
+
+
+@dataclass(frozen=True)
+class Moves(rules.Target):
+    to: Ints  # for each level, the one that it goes to
+
+
+@dataclass(frozen=True)
+class Shares(rules.Target):
+    wanted: Floats  # for each level, NaN where the target does not name it
+
+
+@dataclass(frozen=True)
+class ByLevel:
+    rows: Ints  # levels x sets
+    of_cell: Ints
+
+
+@dataclass(frozen=True)
+class Groups:
+    rows: Ints  # slots x sets
+    of_cell: Ints
+    whole: Mask  # the sets of bands that leave nobody over
+    of_cases: bool
+    codes: Ints  # the level in each slot and cell, and last the reference. -1 where there is no relative risk
+    levels: list[Any]
+    risk: ByLevel | Curve
+    confounding: Floats | None  # crude RR / RR, for each row
+    given: Drawn
+
+    @property
+    def width(self) -> int:
+        return len(self.of_cell) * len(self.rows)
+
+    @property
+    def cost(self) -> int:
+        return self.width * (len(self.risk.edges) if isinstance(self.risk, Curve) else 1)
+
+    def steps(self, rule: rules.Target | None) -> int:
+        """For one draw, in the unit of `limits.BURDEN_STEPS`."""
+        is_plain = rule is None and self.confounding is None
+        if isinstance(self.risk, ByLevel):
+            return 4 * (self.rows.size + self.risk.rows.size) + (self.width // 2 if is_plain else 15 * self.width)
+        each = 8 if is_plain and isinstance(self.risk, Slope) else 20 + 10 * len(self.risk.edges).bit_length()
+        return 20 * self.risk.edges.size + each * self.width
+
+    def see(self, drawn: Drawn) -> Seen:
+        shares = at_most_all(drawn.share.take(self.rows, axis=1), self.whole)
+        if isinstance(self.risk, ByLevel):
+            return Seen(shares, drawn.rr.take(self.risk.rows, axis=1), np.empty(0), None)
+        doses, lines = drawn.dose.take(self.rows, axis=1).take(self.of_cell, axis=2), self.risk.lines(drawn.rr)
+        return Seen(shares, self._at(lines, doses), doses, lines)
+
+    def shares(self, seen: Seen) -> Floats:
+        return seen.shares.take(self.of_cell, axis=2)
+
+    def aim(self, rule: rules.Target | None) -> Callable[[Seen], Floats]:
+        """The attributable risk of each cell as a function of a batch. None is the default target."""
+        if rule is None and self.confounding is None and isinstance(self.risk, ByLevel | Slope):
+            formula = miettinen if self.of_cases else levin
+            if isinstance(self.risk, ByLevel):
+                total = pairing(self.of_cell, self.risk.of_cell)
+                return lambda seen: formula(seen.shares, seen.ratios, total)
+            if len(self.rows) == 1 and self.whole.all():  # one dose for everyone
+                return lambda seen: 1 - 1 / seen.ratios[:, 0]
+            return lambda seen: formula(self.shares(seen), seen.ratios)
+        by_slot = self.aim_by_slot(rule)
+        return lambda seen: by_slot(seen).sum(axis=1)
+
+    def aim_by_slot(self, rule: rules.Target | None) -> Callable[[Seen], Floats]:
+        """Each group's share of the cases, times the share of its risk that would go. The reference comes last."""
+        at_target = self._at_target(rule)
+
+        def averted(seen: Seen) -> Floats:
+            shares, ratios = self._with_reference(seen)
+            cases = shares if self.of_cases else shares * ratios * self._tilt(seen)
+            return cases / cases.sum(axis=1, keepdims=True) * (1 - at_target(seen, shares, ratios) / ratios)
+
+        return averted
+
+    def _at_target(self, rule: rules.Target | None) -> Callable[[Seen, Floats, Floats], Any]:
+        """The mean relative risk that each group has at the target."""
+        if isinstance(rule, Moves):
+            slots = self._slots(np.where(self.codes < 0, len(self.levels) - 1, rule.to[self.codes]))
+            return lambda seen, shares, ratios: ratios[:, slots, np.arange(slots.shape[1])]
+        if isinstance(rule, Shares):
+            return self._redistribute(rule.wanted)
+        if isinstance(rule, rules.Relative):
+            lowest = self._lowest()
+            if np.any(~self.whole[self.of_cell] & (rule.apply(lowest) > lowest)):
+                raise AttribriskError(
+                    "raises doses, so it needs the dose of those whom the bands leave over. Give them a band."
+                )
+            return lambda seen, shares, ratios: _then(self._at(seen.lines, rule.apply(seen.doses)), 1.0)
+        if isinstance(self.risk, ByLevel):
+            return lambda seen, shares, ratios: 1.0
+        doses = np.full(len(self.risk.lowest), rule.value) if isinstance(rule, rules.Fixed) else self.risk.lowest
+        return lambda seen, shares, ratios: self._at(seen.lines, doses[None, None, self.risk.of_cell])
+
+    def _redistribute(self, wanted: Floats) -> Callable[[Seen, Floats, Floats], Floats]:
+        """People leave the levels that shrink at random, for those that grow, in proportion to their growth."""
+        if self.of_cases:
+            raise AttribriskError(
+                "is a prevalence, and case_prevalence does not say what the population's is now. Use ar.partly(), or "
+                "give prevalence with crude_rr."
+            )
+        self._slots(np.flatnonzero(wanted > 0)[:, None])
+        named = np.append(wanted, np.nan)[self.codes[:-1]]
+        total = np.where(np.isnan(named), self.shares(self.see(self.given))[0], named).sum(axis=0) + np.nan_to_num(
+            wanted[-1]
+        )
+        no_rest = self.whole[self.of_cell] & ~(isinstance(self.risk, Slope) & np.isfinite(self._lowest()))
+        excess = np.where(no_rest | ~np.isnan(wanted[-1]), np.abs(total - 1), total - 1)
+        if excess.max() > rounding(len(self.codes)):
+            raise AttribriskError(
+                f"makes the prevalences sum to {total[excess.argmax()]:.4g}, since levels that it does not name stay "
+                "as observed. Name every level, with shares that sum to 1."
+            )
+
+        def at_target(seen: Seen, shares: Floats, ratios: Floats) -> Floats:
+            after = at_most_all(np.where(np.isnan(named), shares[:, :-1], named), no_rest)
+            change = _then(after, np.where(no_rest, 0.0, 1 - after.sum(axis=1, keepdims=True))) - shares
+            growth = np.maximum(change, 0)
+            arriving = np.sum(growth * ratios, axis=1, keepdims=True) / (growth.sum(axis=1, keepdims=True) + 1e-300)
+            leaving = np.where(change < -1e-14, -change / np.maximum(shares, 1e-300), 0.0)
+            return ratios + leaving * (arriving - ratios)
+
+        return at_target
+
+    def _lowest(self) -> Any:
+        return self.risk.lowest[self.risk.of_cell] if isinstance(self.risk, Curve) else np.nan
+
+    def _slots(self, levels: Ints) -> Ints:
+        """Where these levels are in each cell."""
+        # One sorted key for each level of each cell, since comparing every level with every slot takes their square.
+        slots, cells = self.codes.shape
+        offset = np.arange(cells) * (len(self.levels) + 1)
+        keys, wanted = (self.codes + offset).T.ravel(), levels + offset
+        order = np.argsort(keys, kind="stable")
+        found = order.take(np.searchsorted(keys[order], wanted), mode="clip")
+        if not (present := keys[found] == wanted).all():
+            level = self.levels[np.broadcast_to(levels, present.shape)[~present][0]]
+            raise AttribriskError(
+                f"needs the relative risk of {show(level)}, which some strata lack. Give it a row in both tables "
+                "there, with a prevalence of 0 if nobody has it."
+            )
+        return found % slots
+
+    def _with_reference(self, seen: Seen) -> tuple[Floats, Floats]:
+        rest = np.maximum(1 - seen.shares.sum(axis=1, keepdims=True), 0) * ~self.whole
+        ratios = _then(seen.ratios, 1.0)
+        ratios = ratios.take(self.risk.of_cell, axis=2) if isinstance(self.risk, ByLevel) else ratios
+        return _then(seen.shares, rest).take(self.of_cell, axis=2), ratios
+
+    def _tilt(self, seen: Seen) -> Any:
+        """With a crude relative risk, a group's cases go by that, and move with the adjusted one in the draws."""
+        if self.confounding is None:
+            return 1.0
+        if isinstance(self.risk, ByLevel):
+            return _then(self.confounding[None, self.risk.rows], 1.0).take(self.risk.of_cell, axis=2)
+        return _then(self._at(self.risk.lines(self.confounding[None]), seen.doses), 1.0)
+
+    def _at(self, lines: Lines | None, doses: Floats) -> Floats:
+        assert isinstance(self.risk, Curve) and lines
+        return np.exp(self.risk.log_ratio(lines, doses))
+
+
+def _then(values: Floats, last: Any) -> Floats:
+    """With one more slot."""
+    return np.concatenate([values, np.broadcast_to(last, values[:, :1].shape)], axis=1)

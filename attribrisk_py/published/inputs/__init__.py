@@ -1,0 +1,1 @@
+"""The three input tables, each read and checked on its own."""

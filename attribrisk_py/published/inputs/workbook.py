@@ -1,0 +1,111 @@
+"""The three tables as files."""
+
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from attribrisk_py.errors import AttribriskError, as_text, collect_notes, listing, show, warn
+from attribrisk_py.files import read_table
+from attribrisk_py.files.formats.workbook import sheet_names
+from attribrisk_py.published.inputs.input_table import Table, find, misspelt
+
+_SHEETS = ("prevalence", "risks", "cases")
+_TEMPLATE: dict[str, list[list[Any]]] = {
+    "prevalence": [
+        ["exposure", "level", "sex", "prevalence", "mean", "sd", "lower", "upper", "source"],
+        ["smoking", "former", "F", 0.20, None, None, 0.18, 0.22, "made up"],
+        ["smoking", "current", "F", 0.15, None, None, 0.13, 0.17, "made up"],
+        ["smoking", "former", "M", 0.30, None, None, 0.27, 0.33, "made up"],
+        ["smoking", "current", "M", 0.25, None, None, 0.22, 0.28, "made up"],
+        ["sbp", None, "F", None, 126, 19, 125, 127, "made up"],
+        ["sbp", None, "M", None, 131, 17, 130, 132, "made up"],
+    ],
+    "risks": [
+        ["exposure", "level", "disease", "rr", "lower", "upper", "per", "threshold", "source"],
+        ["smoking", "former", "lung cancer", 3.0, 2.4, 3.8, None, None, "made up"],
+        ["smoking", "current", "lung cancer", 9.0, 7.2, 11.3, None, None, "made up"],
+        ["smoking", "former", "stroke", 1.2, 1.1, 1.3, None, None, "made up"],
+        ["smoking", "current", "stroke", 1.8, 1.5, 2.2, None, None, "made up"],
+        ["sbp", None, "stroke", 1.3, 1.2, 1.4, 10, 115, "made up"],
+    ],
+    "cases": [
+        ["disease", "sex", "cases", "source"],
+        ["lung cancer", "F", 900, "made up"],
+        ["lung cancer", "M", 1300, "made up"],
+        ["stroke", "F", 2100, "made up"],
+        ["stroke", "M", 1900, "made up"],
+    ],
+}
+
+
+def read_tables(files: Sequence[str], options: dict[str, Any]) -> list[pd.DataFrame]:
+    """From a file each, or from the sheets of one workbook, whose names match in any letter case."""
+    if len(files) > 1:
+        return [read_table(file, **options) for file in files]
+    sheets = _sheets(files[0])
+    places = find(_SHEETS, sheets)
+    if places[:2].min() < 0:
+        raise AttribriskError(
+            f"{files[0]} needs sheets named prevalence and risks, and it has {listing(sheets)}. Rename them; "
+            "--template FILE writes a workbook to start from."
+        )
+    if places[2] < 0 and len(sheets) > 2:
+        others = [name for i, name in enumerate(sheets) if i not in places]
+        if any(misspelt(name, ["cases"]) or "cases" in _columns(files[0], name) for name in others):
+            warn(f"{files[0]} has no sheet named cases, so there is one stratum. Its others are {listing(others)}.")
+    return [read_table(files[0], sheet=sheets[i], **options) for i in places if i >= 0]
+
+
+def levels(prevalence: pd.DataFrame) -> pd.DataFrame:
+    """A column of text for each exposure, which holds its levels."""
+    with collect_notes(silent=True):
+        table = Table("prevalence", prevalence)
+    names = [as_text(level) for level in table.labels("level").values]
+    return pd.DataFrame({as_text(name): names for name in table.labels("exposure").values}, dtype=object)
+
+
+def write_template(name: str) -> None:
+    path = Path(name).expanduser()
+    if path.suffix.lower() != ".xlsx":
+        raise AttribriskError(f"The template is an Excel workbook. Give a name that ends in .xlsx, not {show(name)}.")
+    try:
+        from openpyxl import Workbook
+    except ImportError:
+        raise AttribriskError(
+            "Writing a workbook needs openpyxl, from the extra named files: pip install 'attribrisk_py[files]'."
+        ) from None
+    book, content = Workbook(), io.BytesIO()
+    book.remove(book.active)
+    for title, rows in _TEMPLATE.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+        sheet.freeze_panes = "A2"
+        for cell in sheet[1]:
+            sheet.column_dimensions[cell.column_letter].width = 14
+    book.save(content)
+    try:
+        with path.open("xb") as file:  # never over a workbook that someone has filled in
+            file.write(content.getvalue())
+    except OSError as error:
+        raise AttribriskError(f"{name} could not be written ({error.strerror}). Choose another name.") from None
+
+
+def _sheets(file: str) -> list[str]:
+    if not (names := sheet_names(file)):
+        read_table(file)  # whose refusals name a missing extra or damage
+        raise AttribriskError(
+            f"{file} is not a workbook. Give one with the sheets prevalence, risks and cases, or a file for each."
+        )
+    return names
+
+
+def _columns(file: str, sheet: str) -> list[str]:
+    try:
+        with collect_notes(silent=True):
+            return [str(column).strip().casefold() for column in read_table(file, sheet=sheet).columns]
+    except AttribriskError:  # a sheet of remarks
+        return []

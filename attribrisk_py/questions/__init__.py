@@ -1,1 +1,0 @@
-"""Questions as ratios of weighted sums on one fit, with their derivatives."""

@@ -1,0 +1,1 @@
+"""Attributable risks from individual data: `attribrisk`, `from_fit` and their `Result`."""

@@ -1,0 +1,96 @@
+"""Doubts about a reference level that nobody chose."""
+
+from contextlib import suppress
+
+import numpy as np
+import patsy
+
+from attribrisk_py.arrays import Floats
+from attribrisk_py.columns import dtypes, labels, reference_level
+from attribrisk_py.errors import AttribriskError, collect_notes, show, warn
+from attribrisk_py.regression import questions
+from attribrisk_py.regression.analysis import Analysis
+from attribrisk_py.targets.changes import Change, to_level
+from attribrisk_py.variance.delta import Prospective
+from attribrisk_py.variance.sandwich import Sandwich
+
+_MOST_LEVELS = 30
+
+
+def check(analysis: Analysis) -> None:
+    for change in analysis.changes:
+        position = change.default_of
+        if position is None or (levels := analysis.study.variables[position].levels) is None:
+            continue
+        variable = analysis.study.variables[position]
+        if variable.empty_reference is not None and not labels.is_plain_denial(levels[0]):
+            _warn(change, f"passed from {show(variable.empty_reference)}, which no analysed subject has, to the next")
+        elif variable.order != "formula" and (reason := _evidence(analysis, position, levels)):
+            origin = "sorting" if variable.order == "sorting" else "its code"
+            _warn(change, f"came from {origin}", f" But {reason}, so the answer may be negative or too small.")
+
+
+def _evidence(analysis: Analysis, position: int, levels: list[object]) -> str:
+    variable = analysis.study.variables[position]
+    source = analysis.study.columns[variable.expression.relabels] if variable.expression.relabels else None
+    is_ordered = source is None or (dtypes.is_categorical(source) and source.cat.ordered)
+    is_text = variable.order == "sorting"
+    is_sorted = is_text or (not is_ordered and reference_level.is_alphabetical(levels))
+
+    def advantages() -> Floats:
+        is_moot = not labels.denials(levels) and _is_lowest(analysis, position)
+        if len(levels) > _MOST_LEVELS or is_moot:
+            return np.zeros(len(levels))
+        return _advantages(analysis, position)
+
+    return reference_level.evidence_against(
+        levels, variable.reference(), is_text=is_text, is_sorted=is_sorted, advantages=advantages
+    )
+
+
+def _is_lowest(analysis: Analysis, position: int) -> bool:
+    """Whether the coefficients alone show that every other level has a higher risk, which saves the comparison."""
+    layout, formula = analysis.layout, analysis.study.formula
+    contrast, own = analysis.study.variables[position].contrast, set(formula.variables[position].columns)
+    terms = [term for term in formula.terms if any(own & set(formula.variables[i].columns) for i in term)]
+    if terms != [(position,)] or not formula.intercept or not isinstance(contrast, patsy.Treatment | None):
+        return False
+    return bool(np.all(layout.basis.rotation[layout.coding.columns(terms)] @ analysis.fit.beta > 0))
+
+
+def _advantages(analysis: Analysis, position: int) -> Floats:
+    """By how many standard errors each level as the target gives a larger attributable risk. Zeros if unknown."""
+    sampling, variable = analysis.study.sampling, analysis.study.variables[position]
+    others = [level for level in range(variable.width) if level != variable.reference()]
+    engine = Sandwich() if sampling.is_complex and sampling.units.supplied is None else Prospective()
+    advantages = np.zeros(variable.width)
+    # A level with no non-cases can be no target, and then the others are tried one by one.
+    for compared in (others, *([level] for level in others)):
+        with suppress(AttribriskError), collect_notes(silent=True):
+            changes = [to_level(position, analysis.study, level) for level in (variable.reference(), *compared)]
+            answer = analysis.answer(questions.against_the_first(analysis, changes), engine)
+            advantages[compared] = _on_the_log_scale(answer.estimate, answer.cov)
+            if compared is others:
+                break
+    return advantages
+
+
+def _on_the_log_scale(estimate: Floats, cov: Floats) -> Floats:
+    """z for the log of each level's cases over the reference's. That of their difference is skewed for a small level.
+
+    `estimate` has the reference's attributable risk, then each other level's excess over it.
+    """
+    at_reference = 1 - estimate[0]
+    ratio = 1 - estimate[1:] / at_reference
+    slopes = np.column_stack([(1 - ratio) / at_reference, np.eye(len(ratio)) / at_reference])
+    se = np.sqrt(np.einsum("ij,jk,ik->i", slopes, cov, slopes))
+    return np.nan_to_num(-np.log(ratio) * ratio / se)
+
+
+def _warn(change: Change, origin: str, evidence: str = "") -> None:
+    mend = (
+        f"baseline={{{change.label!r}: level}}"
+        if change.columns
+        else f"baseline={{{change.label!r}: value}} or relevel()"
+    )
+    warn(f"A reference level {origin}: {change.words}.{evidence} Name the right level, whichever it is, with {mend}.")

@@ -1,0 +1,166 @@
+"""The arguments of one call, checked against each other and copied."""
+
+import copy
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from attribrisk_py import arguments
+from attribrisk_py.columns.user_data import as_frame
+from attribrisk_py.errors import AttribriskError, choose, show, warn
+from attribrisk_py.estimates import intervals
+from attribrisk_py.families import FAMILIES
+from attribrisk_py.families.cox import Cox
+from attribrisk_py.families.family import Family
+from attribrisk_py.families.firth import Firth
+from attribrisk_py.formula.parse import Response
+from attribrisk_py.study.sampling import Design
+from attribrisk_py.study.survey import Survey, design_columns
+
+_CHOICES: dict[str, Iterable[str]] = {
+    "design": arguments.DESIGNS,
+    "family": (*FAMILIES, Cox.name),
+    "na_action": ("omit", "raise"),
+    "estimator": ("bruzzi", "greenland-drescher"),
+    "ci": intervals.METHODS,
+    "penalty": ("firth",),
+    "ties": ("efron", "breslow"),
+}
+_SYNONYMS = {
+    "na_action": {"na.omit": "omit", "na.exclude": "omit", "na.fail": "raise"},
+    "family": dict.fromkeys(("binomial", "logit", "l", "lo", "log"), "logistic") | {"logbinomial": "log-binomial"},
+}
+
+
+class Default(str):
+    """The default of an argument, where it matters whether the caller chose it."""
+
+
+CASE_CONTROL, LOGISTIC = Default("case-control"), Default("logistic")
+
+
+@dataclass(frozen=True)
+class Request:
+    """All that an analysis depends on. A pickled `Result` holds these fields by name, so they are a stored format."""
+
+    formula: str
+    data: pd.DataFrame
+    design: str = "case-control"
+    baseline: Any = None
+    estimator: str | None = None
+    family: str = "logistic"
+    prevalence: float | None = None
+    weights: Any = None
+    subset: Any = None
+    na_action: str = "omit"
+    sampling_strata: Any = None
+    cluster: Any = None
+    survey: Survey | None = None
+    aggregated: bool | None = None
+    varmethod: Any = None
+    k: Any = None
+    nboot: int | None = None
+    seed: Any = None
+    conf: float = 0.95
+    ci: str | None = None
+    n_jobs: int | None = None
+    progress: bool | None = None
+    counts: bool | None = None
+    penalty: str | None = None
+    horizon: Any = None
+    cause: Any = None
+    id: Any = None
+    ties: str | None = None
+    censored: list[Any] | None = None
+    defaulted: tuple[str, ...] = ()  # which of design and family the caller left unsaid
+    variables: dict[str, Any] = field(default_factory=dict)  # the caller's, for the formula
+    from_statsmodels: bool = False  # the baseline names the exposures, and knots come from all rows as in patsy
+
+    @classmethod
+    def checked(cls, **given: Any) -> "Request":
+        """The arguments in one spelling, and copied so that nothing the caller does later reaches them."""
+        given["data"], given["seed"] = as_frame(given["data"]), arguments.seed(given["seed"])
+        given["defaulted"] = tuple(name for name, value in given.items() if isinstance(value, Default))
+        if str(given["family"]).strip().lower() == "log":
+            warn(
+                "family='log' is read as the start of 'logistic', which gives odds ratios. Write family='logistic' for "
+                "that, or family='log-binomial' for risk ratios."
+            )
+        for name, options in _CHOICES.items():
+            value = given.get(name, getattr(cls, name))
+            if value is not None or getattr(cls, name) is not None:
+                given[name] = choose(name, _SYNONYMS.get(name, {}).get(str(value).strip().lower(), value), options)
+        given["conf"] = arguments.confidence(given["conf"])
+        if given["prevalence"] is not None:
+            given["prevalence"] = arguments.proportion("prevalence", given["prevalence"])
+        if (n_jobs := given["n_jobs"]) is not None and (not isinstance(n_jobs, Integral) or n_jobs == 0):
+            raise AttribriskError(f"n_jobs must be a number of workers, or -1 for all cores, not {show(n_jobs)}.")
+        for name in ("progress", "aggregated", "counts"):
+            if not isinstance(given[name], bool | np.bool_ | None):
+                raise AttribriskError(f"{name} must be True, False or None, not {show(given[name])}.")
+        if (censored := given.get("censored")) is not None:
+            given["censored"] = list(censored) if pd.api.types.is_list_like(censored) else [censored]
+        for name in ("weights", "sampling_strata", "cluster", "survey", "k", "id", "horizon"):
+            given[name] = copy.deepcopy(given.get(name))
+        return cls(**given)
+
+    @property
+    def named_columns(self) -> list[str]:
+        """The columns that other arguments use, which `.` in the formula leaves out."""
+        named = [name for name in (self.weights, self.cluster, self.k, self.id) if isinstance(name, str)]
+        return named + (design_columns(self.survey) if isinstance(self.survey, Survey) else [])
+
+    @property
+    def columns_of_arguments(self) -> list[Hashable]:
+        """Every value of an argument that could name a column."""
+        given = [self.weights, self.cluster, self.k, self.id, self.sampling_strata]
+        given += vars(self.survey).values() if self.survey else []
+        names = (name for each in given for name in (each if isinstance(each, list | tuple) else [each]))
+        return [name for name in names if np.isscalar(name)]
+
+    def kind_of_outcome(self, response: Response) -> Family:
+        timed = [name for name in ("horizon", "cause", "censored", "id", "ties") if getattr(self, name) is not None]
+        if response.function == "Surv":
+            if self.penalty or (self.family != Cox.name and "family" not in self.defaulted):
+                raise AttribriskError("Surv() means a Cox model. Leave out family= and penalty=.")
+            if self.estimator == ("greenland-drescher" if self.horizon is None else "bruzzi"):
+                raise AttribriskError(
+                    "With horizon= risks are standardised, and without it the estimator is Bruzzi's. Leave out "
+                    "estimator=."
+                )
+        elif timed or self.family == Cox.name:
+            raise AttribriskError(
+                f"{(timed or ['family'])[0]}= needs follow-up over time. Write the response as Surv(time, event)."
+            )
+        if self.ci == "simulation" and self.penalty is None:
+            raise AttribriskError("ci='simulation' is the interval of penalty='firth'. Use 'log', 'wald' or 'logit'.")
+        if self.penalty is not None and self.family != Firth.name:
+            raise AttribriskError("penalty='firth' is for the logistic family. Leave out family= or penalty=.")
+        if response.function == "Surv":
+            return Cox(self.cause, self.ties or "efron", self.censored)
+        return (Firth if self.penalty else FAMILIES[self.family])()
+
+    def sampled(self, family: Family) -> Design:
+        """The arguments that describe the sampling, if this kind of outcome can serve them."""
+        design = Design(
+            "cohort" if isinstance(family, Cox) and "design" in self.defaulted else self.design,
+            self.weights,
+            self.cluster,
+            self.sampling_strata,
+            self.survey,
+            self.prevalence,
+            self.aggregated,
+            self.counts,
+            self.id,
+        )
+        family.check(design)
+        if self.aggregated and (not family.counts_events or self.survey is not None or self.cluster is not None):
+            raise AttribriskError(
+                "aggregated=True is for a table of events and person-years under family='poisson', without clusters or "
+                "a survey. For a table of subjects, pass its counts as weights=."
+            )
+        return design

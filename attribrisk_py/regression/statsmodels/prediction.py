@@ -1,0 +1,117 @@
+"""The design matrix of a table that the model has not seen, even once the fitted table is gone."""
+
+import io
+import pickle
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import cloudpickle
+import numpy as np
+import pandas as pd
+
+from attribrisk_py.arrays import Floats
+from attribrisk_py.columns import dtypes, user_data
+from attribrisk_py.errors import warn
+from attribrisk_py.formula import foreign
+from attribrisk_py.formula.matrix import Coding
+from attribrisk_py.formula.parse import parse
+from attribrisk_py.formula.scope import Scope
+from attribrisk_py.formula.variables import Variable
+from attribrisk_py.models import separation
+from attribrisk_py.regression.analysis import Analysis
+
+
+@dataclass(frozen=True)
+class Encoder:
+    terms: list[Variable]
+    offsets: list[Variable]
+    coding: Coding
+    null: Floats | None  # the directions in which the coefficients were not determined, if they matter
+    recipe: dict[str, Any]  # what it takes to parse the formula again
+
+    @classmethod
+    def of(cls, analysis: Analysis) -> "Encoder":
+        study, layout, request = analysis.study, analysis.layout, analysis.request
+        recipe = {
+            "formula": request.formula,
+            "columns": list(dict.fromkeys([*study.data.columns, *study.columns])),
+            "variables": {name: value for name, value in request.variables.items() if name not in study.columns},
+            "reserved": request.named_columns,
+            "exposed": list(request.baseline) if request.from_statsmodels else [],
+            "intercept": layout.coding.names[0] == "Intercept",
+        }
+        count, is_relative = len(study.formula.variables), study.formula.strata or study.follow_up
+        null = None if is_relative else layout.basis.null
+        return cls(study.variables[:count], study.variables[count:], layout.coding, null, recipe)
+
+    @classmethod
+    def from_bytes(cls, stored: bytes) -> "Encoder":
+        recipe, null, learned = pickle.loads(stored)
+        scope = Scope(pd.DataFrame(columns=recipe["columns"]), recipe["variables"])
+        formula = parse(recipe["formula"], scope, recipe["reserved"], recipe["exposed"])
+        variables = [
+            Variable(expression, example, {slot: foreign.recalled(*memory) for slot, memory in memories.items()})
+            for expression, (example, memories) in zip((*formula.variables, *formula.offsets), learned, strict=True)
+        ]
+        terms, offsets = variables[: len(formula.variables)], variables[len(formula.variables) :]
+        return cls(terms, offsets, Coding(terms, formula.terms, recipe["intercept"]), null, recipe)
+
+    def to_bytes(self) -> bytes:
+        """The formula with its levels, knots and means, and no subject's values. This is a stored format."""
+        learned = [
+            (_example(variable), {slot: foreign.without_data(memory) for slot, memory in variable.memories.items()})
+            for variable in (*self.terms, *self.offsets)
+        ]
+        _Pickler(stored := io.BytesIO()).dump((self.recipe, self.null, learned))
+        return stored.getvalue()
+
+    def columns(self, with_offset: bool = False) -> list[Hashable]:
+        """Those that a table needs."""
+        variables = [*self.terms, *self.offsets] if with_offset else self.terms
+        return list(dict.fromkeys(label for variable in variables for label in variable.expression.columns))
+
+    def design(self, given: Any, with_offset: bool) -> tuple[pd.DataFrame, Floats | None]:
+        """Every column of the coding, and the offset. A row with a missing value is NaN."""
+        variables = [*self.terms, *self.offsets] if with_offset else self.terms
+        labels = self.columns(with_offset)
+        if isinstance(given, pd.Series):  # one column, or one row
+            given = given.to_frame() if given.name in labels else given.to_frame().T.infer_objects()
+        elif isinstance(given, Mapping) and all(map(np.isscalar, given.values())):
+            given = pd.DataFrame([given])
+        data = user_data.as_frame(given, "exog")
+        columns = {
+            each: dtypes.plain(user_data.column(data, each, "The formula")).reset_index(drop=True) for each in labels
+        }
+        known = np.ones(len(data), dtype=bool)
+        for variable in variables:
+            values = variable.expression.evaluate(columns, variable.memories)
+            known &= values.notna().to_numpy().reshape(len(data), -1).all(axis=1)
+        x, offset = np.full((len(data), len(self.coding.names)), np.nan), np.zeros(len(data))
+        if known.any():
+            columns = {label: values[known].reset_index(drop=True) for label, values in columns.items()}
+            values = [variable.at(columns, "The table to predict") for variable in variables]
+            x[known] = self.coding.build(dict(enumerate(values)), np.arange(known.sum()))
+            offset[known] = np.sum(values[len(self.terms) :], axis=0)
+        if self.null is not None and (outside := (np.abs(x @ self.null) > separation.ZERO).any(axis=1)).any():
+            warn(
+                f"{outside.sum():,} rows need a coefficient that was dropped as aliased, so their predictions are NaN."
+            )
+            x[outside] = np.nan
+        return pd.DataFrame(x, data.index, self.coding.names), offset if with_offset and self.offsets else None
+
+
+def _example(variable: Variable) -> Any:
+    """One made-up row, which shows its levels or its width."""
+    if variable.levels is not None:
+        return pd.Categorical.from_codes([0], dtype=variable.values.dtype)
+    return np.zeros_like(variable.values[:1])
+
+
+class _Pickler(cloudpickle.Pickler):
+    """patsy forbids pickling its contrasts and splines, which hold only a few numbers."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if type(value).__module__.startswith("patsy."):
+            return object.__new__, (type(value),), vars(value)
+        return super().reducer_override(value)

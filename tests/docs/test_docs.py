@@ -1,0 +1,126 @@
+"""The manual's code runs and prints what it shows, and its tables are the scripts' output."""
+
+import contextlib
+import doctest
+import io
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from click.testing import CliRunner
+
+import attribrisk_py as ar
+from attribrisk_py import limits
+from attribrisk_py.cli import main
+from benchmarks import coverage, sparse
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAPERS = sorted(
+    {path.stem for path in (ROOT / "examples").glob("*.py")} - {"comparison", "worked_example", "follow_up"}
+)
+
+
+def text(page):
+    return (ROOT / page).read_text(encoding="utf-8")
+
+
+def output_of(example, monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        runpy.run_path(str(ROOT / "examples" / f"{example}.py"))
+    return printed.getvalue()
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if ">>>" in text(page)], ids=lambda page: page.name)
+def test_python_in_the_manual(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    outcome = doctest.testfile(
+        str(page), module_relative=False, optionflags=doctest.NORMALIZE_WHITESPACE, encoding="utf-8"
+    )
+    assert outcome.attempted and not outcome.failed
+
+
+@pytest.mark.parametrize(
+    "command",
+    sorted(
+        {
+            line
+            for page in PAGES
+            for line in re.findall(r"(?m)^attribrisk (?:fit|table|datasets)[^>\n]*(?:> \d.*)?", text(page))
+        }
+    ),
+)
+def test_commands_in_the_manual(command, tmp_path, monkeypatch, simulate):
+    monkeypatch.chdir(tmp_path)
+    data = simulate().rename(columns={"y": "cases", "z": "age", "x": "dbp"})
+    data.assign(smoke=data.e.map({0: "Never", 1: "Current"})).to_csv("study.csv", index=False)
+    ar.datasets.load("nhefs").to_csv("nhefs.csv", index=False)
+    if "expos(alcohol)" in command:
+        ar.datasets.load("benichou").to_csv("study.csv", index=False)
+    outcome = CliRunner().invoke(main, shlex.split(command)[1:], catch_exceptions=False)
+    assert outcome.exit_code == 0 and outcome.stdout and "Warning" not in outcome.stderr
+
+
+# Armitage's example has three unexposed cases.
+@pytest.mark.filterwarnings("ignore:The unexposed have 3 cases")
+@pytest.mark.parametrize("paper", PAPERS)
+def test_the_validation_page_shows_what_each_papers_script_prints(paper, monkeypatch):
+    assert output_of(paper, monkeypatch) in text("docs/validation.md")
+
+
+def test_the_validation_page_shows_the_coverage_study():
+    assert coverage.tables(pd.read_csv(ROOT / "benchmarks" / "coverage.csv")) in text("docs/validation.md")
+    assert sparse.table(pd.read_csv(ROOT / "benchmarks" / "sparse.csv")) in text("docs/validation.md")
+
+
+def test_the_worked_example_writes_a_table_and_a_figure(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    printed = output_of("worked_example", monkeypatch)
+    assert f"{pd.read_csv('nhefs_shares.csv').estimate.sum():.4f}" in printed
+    assert Path("nhefs_shares.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_follow_up_example_ends_in_the_plot(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "Time gained" in output_of("follow_up", monkeypatch)
+    assert Path("over_time.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_the_reference_lists_every_public_name():
+    assert set(re.findall(r"::: attribrisk_py\.(\w+)", text("docs/reference.md"))) == set(ar.__all__)
+
+
+def test_links_lead_somewhere():
+    for page in PAGES:
+        for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", text(page)):
+            linked = page.parent / (target or page.name)
+            assert linked.exists(), (page, target)
+            headings = re.findall(r"(?m)^#+ (.*)", text(linked)) if anchor else []
+            assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings], (page, anchor)
+
+
+def test_the_stated_limits_are_the_real_ones():
+    stated = set(re.findall(r"\| ([\d,]*\d)", text("docs/files.md")))
+    assert {f"{value:,}" for name, value in vars(limits).items() if name.isupper()} <= stated
+
+
+def test_every_public_name_imports_and_every_data_set_is_described():
+    assert all(getattr(ar, name) for name in ar.__all__)
+    described = ar.datasets.describe()
+    assert set(described.index) == {path.stem for path in (ROOT / "datasets").glob("*.csv")}
+    for name, entry in described.iterrows():
+        data = ar.datasets.load(name)
+        assert all(column in entry["columns"] for column in data)
+        assert not data.select_dtypes("category").isna().to_numpy().any()
+
+
+def test_the_examples_in_docstrings():
+    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    for name in ar.__all__:
+        for example in finder.find(getattr(ar, name), name, module=False, globs={}):
+            runner.run(example)
+    assert runner.tries and not runner.failures
