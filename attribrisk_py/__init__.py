@@ -17,10 +17,10 @@ if TYPE_CHECKING:
     from attribrisk_py.estimates.pooling import pool as pool
     from attribrisk_py.estimates.summary import Summary as Summary
     from attribrisk_py.files import read_table as read_table
+    from attribrisk_py.published.api import burden as burden
     from attribrisk_py.published.levin_miettinen import levin as levin
     from attribrisk_py.published.levin_miettinen import miettinen as miettinen
     from attribrisk_py.published.result import Burden as Burden
-    from attribrisk_py.published.result import burden as burden
     from attribrisk_py.regression.api import attribrisk as attribrisk
     from attribrisk_py.regression.result import Result as Result
     from attribrisk_py.regression.statsmodels.from_fit import from_fit as from_fit
@@ -60,7 +60,8 @@ _MODULES = {
     "regression.result": ["Result"],
     "regression.statsmodels.from_fit": ["from_fit"],
     "published.levin_miettinen": ["levin", "miettinen"],
-    "published.result": ["Burden", "burden"],
+    "published.result": ["Burden"],
+    "published.api": ["burden"],
     "study.survey": ["Survey"],
     "tables.levels": ["ExposureLevels"],
     "tables.pairs": ["MatchedPairs"],

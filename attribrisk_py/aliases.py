@@ -5,11 +5,16 @@ A module that uses them imports `annotations` from `__future__`, so that help() 
 
 import os
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes as Axes
+else:
+    Axes = Any  # matplotlib is optional
 
 
 class HasToPandas(Protocol):
@@ -41,6 +46,14 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 StudyDesign: TypeAlias = Literal["case-control", "cohort", "cross-sectional"]
 """How the subjects were sampled."""
+
+Estimator: TypeAlias = Literal["bruzzi", "greenland-drescher"]
+"""The formula that turns a fitted model into an attributable risk."""
+
+VarianceMethod: TypeAlias = Literal[
+    "delta", "benichou-gail", "basu-landis", "prospective", "sandwich", "jackknife", "bootstrap", "none"
+]
+"""A built-in method for the variance."""
 
 Measure: TypeAlias = Literal["fraction", "risk-difference", "cases"]
 """The scale of an answer: a share of the cases, a difference in risk, or a number of cases."""

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from attribrisk_py import limits
 from attribrisk_py.errors import AttribriskError, show, warn
 
 DESIGNS = ("case-control", "cohort", "cross-sectional")
@@ -53,12 +52,3 @@ def seed(value: Any) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < 0:
         raise AttribriskError(f"seed must be a whole number of at least 0, or a numpy Generator, not {show(value)}.")
     return int(value)
-
-
-def sweep_points(values: Any, target: object) -> list[float]:
-    points = [number("Each value of a sweep", value) for value in np.atleast_1d(values).tolist()]
-    if not 0 < len(set(points)) == len(points) <= limits.SUBGROUPS or not (target is None or callable(target)):
-        raise AttribriskError(
-            f"A sweep takes 1 to {limits.SUBGROUPS} distinct values, and as target a function of one, such as ar.cap."
-        )
-    return points

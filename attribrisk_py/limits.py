@@ -9,7 +9,11 @@ MATRIX_CELLS = 1_000_000_000  # 8 GB
 REPLICATES = 1_000_000
 SHARED_EXPOSURES = 16  # a partition visits every subset of the exposures
 ORDERED_EXPOSURES = 150  # each step of a sequence moves every exposure before it
-SUBGROUPS = 500
+SUBGROUPS = 5_000  # or levels, of one question
+INFLUENCES = 250_000_000  # sampled units x subgroups, beyond 500 subgroups; 2 GB, in a few copies
+TARGETS = 500  # scenarios, or values of a sweep
+TIMES = 500
+ANSWERS = 20_000  # of one question; their covariance takes 3.2 GB
 EXPANDED_ROWS = 5_000_000  # how far counts are expanded for a function that cannot take weights
 # Compressed input may expand to this many bytes, or to this many times its own size if that is more.
 EXPANDED_BYTES = 500_000_000

@@ -1,40 +1,65 @@
 """Several estimates with their covariance."""
 
+from __future__ import annotations
+
 import math
-import re
 from collections.abc import Hashable, Iterable, Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from attribrisk_py.aliases import Axes, Interval
 from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import AttribriskError, did_you_mean, listing, name_of, show, warn
+from attribrisk_py.estimates import plots
 from attribrisk_py.estimates.estimate import COLUMNS, Estimate
-from attribrisk_py.estimates.provenance import HasProvenance, Provenance
+from attribrisk_py.estimates.provenance import RISK, RISK_DIFFERENCE, HasProvenance, Provenance
 from attribrisk_py.estimates.summary import Summary, figure
 from attribrisk_py.pickles import public
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 @public
 class Estimates(HasProvenance):
-    """Named estimates with their covariance. ``estimates["name"]`` is an `Estimate`.
+    """Several named estimates with their covariance, as follow-up questions return them.
+
+    It reads like a dict: ``estimates["name"]`` is an `Estimate`, and iterating gives the names.
 
     Parameters
     ----------
     estimates
         A mapping from name to value.
     cov
-        Their covariance matrix, in the same order.
+        Their covariance matrix, in the same order. Without one there are no standard errors.
     name
         What was estimated.
-    conf, ci, df, fraction, notes
-        As for `Estimate`. `df` may hold one value for each estimate.
+    conf
+        The confidence level of the default intervals.
+    ci
+        The default interval: "log" (formed on log(1 - AR), the default for fractions), "wald" or "logit".
+    df
+        Degrees of freedom for Student's t: one value, or one for each estimate. By default intervals use the normal
+        distribution.
+    fraction
+        False for differences or absolute measures, which are not bounded by 1 and get Wald intervals.
+    notes
+        Remarks to print with the estimates.
+
+    Attributes
+    ----------
+    name
+        What was estimated.
+    notes
+        The remarks and warnings, as a tuple of sentences.
+
+    Examples
+    --------
+    >>> import attribrisk_py as ar
+    >>> shares = ar.Estimates({"smoking": 0.30, "alcohol": 0.20}, [[0.0025, -0.0005], [-0.0005, 0.0016]])
+    >>> shares["alcohol"].estimate
+    0.2
     """
 
     def __init__(
@@ -44,13 +69,11 @@ class Estimates(HasProvenance):
         *,
         name: str = "attributable risk",
         conf: float = 0.95,
-        ci: str | None = None,
+        ci: Interval | None = None,
         df: ArrayLike = math.inf,
         fraction: bool = True,
         notes: Iterable[str] = (),
-        _provenance: Provenance | None = None,
     ) -> None:
-        self._provenance = _provenance or Provenance()
         values = dict(estimates)
         size = len(values)
         self._cov = np.full((size, size), np.nan) if cov is None else np.array(cov, dtype=float)
@@ -64,7 +87,7 @@ class Estimates(HasProvenance):
         shared: dict[str, Any] = {"conf": conf, "ci": ci, "fraction": fraction, "notes": self.notes}
         se, dfs = np.sqrt(np.diag(self._cov)).tolist(), np.broadcast_to(df, size).astype(float).tolist()
         self._items = [
-            Estimate(value, se[i], name=name_of(label), df=dfs[i], _provenance=self._provenance_of(i), **shared)
+            Estimate._with_provenance(self._provenance_of(i), value, se[i], name=name_of(label), df=dfs[i], **shared)
             for i, (label, value) in enumerate(values.items())
         ]
 
@@ -84,30 +107,87 @@ class Estimates(HasProvenance):
         return pd.DataFrame(self._cov.copy(), index=self._index(), columns=self._index())
 
     def contrast(self, a: Hashable, b: Hashable) -> Estimate:
-        """Estimate `a` minus estimate `b`, with a standard error that allows for their covariance."""
+        """The difference between two of the estimates, with a standard error that allows for their covariance.
+
+        Parameters
+        ----------
+        a, b
+            The names of the two.
+
+        Returns
+        -------
+        Estimate
+            Estimate `a` minus estimate `b`.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> shares = ar.Estimates({"smoking": 0.30, "alcohol": 0.20}, [[0.0025, -0.0005], [-0.0005, 0.0016]])
+        >>> shares.contrast("smoking", "alcohol").to_frame().round(3)
+                           estimate     se  lower  upper
+        smoking - alcohol       0.1  0.071  -0.04   0.24
+        """
         i, j = self._position(a), self._position(b)
         first, second = self._items[i], self._items[j]
         variance = self._cov[i, i] - 2 * self._cov[i, j] + self._cov[j, j]
-        made, draws = self._provenance, self._provenance.draws
-        return Estimate(
+        draws = None if self._provenance.draws is None else self._provenance.draws.difference(i, j)
+        return Estimate._with_provenance(
+            replace(self._provenance, title=f"difference in {self.name}", draws=draws),
             first.estimate - second.estimate,
             math.sqrt(np.maximum(variance, 0.0)),
             name=f"{first.name} - {second.name}",
             conf=first.conf,
-            ci=made.contrast_ci,
+            ci=self._provenance.contrast_ci,
             df=min(first.df, second.df),
             fraction=False,
             notes=self.notes,
-            _provenance=replace(made, title=f"difference in {self.name}", draws=draws and draws.difference(i, j)),
         )
 
-    def conf_int(self, alpha: float | None = None, method: str | None = None) -> pd.DataFrame:
-        """The `lower` and `upper` limits, by name. The arguments are those of `Estimate.conf_int`."""
+    def conf_int(self, alpha: float | None = None, method: Interval | None = None) -> pd.DataFrame:
+        """The confidence limits of each estimate.
+
+        Parameters
+        ----------
+        alpha
+            One minus the confidence level, so 0.1 for 90% intervals. By default the estimates' own level.
+        method
+            The kind of interval, such as "log" or "wald". `Estimate.conf_int` explains them all.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `lower` and `upper`, by name.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> shares = ar.Estimates({"smoking": 0.30, "alcohol": 0.20}, [[0.0025, -0.0005], [-0.0005, 0.0016]])
+        >>> shares.conf_int(alpha=0.1).round(3)
+                 lower  upper
+        smoking  0.213  0.378
+        alcohol  0.131  0.263
+        """
         limits = [item.conf_int(alpha, method) for item in self.values()]
         return pd.DataFrame(limits, index=self._index(), columns=["lower", "upper"])
 
     def to_frame(self) -> pd.DataFrame:
-        """One row each, with `estimate`, `se`, `lower` and `upper`. A warning explains limits that do not exist."""
+        """The estimates, their standard errors and their confidence limits as a DataFrame.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns `estimate`, `se`, `lower` and `upper`, by name. Limits that do not exist are NaN, and a warning
+            says why.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> shares = ar.Estimates({"smoking": 0.30, "alcohol": 0.20}, [[0.0025, -0.0005], [-0.0005, 0.0016]])
+        >>> shares.to_frame().round(3)
+                 estimate    se  lower  upper
+        smoking       0.3  0.05  0.195  0.391
+        alcohol       0.2  0.04  0.118  0.275
+        """
         rows, reasons = self._rows()
         if not np.isnan(self._cov).all():
             for reason in reasons:
@@ -115,66 +195,147 @@ class Estimates(HasProvenance):
         return pd.DataFrame(rows, index=self._index(), columns=COLUMNS)
 
     def summary(self) -> Summary:
-        """The estimates, their intervals and any notes, for reading."""
-        rows, reasons = self._rows()
-        fewest = min(self._items, key=lambda item: item.df)
-        varied = " or more" if any(item.df != fewest.df for item in self._items) else ""
-        body = [[item.name, *map(figure, row)] for item, row in zip(self._items, rows, strict=True)]
-        return Summary.of(
-            self.name[:1].upper() + self.name[1:],
-            facts=[] if len(reasons) == len(self) else [("Intervals", fewest._interval_in_words() + varied)],
-            table=[fewest._header(), *body],
-            notes=[*self.notes, *reasons[: 1 if np.isnan(self._cov).all() else None]],
-        )
+        """The estimates, their intervals and any notes, laid out for reading.
 
-    def plot(self, ax: "Axes | None" = None, *, percent: bool = False, joint: Estimate | None = None) -> "Axes":
-        """Draw a forest plot on `ax`, or on a new figure, and return the Axes.
+        Returns
+        -------
+        Summary
+            Text, which a notebook shows as a table. Printing the estimates gives the same.
 
-        `joint` is drawn under the others, as in ``result.partition().plot(joint=result)``.
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> shares = ar.Estimates({"smoking": 0.30, "alcohol": 0.20}, [[0.0025, -0.0005], [-0.0005, 0.0016]])
+        >>> shares.summary()
+        Attributable risk
+        Intervals  95%, on log(1 - AR)
+        <BLANKLINE>
+                 estimate      SE  lower 95%  upper 95%
+        smoking    0.3000  0.0500     0.1948     0.3914
+        alcohol    0.2000  0.0400     0.1176     0.2747
         """
-        from attribrisk_py.estimates import plots
+        rows, reasons = self._rows()
+        least_df = min(self._items, key=lambda item: item.df)
+        lines = []
+        if len(reasons) < len(self):
+            varies = any(item.df != least_df.df for item in self._items)
+            lines.append(("Intervals", least_df._interval_in_words() + (" or more" if varies else "")))
+        if np.isnan(self._cov).all():  # the reason is then the same for all
+            reasons = reasons[:1]
+        body = [[item.name, *map(figure, row)] for item, row in zip(self._items, rows, strict=True)]
+        title = self.name[:1].upper() + self.name[1:]
+        return Summary.of(title, facts=lines, table=[least_df._header(), *body], notes=[*self.notes, *reasons])
 
-        table, name, example = self.to_frame(), self.name, self._items[0]
+    def plot(self, ax: Axes | None = None, *, percent: bool = False, joint: Estimate | None = None) -> Axes:
+        """Draw a forest plot, with a row for each estimate. It needs matplotlib.
+
+        Parameters
+        ----------
+        ax
+            The Axes to draw on. By default those of a new figure.
+        percent
+            Whether to show fractions and risks as percentages.
+        joint
+            An estimate to draw under the others, as in ``result.partition().plot(joint=result)``.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes that were drawn on.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> shares = ar.Estimates({"smoking": 0.30, "alcohol": 0.20}, [[0.0025, -0.0005], [-0.0005, 0.0016]])
+        >>> ax = shares.plot(percent=True)
+        >>> [label.get_text() for label in ax.get_yticklabels()]
+        ['smoking', 'alcohol']
+        """
+        figures, example = self.to_frame(), self._items[0]
         if joint is not None:
             if not isinstance(joint, Estimate) or (joint.fraction, joint.conf) != (example.fraction, example.conf):
                 raise AttribriskError("joint must be an Estimate of the same measure and level, as in joint=result.")
-            table = pd.concat([table, joint.to_frame().set_axis(["joint"])])
-        if percent:
-            table, name = plots.in_percent(table, example, name)
-        return plots.forest(table, example, name, ax, joint is not None)
+            figures = pd.concat([figures, joint.to_frame().set_axis(["joint"])])
+        return plots.forest(figures, self._scale(self.name, percent), ax, joint is not None)
 
     def keys(self) -> list[Any]:
-        """The names."""
+        """The names of the estimates.
+
+        Returns
+        -------
+        list
+            The names, in order.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> ar.Estimates({"smoking": 0.30, "alcohol": 0.20}).keys()
+        ['smoking', 'alcohol']
+        """
         return list(self._labels)
 
     def values(self) -> list[Estimate]:
-        """Each `Estimate`."""
+        """The estimates one by one.
+
+        Returns
+        -------
+        list of Estimate
+            One for each name, in order.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> [each.estimate for each in ar.Estimates({"smoking": 0.30, "alcohol": 0.20}).values()]
+        [0.3, 0.2]
+        """
         return list(self._items)
 
     def items(self) -> list[tuple[Any, Estimate]]:
-        """Each name with its `Estimate`."""
+        """Each name with its estimate.
+
+        Returns
+        -------
+        list of tuple
+            Pairs of a name and an `Estimate`, in order.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> for name, each in ar.Estimates({"smoking": 0.30, "alcohol": 0.20}).items():
+        ...     print(name, each.estimate)
+        smoking 0.3
+        alcohol 0.2
+        """
         return list(zip(self._labels, self.values(), strict=True))
 
     def _provenance_of(self, position: int) -> Provenance:
-        draws = self._provenance.draws
-        return replace(self._provenance, title=self.name, draws=draws and draws.pick(position))
+        draws = None if self._provenance.draws is None else self._provenance.draws.pick(position)
+        return replace(self._provenance, title=self.name, draws=draws)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         is_format_1 = "_provenance" not in state
         super().__setstate__(state)
-        for position, item in enumerate(self._items) if is_format_1 else ():  # it filled these in on first use
-            item.notes = self.notes
-            item._provenance = replace(self._provenance_of(position), complete_df=item._provenance.complete_df)
+        if is_format_1:  # its members got their notes and draws only on first use
+            for position, item in enumerate(self._items):
+                item.notes = self.notes
+                item._provenance = replace(self._provenance_of(position), complete_df=item._provenance.complete_df)
 
-    def _curve(self, along: str, ax: "Axes | None", percent: bool) -> "Axes":
-        """Draw estimates that numbers label, or pairs of risks, with pointwise bands."""
-        from attribrisk_py.estimates import plots
-
-        table, name = self.to_frame(), re.sub(" (over time|by the target).*", "", self.name)
-        if percent:
-            table, name = plots.in_percent(table, self._items[0], name)
+    def _curve(self, along: str, ax: Axes | None, percent: bool) -> Axes:
+        """Draw estimates labelled by numbers, or pairs of risks, with pointwise bands. `along` names the x axis."""
+        quantity = self._provenance.quantity
+        scale = self._scale(self.name if quantity is None else quantity.name, percent)
         draw = plots.curve_pairs if isinstance(self._labels[0], tuple) else plots.curve
-        return draw(table, self._items[0], name, along, ax)
+        return draw(self.to_frame(), scale, along, ax)
+
+    def _scale(self, name: str, percent: bool) -> plots.Scale:
+        example, quantity = self._items[0], self._provenance.quantity
+        if quantity is not None:
+            is_risk = quantity.is_risk
+        else:  # the user made these, or an earlier release stored them, so only their name can tell
+            is_risk = self.name == RISK.name or RISK_DIFFERENCE.name in self.name
+        if percent and not (example.fraction or is_risk):
+            raise AttribriskError(f"percent=True is for fractions and risks, and this is '{name}'. Leave it out.")
+        return plots.Scale(name, example.conf, example.fraction, bool(percent))
 
     def _index(self) -> pd.Index:
         return pd.Index(self._labels, tupleize_cols=False)

@@ -20,6 +20,8 @@ from attribrisk_py.study.rows import Evaluated, Observed, Source, by_outcome
 from attribrisk_py.study.sampling import Design
 from attribrisk_py.study.study import Study
 
+ODDS_RATIO = "odds ratio"
+
 
 class Family:
     name: str  # as family= spells it

@@ -8,7 +8,7 @@ from scipy import special
 from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.errors import AttribriskError, note, warn
 from attribrisk_py.estimators.formulas import Bruzzi, Estimator, FittedCases, StandardisedRisk
-from attribrisk_py.families.family import Family
+from attribrisk_py.families.family import ODDS_RATIO, Family
 from attribrisk_py.formula.matrix import Coding
 from attribrisk_py.models.algebra import Jacobian, expit, row_sums, softplus
 from attribrisk_py.models.arrangement import Arrangement, matched
@@ -48,7 +48,7 @@ class Bernoulli(Independent):
 
 
 class Logistic(Family):
-    name, title, ratio = "logistic", "logistic", "odds ratio"
+    name, title, ratio = "logistic", "logistic", ODDS_RATIO
     likelihood = Bernoulli
     glm: tuple[str, str] | None = ("Binomial", "Logit")
 

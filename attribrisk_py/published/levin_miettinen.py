@@ -117,7 +117,7 @@ def _estimate(
             derivatives = by_share * exposed / max(np.sum(shares.value * exposed), 1), by_log_ratio
             se, drawn = _uncertainty(risk, derivatives, shares, ratios, correlation, z, simulate=ci == "simulation")
     made = Provenance(drawn, warnings=warnings_among(notes))
-    return Estimate(estimate, se, conf=conf, ci=ci, notes=notes, _provenance=made)
+    return Estimate._with_provenance(made, estimate, se, conf=conf, ci=ci, notes=notes)
 
 
 def _levin_derivatives(p: Floats, rr: Floats) -> tuple[Floats, Floats]:

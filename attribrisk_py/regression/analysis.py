@@ -24,58 +24,55 @@ from attribrisk_py.regression import doubts, windows
 from attribrisk_py.regression.doubts import horizons
 from attribrisk_py.regression.doubts.sparse import SparseLevels
 from attribrisk_py.regression.request import Request
+from attribrisk_py.results.arithmetic import Answer
 from attribrisk_py.study.rows import Source
 from attribrisk_py.study.selection import subset_mask
 from attribrisk_py.study.study import prepare
-from attribrisk_py.targets.baseline import freeze
-from attribrisk_py.targets.changes import resolve
 from attribrisk_py.targets.plans import Plan
+from attribrisk_py.targets.row_changes import RowMover
 from attribrisk_py.targets.worlds import Counterfactual
 from attribrisk_py.variance.choice import Options, choose_engine
 from attribrisk_py.variance.delta import Delta
+from attribrisk_py.variance.method import Method, method_of
 from attribrisk_py.variance.problem import Problem
-from attribrisk_py.variance.protocol import Variance
+from attribrisk_py.variance.protocol import Variance, VarianceEngine
 from attribrisk_py.variance.sandwich import Sandwich, centred_influence
 from attribrisk_py.variance.simulation import simulate
 
 
-@dataclass(frozen=True)
-class Answer:
-    estimate: Floats
-    cov: Floats
-    method: str
-    df: float
+@dataclass(frozen=True, kw_only=True)
+class FittedAnswer(Answer):
+    cov: Floats  # NaN if no variance was asked for
+    method: Method
     replicates: Floats | None
-    draws: Draws | None
 
 
 class Analysis:
-    """formula -> study -> model -> target -> estimator -> variance."""
+    """The steps from a request to a fit: the formula, the analysed rows, the target, the engine and the model."""
 
     def __init__(self, request: Request, caller: Mapping[str, Any]) -> None:
         scope = Scope(request.data, caller)
-        formula = parse(
-            request.formula, scope, request.named_columns, list(request.baseline) if request.from_statsmodels else []
-        )
-        # This request no longer depends on the caller's variables or functions.
-        self.request = request = replace(
-            request,
-            variables=scope.borrowed,
-            subset=None if request.subset is None else subset_mask(request.data, request.subset, caller),
-            baseline=freeze(request.baseline, request.data, formula),
-        )
-        self.family = request.kind_of_outcome(formula.response)
-        selected = np.arange(len(request.data)) if request.subset is None else np.flatnonzero(request.subset)
+        formula = parse(request.formula, scope, request.named_columns, request.exposed_columns)
+        subset = None if request.subset is None else subset_mask(request.data, request.subset, caller)
+        selected = np.arange(len(request.data)) if subset is None else np.flatnonzero(subset)
         source = Source(request.data, scope.columns, selected, request.na_action, request.from_statsmodels)
+        self.family = request.kind_of_outcome(formula.response)
         self.study = study = prepare(source, formula, request.sampled(self.family), self.family)
         self.estimator = self.family.estimator(study, request.estimator)
+
         self.window = None if request.horizon is None else windows.from_horizon(request.horizon, study)
         if self.window is not None:
             horizons.check(study, [self.window])
         options = Options(request.varmethod, request.k, request.nboot, request.conf, request.ci)
         self.engine = choose_engine(options, study, self.estimator.cases_only and self.window is None)
-        self.changes = resolve(request.baseline, study)
-        doubts.check_study(study, self.family, self.changes, request)
+
+        self.mover = RowMover(study)
+        baseline = self.mover.freeze(request.baseline)
+        self.changes = self.mover.resolve(baseline)
+        # This request no longer depends on the caller's variables or functions.
+        self.request = replace(request, variables=scope.borrowed, subset=subset, baseline=baseline)
+
+        doubts.check_study(study, self.family, self.changes, self.request)
         self.sparse = SparseLevels(study, self.family)
         self.layout = lay_out(study, self.family)
         self._check_intercept()
@@ -84,17 +81,15 @@ class Analysis:
     @cached_property
     def fits(self) -> list[Fit]:
         """`fit`, then one for each competing cause."""
-        study, model, fits = self.study, self.layout.model, [self.fit]
-        for status, cause in enumerate(study.follow_up.causes[1:] if study.follow_up else (), 2):
-            assert isinstance(self.family, Cox)
+        study, model = self.study, self.layout.model
+        if study.follow_up is None:
+            return [self.fit]
+        assert isinstance(self.family, Cox)
+        fits = [self.fit]
+        for status, cause in enumerate(study.follow_up.causes[1:], 2):
             other = Model(model.predictor, self.family.likelihood_of(study, status, model.weights), model.weights)
             fits.append(fit_layout(replace(self.layout, model=other), study.variables, f"For {show(cause)}: "))
         return fits
-
-    @property
-    def ratio_name(self) -> str:
-        is_binary = self.family.counts_events and self.study.offset is None and self.study.y.max() <= 1
-        return "risk ratio" if is_binary else self.family.ratio
 
     def counterfactual(self, plan: Plan) -> Counterfactual:
         return Counterfactual(self.study, plan)
@@ -106,9 +101,11 @@ class Analysis:
         subgroup: Ints | None = None,
         within: Sequence[Window] = (),
     ) -> Question:
-        """The answers of `ratios`, for each of the windows `within` if there are any, or else for the call's own."""
+        """The question whose answers are `ratios`: for each of the windows `within`, or else for the call's own."""
         self.sparse.check(counterfactuals, each_matters=subgroup is not None)
-        if within := within or ([self.window] if self.window else []):
+        if not within and self.window is not None:
+            within = [self.window]
+        if within:
             horizons.check_targets(self.study, counterfactuals)
             return pose_risks(self.study, self.layout, self.fits, within, counterfactuals, ratios, subgroup)
         offset = self.study.offset
@@ -121,26 +118,30 @@ class Analysis:
             return replace(question, stand_in=stand_in)
         return question
 
-    def answer(self, question: Question, engine: Any = None) -> Answer:
-        simulates, engine, request = self._simulates and engine is None, engine or self.engine, self.request
-        problem = Problem(question, self.study.sampling.units, self.layout, request.seed, request.n_jobs)
-        result = engine.variance(problem)
-        variance = result if isinstance(result, Variance) else Variance(result)
-        method = variance.method or type(engine).__name__
+    def answer(self, question: Question, engine: VarianceEngine | None = None) -> FittedAnswer:
+        """The question's figures, with the variance from `engine` or else from the call's own."""
+        simulates, engine = self._simulates and engine is None, engine or self.engine
+        sampling, count = self.study.sampling, len(question.expansion.estimate)
+        problem = Problem(question, sampling.units, self.layout, self.request.seed, self.request.n_jobs)
+        returned = engine.variance(problem)
+        variance = returned if isinstance(returned, Variance) else Variance(returned)
+        method = replace(method_of(variance, engine), refits=problem.refits, failures=problem.failures)
         if problem.failures:
             _report_failures(problem.failures, problem.refits)
-            method += f"; {problem.failures:,} of {problem.refits:,} refits failed"
-        count = len(problem.estimate)
         replicates = None if variance.replicates is None else np.reshape(variance.replicates, (-1, count))
         draws = None
         if simulates:
-            draws = Draws(simulate(question.stand_in or question, self.study.sampling.weight))
+            draws = Draws(simulate(question.stand_in or question, sampling.weight))
         elif variance.bootstrap and replicates is not None:
-            u = centred_influence(problem)
-            counted = u.T * problem.counts
-            draws = Draws(replicates[np.isfinite(replicates).all(axis=1)], counted @ u, (counted * u.T) @ u)
-        cov, df = _checked(variance.cov, count, method), min(variance.df, self.study.sampling.units.df)
-        return Answer(question.expansion.estimate, cov, method, df, replicates, draws)
+            draws = _bootstrap_draws(replicates, problem)
+        return FittedAnswer(
+            estimate=question.expansion.estimate,
+            cov=_checked(variance.cov, count, method),
+            df=min(variance.df, sampling.units.df),
+            draws=draws,
+            method=method,
+            replicates=replicates,
+        )
 
     @property
     def _simulates(self) -> bool:
@@ -159,6 +160,13 @@ class Analysis:
             )
 
 
+def _bootstrap_draws(replicates: Floats, problem: Problem) -> Draws:
+    """The replicates that succeeded, with the moments of the influence that BCa limits need."""
+    u = centred_influence(problem)
+    counted = u.T * problem.counts
+    return Draws(replicates[np.isfinite(replicates).all(axis=1)], counted @ u, (counted * u.T) @ u)
+
+
 def _report_failures(failures: int, refits: int) -> None:
     cause = (
         f"{failures:,} of {refits:,} replicates failed: without some units the answer is infinite or not estimable, as "
@@ -170,15 +178,17 @@ def _report_failures(failures: int, refits: int) -> None:
     warn(f"{cause} The standard error and interval come from the others, and may be too small. {mend}")
 
 
-def _checked(cov: Any, count: int, method: str) -> Floats:
+def _checked(cov: Any, count: int, method: Method) -> Floats:
     try:
         matrix = np.array(cov, dtype=float).reshape(count, count)
     except (TypeError, ValueError):
-        raise AttribriskError(f"The engine ({method}) must return a {count} x {count} covariance matrix.") from None
-    if method != "none" and (not np.isfinite(matrix).all() or np.diag(matrix).min() < -1e-12):
         raise AttribriskError(
-            f"The variance ({method}) came out negative or not finite, as it can with very few subjects or a model "
-            "that fits badly. Try varmethod='sandwich' or 'jackknife'."
+            f"The engine ({method.words}) must return a {count} x {count} covariance matrix."
+        ) from None
+    if method.kind != "none" and (not np.isfinite(matrix).all() or np.diag(matrix).min() < -1e-12):
+        raise AttribriskError(
+            f"The variance ({method.words}) came out negative or not finite, as it can with very few subjects or a "
+            "model that fits badly. Try varmethod='sandwich' or 'jackknife'."
         )
     np.fill_diagonal(matrix, np.maximum(np.diag(matrix), 0.0))
     return matrix

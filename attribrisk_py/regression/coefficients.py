@@ -19,6 +19,7 @@ from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.study.study import Study
 from attribrisk_py.variance.choice import default_engine
 from attribrisk_py.variance.delta import Prospective
+from attribrisk_py.variance.method import Method
 
 
 class Coefficients(NamedTuple):
@@ -26,7 +27,7 @@ class Coefficients(NamedTuple):
     names: list[str]
     values: Floats
     cov: Floats
-    method: str
+    method: Method
 
 
 @dataclass(frozen=True)

@@ -1,65 +1,67 @@
 """Averted cases as a fraction, a risk difference or a number of cases."""
 
-from attribrisk_py import arguments
+from attribrisk_py.aliases import Measure
 from attribrisk_py.arrays import Floats
-from attribrisk_py.errors import AttribriskError, choose, note, show
+from attribrisk_py.errors import AttribriskError, note, show
 from attribrisk_py.estimators.ratios import OBSERVED, SIZE, Ratios
 from attribrisk_py.estimators.window import Window
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.doubts import horizons
 
-NAMES = {"fraction": "attributable risk", "risk-difference": "risk difference", "cases": "attributable cases"}
-
-
-def named(measure: str) -> str:
-    return choose("measure", measure, NAMES)
-
 
 def ratios_for(
-    analysis: Analysis,
-    measure: str,
-    averted: Floats,
-    within: Floats | None = None,
-    total: float | None = None,
-    window: Window | None = None,
+    analysis: Analysis, measure: Measure, averted: Floats, within: Floats | None = None, window: Window | None = None
 ) -> Ratios:
-    """`averted` (answers x subgroups x the plans' answers) says which averted cases make each answer.
+    """The ratios that put some averted cases on the scale of `measure`.
 
-    `within` (answers x subgroups) says whose cases or size it is set against, if not everyone's. `total` is a known
-    number of cases, and `window` the question's if it is not the call's own.
+    `averted` (answers x subgroups x the plans' answers) says which averted cases make each answer. `within` (answers x
+    subgroups) says whose cases or size each is divided by, if not everyone's. `window` is the question's own, if it is
+    not the call's.
     """
     window = window or analysis.window
-    if measure == "cases" and total is None and window is not None:
-        horizons.check_number_of_cases(analysis.study, window)
+    if measure == "cases":
+        return _cases_of_the_study(analysis, averted, window)
+    if measure == "risk-difference":
+        check_absolute(analysis, window)
+    ratios = _averted(averted)
+    ratios.denominator[..., OBSERVED if measure == "fraction" else SIZE] = 1.0 if within is None else within
+    return ratios
+
+
+def of_known_cases(averted: Floats, cases: float) -> Ratios:
+    """The fraction averted, times a number of cases."""
+    note(f"Of {cases:,.10g} cases, a number taken as known.")
+    ratios = _averted(averted * cases)
+    ratios.denominator[..., OBSERVED] = 1.0
+    return ratios
+
+
+def _cases_of_the_study(analysis: Analysis, averted: Floats, window: Window | None) -> Ratios:
+    study = analysis.study
+    if window is not None:
+        horizons.check_number_of_cases(study, window)
+    if study.sampling.units.is_survey:
+        note("This is a population total, and its standard error includes that of the number of cases.")
+        return _averted(averted)
+    if window is None:
+        return of_known_cases(averted, float(study.sampling.weight @ study.y))
+    size = study.sampling.weight[window.members(study)].sum()
+    whom = "subjects" if window.start is None else f"subjects followed past {show(window.start)}"
+    note(f"Among {size:,.10g} {whom}, had they all been followed to the horizon.")
+    ratios = _averted(averted * size)
+    ratios.denominator[..., SIZE] = 1.0
+    return ratios
+
+
+def _averted(averted: Floats) -> Ratios:
+    """The averted cases, with no denominator yet."""
     ratios = Ratios.blank(*averted.shape)
     ratios.numerator[..., :OBSERVED] = averted
-    if measure == "fraction":
-        ratios.denominator[..., OBSERVED] = 1.0 if within is None else within
-    elif measure == "risk-difference":
-        check_absolute(analysis, window)
-        ratios.denominator[..., SIZE] = 1.0 if within is None else within
-    elif total is None and analysis.study.sampling.units.is_survey:
-        note("This is a population total, and its standard error includes that of the number of cases.")
-    elif total is None and window is not None:
-        size = analysis.study.sampling.weight[window.members(analysis.study)].sum()
-        whom = "subjects" if window.start is None else f"subjects followed past {show(window.start)}"
-        note(f"Among {size:,.10g} {whom}, had they all been followed to the horizon.")
-        ratios.numerator[...] *= size
-        ratios.denominator[..., SIZE] = 1.0
-    else:
-        study = analysis.study
-        cases = study.sampling.weight @ study.y if total is None else arguments.number("total", total)
-        if cases <= 0:
-            raise AttribriskError(
-                f"total is the number of cases in the population and must be positive, not {show(total)}."
-            )
-        note(f"Of {cases:,.10g} cases, a number taken as known.")
-        ratios.numerator[...] *= cases
-        ratios.denominator[..., OBSERVED] = 1.0
     return ratios
 
 
 def check_absolute(analysis: Analysis, window: Window | None) -> None:
+    """Refuse a study that shows no absolute risks."""
     if analysis.study.follow_up is not None and window is None:
         raise AttribriskError("A risk from a Cox model is a risk by some time. Fit with horizon=.")
     design = analysis.study.sampling.design

@@ -1,15 +1,16 @@
 """The arguments of one call, checked against each other and copied."""
 
 import copy
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from attribrisk_py import arguments
+from attribrisk_py.columns.names import find
 from attribrisk_py.columns.user_data import as_frame
 from attribrisk_py.errors import AttribriskError, choose, show, warn
 from attribrisk_py.estimates import intervals
@@ -20,6 +21,8 @@ from attribrisk_py.families.firth import Firth
 from attribrisk_py.formula.parse import Response
 from attribrisk_py.study.sampling import Design
 from attribrisk_py.study.survey import Survey, design_columns
+
+FunctionT = TypeVar("FunctionT", bound=Callable[..., Any])
 
 _CHOICES: dict[str, Iterable[str]] = {
     "design": arguments.DESIGNS,
@@ -36,11 +39,15 @@ _SYNONYMS = {
 }
 
 
-class Default(str):
-    """The default of an argument, where it matters whether the caller chose it."""
+class _Default(str):
+    """The default of an argument, told apart from the same text given by the caller."""
 
 
-CASE_CONTROL, LOGISTIC = Default("case-control"), Default("logistic")
+def tells_defaults(function: FunctionT) -> FunctionT:
+    """Let `Request.defaulted` know whether the caller left out `design` and `family`. The function is not wrapped."""
+    defaults = function.__kwdefaults__ or {}
+    defaults |= {name: _Default(defaults[name]) for name in ("design", "family") if name in defaults}
+    return function
 
 
 @dataclass(frozen=True)
@@ -84,16 +91,12 @@ class Request:
     def checked(cls, **given: Any) -> "Request":
         """The arguments in one spelling, and copied so that nothing the caller does later reaches them."""
         given["data"], given["seed"] = as_frame(given["data"]), arguments.seed(given["seed"])
-        given["defaulted"] = tuple(name for name, value in given.items() if isinstance(value, Default))
-        if str(given["family"]).strip().lower() == "log":
-            warn(
-                "family='log' is read as the start of 'logistic', which gives odds ratios. Write family='logistic' for "
-                "that, or family='log-binomial' for risk ratios."
-            )
-        for name, options in _CHOICES.items():
-            value = given.get(name, getattr(cls, name))
-            if value is not None or getattr(cls, name) is not None:
-                given[name] = choose(name, _SYNONYMS.get(name, {}).get(str(value).strip().lower(), value), options)
+        given["defaulted"] = tuple(name for name, value in given.items() if isinstance(value, _Default))
+        for name in _CHOICES:
+            default = getattr(cls, name)
+            value = given.get(name, default)
+            if value is not None or default is not None:
+                given[name] = _choice(name, value)
         given["conf"] = arguments.confidence(given["conf"])
         if given["prevalence"] is not None:
             given["prevalence"] = arguments.proportion("prevalence", given["prevalence"])
@@ -115,14 +118,24 @@ class Request:
         return named + (design_columns(self.survey) if isinstance(self.survey, Survey) else [])
 
     @property
+    def exposed_columns(self) -> list[Hashable]:
+        """The columns that are exposures without expos(). After `from_fit` they are those that the baseline names."""
+        if not self.from_statsmodels:
+            return []
+        names, columns = list(self.baseline), list(self.data.columns)
+        return names + [columns[position] for position in find(names, columns) if position >= 0]
+
+    @property
     def columns_of_arguments(self) -> list[Hashable]:
-        """Every value of an argument that could name a column."""
+        """Every value of an argument that could name a column. A saved fit keeps these beside the formula's."""
         given = [self.weights, self.cluster, self.k, self.id, self.sampling_strata]
-        given += vars(self.survey).values() if self.survey else []
+        if self.survey is not None:
+            given += vars(self.survey).values()
         names = (name for each in given for name in (each if isinstance(each, list | tuple) else [each]))
         return [name for name in names if np.isscalar(name)]
 
     def kind_of_outcome(self, response: Response) -> Family:
+        """The family that the response and the arguments ask for, if they agree."""
         timed = [name for name in ("horizon", "cause", "censored", "id", "ties") if getattr(self, name) is not None]
         if response.function == "Surv":
             if self.penalty or (self.family != Cox.name and "family" not in self.defaulted):
@@ -133,16 +146,15 @@ class Request:
                     "estimator=."
                 )
         elif timed or self.family == Cox.name:
-            raise AttribriskError(
-                f"{(timed or ['family'])[0]}= needs follow-up over time. Write the response as Surv(time, event)."
-            )
+            argument = timed[0] if timed else "family"
+            raise AttribriskError(f"{argument}= needs follow-up over time. Write the response as Surv(time, event).")
         if self.ci == "simulation" and self.penalty is None:
             raise AttribriskError("ci='simulation' is the interval of penalty='firth'. Use 'log', 'wald' or 'logit'.")
         if self.penalty is not None and self.family != Firth.name:
             raise AttribriskError("penalty='firth' is for the logistic family. Leave out family= or penalty=.")
         if response.function == "Surv":
             return Cox(self.cause, self.ties or "efron", self.censored)
-        return (Firth if self.penalty else FAMILIES[self.family])()
+        return Firth() if self.penalty else FAMILIES[self.family]()
 
     def sampled(self, family: Family) -> Design:
         """The arguments that describe the sampling, if this kind of outcome can serve them."""
@@ -164,3 +176,14 @@ class Request:
                 "a survey. For a table of subjects, pass its counts as weights=."
             )
         return design
+
+
+def _choice(argument: str, value: object) -> str:
+    """The option that a name, a synonym or a prefix stands for."""
+    text = str(value).strip().lower()
+    if argument == "family" and text == "log":
+        warn(
+            "family='log' is read as the start of 'logistic', which gives odds ratios. Write family='logistic' for "
+            "that, or family='log-binomial' for risk ratios."
+        )
+    return choose(argument, _SYNONYMS.get(argument, {}).get(text, value), _CHOICES[argument])

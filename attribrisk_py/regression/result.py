@@ -1,6 +1,7 @@
-"""The result of a model-based analysis, and the questions that it answers."""
+"""The result of a fitted model, and the questions that only it answers. The others are in `results/base.py`."""
 
-import os
+from __future__ import annotations
+
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -10,35 +11,39 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from attribrisk_py.aliases import Axes, Measure
 from attribrisk_py.arrays import Floats
 from attribrisk_py.computing import working
-from attribrisk_py.errors import AttribriskError, warn, warnings_among
+from attribrisk_py.errors import warn
+from attribrisk_py.estimates import plots
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.estimates import Estimates
-from attribrisk_py.estimates.provenance import Provenance
-from attribrisk_py.estimates.summary import Summary
 from attribrisk_py.pickles import public
 from attribrisk_py.regression import coefficients, lack_of_fit, questions
 from attribrisk_py.regression.analysis import Analysis
-from attribrisk_py.regression.measures import named
+from attribrisk_py.regression.arithmetic import RowArithmetic, pose_targets
+from attribrisk_py.regression.doubts import after_fit
+from attribrisk_py.regression.main_estimate import main_estimate
 from attribrisk_py.regression.request import Request
-from attribrisk_py.regression.writeup import description
-from attribrisk_py.regression.writeup.paper_table import PaperTable
-from attribrisk_py.reports import saving
+from attribrisk_py.regression.writeup import methods, paper_table, pooling_key, summary
+from attribrisk_py.regression.writeup.facts import FitFacts, facts_of
+from attribrisk_py.reports.citations import Citations
+from attribrisk_py.reports.content import Picture, drawn
+from attribrisk_py.reports.paper_table import PaperTable
+from attribrisk_py.results.base import BaseResult
+from attribrisk_py.results.questions import checked_measure
 from attribrisk_py.targets import rules
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-_PICKLE_FORMAT = 3
+    from statsmodels.base.wrapper import ResultsWrapper
 
 
 @public
-class Result(Estimate):
+class Result(BaseResult):
     """An attributable risk from a fitted model, as `attribrisk` and `from_fit` return it.
 
-    Every question is answered on the same fit, by the same variance engine and with the same replicates. Those
-    that take `measure` give a "fraction", a "risk-difference" or a number of "cases".
+    It is an `Estimate`, with `estimate`, `se` and `conf_int`. Every follow-up question is answered on the same fit, by
+    the same method of variance and with the same replicates.
 
     Attributes
     ----------
@@ -49,56 +54,50 @@ class Result(Estimate):
     ndropped
         The number of rows dropped for missing values.
     replicates
-        The jackknife or bootstrap estimates, NaN where one failed; None for an analytic variance.
+        The jackknife or bootstrap estimates, NaN where one failed. None for an analytic variance.
     details
-        The facts at the top of the summary, by label.
+        The lines at the top of the summary, by label.
+
+    Examples
+    --------
+    >>> import attribrisk_py as ar
+    >>> result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", ar.datasets.load("benichou"))
+    >>> print(f"{result.estimate:.3f} from {result.ncases} cases")
+    0.799 from 200 cases
     """
 
     nobs: int
     ncases: int
     ndropped: int
     replicates: Floats | None
-    details: dict[str, str]
     _request: Request
+    _TITLE = "Attributable risk"
+    _PICKLE_FORMAT = 3
 
     @classmethod
     def _of(
         cls, given: Mapping[str, Any], caller: Mapping[str, Any], check: Callable[[Analysis], None] | None = None
-    ) -> "Result":
+    ) -> Result:
         """Fit the model and answer the main question. `check` may refuse the fit first."""
         with working(given["progress"]) as notes:
-            request = Request.checked(**given)
-            analysis = Analysis(request, caller)
+            analysis = Analysis(Request.checked(**given), caller)
             if check:
                 check(analysis)
-            answer = analysis.answer(questions.overall(analysis).question)
-            description.check_answer(answer, fraction=True)
-            description.check_result(analysis, answer)
-        study, sampling = analysis.study, analysis.study.sampling
-        ci = request.ci or (answer.draws.methods[0] if answer.draws else "log")
-        contrast_ci = "wald" if request.ci in (None, "log", "logit") and ci != "simulation" else ci
-        sampled = not sampling.is_aggregated and not sampling.units.is_survey
-        complete_df = max(float(sampling.units.count.sum()) - len(analysis.fit.beta), 1.0) if sampled else np.inf
-        self = cls(
-            float(answer.estimate[0]),
-            float(np.sqrt(answer.cov[0, 0])),
-            conf=request.conf,
-            ci=ci,
-            df=answer.df,
-            notes=notes,
-            _provenance=Provenance(
-                answer.draws,
-                contrast_ci=contrast_ci,
-                complete_df=complete_df,
-                question=description.question(analysis),
-                warnings=warnings_among(notes),
-            ),
+            arithmetic = RowArithmetic(analysis)
+            answer = arithmetic.for_targets([analysis.changes], "fraction")
+            after_fit.check(analysis, answer.method)
+        facts = facts_of(analysis, answer.method)
+        return cls._whole(
+            main_estimate(analysis, answer, notes, pooling_key.topics(analysis, facts)),
+            nobs=int(facts.sample.subjects),
+            ncases=int(facts.sample.cases),
+            ndropped=facts.left_out.incomplete,
+            replicates=None if answer.replicates is None else answer.replicates[:, 0].copy(),
+            details=summary.details(facts),
+            _request=analysis.request,
+            _arithmetic=arithmetic,
+            _facts=facts,
         )
-        self.nobs, self.ncases = int(sampling.subjects[sampling.each_once].sum()), int(sampling.subjects @ study.y)
-        self.ndropped, self.details = study.dropped, description.facts(analysis, answer)
-        self.replicates = None if answer.replicates is None else answer.replicates[:, 0].copy()
-        self._request, self._analysis = analysis.request, analysis
-        return self
 
     @property
     def attribrisk(self) -> float:
@@ -106,227 +105,327 @@ class Result(Estimate):
         return self.estimate
 
     @cached_property
-    def fit(self) -> Any:
+    def fit(self) -> ResultsWrapper:
         """The fitted model, as a statsmodels results object."""
-        from attribrisk_py.regression.statsmodels.to_results import statsmodels_results
+        from attribrisk_py.regression.statsmodels.to_results import statsmodels_results  # slow to import
 
-        with working(self._request.progress):
+        with working(self._progress):
             return statsmodels_results(self._analysis, self)
 
-    def summary(self) -> Summary:
-        """The design, model, subjects, target, methods and result."""
-        return self._summary("Attributable risk", list(self.details.items()))
-
-    def table(self, *, formatted: bool = False) -> pd.DataFrame:
-        """The table for a paper, by exposure and level, with a last row for all exposures together.
-
-        It has the `subjects` and `cases` (or `events` and `person_time`), the weighted `share` at each level, the
-        adjusted `ratio` with its limits, and the attributable risk as in `to_frame`. With `formatted` the cells are
-        text, such as "26.5% (7.6 to 41.6)". Its footnotes are in ``attrs["notes"]``.
-        """
-        with working(self._request.progress):
-            table = PaperTable(self._analysis, self, self.by_exposure(), self.by_level)
-            return table.formatted() if formatted else table.numbers
-
-    def report(self, path: str | os.PathLike[str]) -> None:
-        """Write the headline, warnings, table, a figure and a methods paragraph to one .html or .docx file."""
-        from attribrisk_py.regression.writeup.reporting import report_of
-
-        saving.save(path, lambda: report_of(self))
-
     def odds_ratios(self) -> pd.DataFrame:
-        """Each coefficient as an odds ratio (or the rate, risk or hazard ratio of its model), with Wald limits."""
-        with working(self._request.progress):
+        """Each coefficient as an odds ratio, or as the rate ratio, risk ratio or hazard ratio of its model.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each coefficient, with the ratio as `estimate`, its Wald limits `lower` and `upper`, and `p_value`.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("benichou")
+        >>> result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", data)
+        >>> result.odds_ratios().filter(like="alcohol", axis=0).round(2)
+                                estimate  lower  upper  p_value
+        alcohol[T.40-79g/day]       4.02   2.48   6.50      0.0
+        alcohol[T.80-119g/day]      6.86   3.97  11.84      0.0
+        alcohol[T.120+g/day]       32.48  15.51  68.00      0.0
+        """
+        with working(self._progress):
             return coefficients.odds_ratios(self._analysis, self._analysis.fit)
 
-    def hazard_ratios(self, cause: Any = None) -> pd.DataFrame:
-        """`odds_ratios` for a Cox model: of the disease, or of a competing `cause`."""
-        with working(self._request.progress):
+    def hazard_ratios(self, cause: Hashable | None = None) -> pd.DataFrame:
+        """Each coefficient of a Cox model as a hazard ratio.
+
+        Parameters
+        ----------
+        cause
+            A competing cause, for the hazard ratios of its own model. By default the disease.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The same columns as `odds_ratios`.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("flchain")
+        >>> result = ar.attribrisk("Surv(days / 365.25, death) ~ age + sex + expos(flc > 4)", data, horizon=10)
+        >>> result.hazard_ratios().round(2)
+                         estimate  lower  upper  p_value
+        sex[T.M]             1.42   1.31   1.55      0.0
+        flc > 4[T.True]      1.76   1.60   1.94      0.0
+        age                  1.11   1.11   1.12      0.0
+        """
+        with working(self._progress):
             return coefficients.hazard_ratios(self._analysis, cause)
 
     def lack_of_fit(self) -> pd.DataFrame:
-        """Deviance, Pearson and weighted least squares tests against a model with a risk for each covariate pattern.
+        """Tests of whether the model fits the data.
 
-        For a Cox model, the Grambsch-Therneau test of proportional hazards for each term, and for all ("GLOBAL").
+        The deviance, Pearson and weighted least squares tests compare it with a model that has a risk for each
+        covariate pattern. A Cox model gets the Grambsch-Therneau test of proportional hazards instead, for each term
+        and for all together ("GLOBAL").
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each test, with its statistic, degrees of freedom and p-value.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("flchain")
+        >>> result = ar.attribrisk("Surv(days / 365.25, death) ~ age + sex + expos(flc > 4)", data, horizon=10)
+        >>> result.lack_of_fit().round(2)
+                 statistic  df  p_value
+        age          13.96   1     0.00
+        sex           0.26   1     0.61
+        flc > 4      14.22   1     0.00
+        GLOBAL       38.91   3     0.00
         """
-        with working(self._request.progress):
+        with working(self._progress):
             return lack_of_fit.lack_of_fit(self._analysis)
 
-    def by_exposure(self, *, measure: str = "fraction") -> Estimates:
-        """The attributable risk of each exposure alone."""
-        return self._several(questions.by_exposure, named(measure))
-
-    def by_level(self, column: Hashable, *, measure: str = "fraction") -> Estimates:
-        """The share of all cases that would go if one level of an exposure moved to its target, for each level."""
-        return self._several(questions.by_level, column, named(measure))
-
-    def by(self, column: Any, *, measure: str = "fraction") -> Estimates:
-        """The attributable risk within each subgroup. `column` is any column, a list of columns, or labels."""
-        return self._several(questions.by, column, named(measure))
-
-    def partition(
-        self, order: Sequence[Hashable] | None = None, *, by: Any = None, measure: str = "fraction"
-    ) -> Estimates:
-        """Shares of the exposures that sum to the joint attributable risk: in `order`, or averaged over all orders.
-
-        With `by`, as for the method of that name, they are shares within each subgroup, labelled (subgroup, exposure).
-        """
-        return self._several(questions.partition, order, by, named(measure))
-
-    def scenarios(self, baselines: Mapping[Any, Any], *, measure: str = "fraction") -> Estimates:
-        """The attributable risk under each named baseline. Compare two with `Estimates.contrast`."""
-        return self._several(questions.scenarios, baselines, named(measure))
-
-    def sweep(
-        self,
-        column: Hashable,
-        values: ArrayLike,
-        target: Callable[[float], Any] | None = None,
-        *,
-        measure: str = "fraction",
-    ) -> Estimates:
-        """The attributable risk when `column` goes to each value, or to ``target(value)``, as with ``ar.cap``.
-
-        The other exposures stay as observed.
-        """
-        return self._several(questions.sweep, column, values, target, named(measure))
-
-    def plot_sweep(
-        self,
-        column: Hashable,
-        values: ArrayLike,
-        target: Callable[[float], Any] | None = None,
-        ax: "Axes | None" = None,
-        *,
-        measure: str = "fraction",
-        percent: bool = False,
-    ) -> "Axes":
-        """Draw `sweep` with its pointwise confidence band on `ax`, or on a new figure, and return the Axes."""
-        return self.sweep(column, values, target, measure=measure)._curve(f"{column} {rules.verb(target)}", ax, percent)
-
     def over_time(
-        self, times: ArrayLike | None = None, *, cumulative: bool = True, measure: str = "fraction"
+        self, times: ArrayLike | None = None, *, cumulative: bool = True, measure: Measure = "fraction"
     ) -> Estimates:
-        """For a Cox model, the attributable risk with each time as the horizon. By default, on an even grid.
+        """The attributable risk of a Cox model with each of several times as the horizon.
 
-        With ``cumulative=False``, that of the events within each period from the time before (Laaksonen et al. 2010),
-        labelled by its end. After ``horizon=ar.from_entry(k)``, the times count from each subject's entry.
+        Parameters
+        ----------
+        times
+            The horizons. By default they are evenly spaced. After ``horizon=ar.from_entry(k)`` they count from each
+            subject's entry.
+        cumulative
+            If False, each figure is for the events since the time before (Laaksonen et al. 2010).
+        measure
+            "fraction" gives the share of the events that would go, "cases" their number, and "risk-difference" the
+            fall in mean risk.
+
+        Returns
+        -------
+        Estimates
+            One for each time.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("flchain")
+        >>> result = ar.attribrisk("Surv(days / 365.25, death) ~ age + sex + expos(flc > 4)", data, horizon=10)
+        >>> result.over_time([2, 5, 10]).to_frame().round(3)
+            estimate     se  lower  upper
+        2      0.174  0.016  0.142  0.204
+        5      0.140  0.013  0.114  0.165
+        10     0.096  0.009  0.078  0.113
         """
-        return self._several(questions.over_time, times, cumulative, named(measure))
+        return self._ask(questions.over_time, times, cumulative, checked_measure(measure))
 
     def plot_over_time(
-        self, times: ArrayLike | None = None, ax: Any = None, *, cumulative: bool = True, percent: bool = False
-    ) -> "Axes":
-        """Draw `over_time`, and beside it the risks as observed and at the target, and return the Axes of the first.
+        self,
+        times: ArrayLike | None = None,
+        ax: Axes | Sequence[Axes] | None = None,
+        *,
+        cumulative: bool = True,
+        percent: bool = False,
+    ) -> Axes:
+        """Draw `over_time`, and beside it the risks as observed and at the target. It needs matplotlib.
 
-        `ax` is a pair of Axes, or one for the attributable risk alone. By default there is a new figure.
+        Parameters
+        ----------
+        times
+            The horizons. By default they are evenly spaced.
+        ax
+            A pair of Axes to draw on, or one for the attributable risk alone. By default those of a new figure.
+        cumulative
+            If False, each attributable risk is for the events since the time before.
+        percent
+            Whether to show percentages.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes of the attributable risk.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("flchain")
+        >>> result = ar.attribrisk("Surv(days / 365.25, death) ~ age + sex + expos(flc > 4)", data, horizon=10)
+        >>> result.plot_over_time(percent=True).get_xlabel()
+        'Time (days / 365.25)'
         """
-        with working(self._request.progress):  # so that both panels give a warning once
-            return self._plot_over_time(self.over_time(times, cumulative=cumulative), ax, percent)
+        with working(self._progress):  # so that both panels give a warning once
+            answers = self.over_time(times, cumulative=cumulative)
+            for_fraction, for_risks = plots.panels(ax)
+            window = self._analysis.window
+            if window is not None and window.is_from_entry:
+                along = "Time since entry"
+            else:
+                *_, exit_time, _ = self._analysis.study.formula.response.parts
+                along = f"Time ({exit_time.text})"
+            if for_risks is not None:
+                self._ask(questions.risks_over_time, answers.keys())._curve(along, for_risks, percent)
+            return answers._curve(along, for_fraction, percent)
 
     def time_gained(self) -> Estimate:
-        """For a Cox model, the time free of the disease that the target adds for each subject, up to the horizon."""
-        return self._one(questions.time_gained)
+        """The time free of the disease that the target adds for each subject, up to a Cox model's horizon.
+
+        Returns
+        -------
+        Estimate
+            The mean gain, in the data's unit of time.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("flchain")
+        >>> result = ar.attribrisk("Surv(days / 365.25, death) ~ age + sex + expos(flc > 4)", data, horizon=10)
+        >>> print(f"{result.time_gained().estimate:.2f}")
+        0.15
+        """
+        return self._ask_one(questions.time_gained)
 
     def among_exposed(self) -> Estimate:
-        """The attributable risk among the subjects whom the target would change."""
-        return self._one(questions.among_exposed)
+        """The attributable risk among the exposed, who are the subjects that the target would change.
+
+        Returns
+        -------
+        Estimate
+            The share of the exposed cases that would go.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("nhefs")
+        >>> result = ar.attribrisk("death ~ age + expos(sbp)", data, design="cohort", baseline={"sbp": ar.cap(140)})
+        >>> print(f"{result.among_exposed().estimate:.3f}")
+        0.141
+        """
+        return self._ask_one(questions.among_exposed)
 
     def prevented_fraction(self) -> Estimate:
-        """The share of the cases expected at the target that a protective exposure prevents."""
-        return self._one(questions.prevented_fraction)
+        """The share of the cases expected without a protective exposure that the exposure prevents.
+
+        Returns
+        -------
+        Estimate
+            One minus the cases observed over the cases expected at the target.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = {"ill": [1, 0, 1, 0], "vaccinated": [1, 1, 0, 0], "n": [20, 980, 100, 900]}
+        >>> result = ar.attribrisk("ill ~ expos(vaccinated)", data, design="cohort", weights="n")
+        >>> print(f"{result.prevented_fraction().estimate:.2f}")  # 120 cases, against 200 with no vaccine
+        0.40
+        """
+        return self._ask_one(questions.prevented_fraction)
 
     def risks(self) -> Estimates:
-        """The mean risk (or rate), labelled "observed" and "target"."""
-        return self._several(questions.risks)
+        """The mean risk, or rate, as observed and at the target. A case-control study needs `prevalence` for this.
+
+        Returns
+        -------
+        Estimates
+            Two, labelled "observed" and "target".
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("nhefs")
+        >>> result = ar.attribrisk("death ~ age + expos(sbp)", data, design="cohort", baseline={"sbp": ar.cap(140)})
+        >>> result.risks().to_frame().round(3)
+                  estimate    se  lower  upper
+        observed     0.184  0.01  0.165  0.204
+        target       0.173  0.01  0.154  0.193
+        """
+        return self._ask(questions.risks)
 
     def population_risk_difference(self) -> Estimate:
-        """The risk (or rate) as observed, minus that at the target."""
-        return self._one(questions.population_risk_difference)
+        """The mean risk, or rate, as observed minus that at the target.
 
-    def attributable_cases(self, total: float | None = None) -> Estimate:
-        """How many of `total` cases would go. By default, of the study's cases, or of a survey's population."""
-        return self._one(questions.attributable_cases, total)
+        Returns
+        -------
+        Estimate
+            The difference between the two figures of `risks`.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("nhefs")
+        >>> result = ar.attribrisk("death ~ age + expos(sbp)", data, design="cohort", baseline={"sbp": ar.cap(140)})
+        >>> print(f"{result.population_risk_difference().estimate:.4f}")
+        0.0109
+        """
+        return self._ask_one(questions.population_risk_difference)
+
+    @property
+    def _analysis(self) -> Analysis:
+        return self._arithmetic.analysis
 
     @cached_property
-    def _analysis(self) -> Analysis:
-        """Made again after unpickling."""
-        with working(self._request.progress, silent=True):
+    def _arithmetic(self) -> RowArithmetic:
+        with working(self._progress, silent=True):
             analysis = Analysis(self._request, self._request.variables)
-            today = questions.overall(analysis).question.expansion.estimate[0]
+            today = pose_targets(analysis, [analysis.changes]).expansion.estimate[0]
         if abs(today - self.estimate) > 1e-5:
             warn(
                 f"This result was stored with the estimate {self.estimate:.4f}, and the same call now gives "
                 f"{today:.4f}, because an error has been corrected since. Its follow-up answers are the corrected "
                 "ones. Run the call again."
             )
-        return analysis
+        return RowArithmetic(analysis)
 
-    def _plot_over_time(self, answers: Estimates, ax: Any, percent: bool) -> "Axes":
-        from attribrisk_py.estimates.plots import panels
+    @cached_property
+    def _facts(self) -> FitFacts:
+        analysis = self._analysis
+        with working(self._progress, silent=True):  # only the engine can say which method it used
+            return facts_of(analysis, analysis.answer(pose_targets(analysis, [analysis.changes])).method)
 
-        first, second = panels(ax)
-        window, along = self._analysis.window, f"Time ({self._analysis.study.formula.response.parts[-2].text})"
-        if window is not None and window.is_from_entry:
-            along = "Time since entry"
-        if second is not None:
-            self._several(questions.risks_over_time, answers.keys())._curve(along, second, percent)
-        return answers._curve(along, first, percent)
+    @property
+    def _progress(self) -> bool | None:
+        return self._request.progress
 
-    def _several(self, ask: Callable[..., questions.Asked], *arguments: Any) -> Estimates:
-        with working(self._request.progress) as notes:
-            asked = ask(self._analysis, *arguments)
-            answer = self._analysis.answer(asked.question)
-            description.check_answer(answer, asked.fraction)
-        return Estimates(
-            dict(zip(asked.labels or [asked.name], answer.estimate.tolist(), strict=True)),
-            answer.cov,
-            name=asked.name,
-            conf=self.conf,
-            ci=self.ci if asked.fraction else self._provenance.contrast_ci,
-            df=answer.df,
-            fraction=asked.fraction,
-            notes=notes,
-            _provenance=replace(
-                self._provenance,
-                draws=answer.draws,
-                question={**self._provenance.question, **asked.about},
-                warnings=warnings_among(notes),
-            ),
-        )
+    def _paper_table(self) -> PaperTable:
+        return paper_table.build(self._analysis, self._facts, self, self.by_exposure(), self.by_level)
 
-    def _one(self, ask: Callable[..., questions.Asked], *arguments: Any) -> Estimate:
-        return self._several(ask, *arguments).values()[0]
+    def _methods(self, cite: Citations, shows_shares: bool) -> str:
+        return methods.paragraph(self._facts, self, shows_shares, cite)
 
-    def _without_unused_columns(self) -> "Result":
-        """The same result from a table in which only the columns that the call names have values."""
+    def _picture(self, paper_table: PaperTable) -> Picture | None:
+        if self._facts.period is None:
+            return super()._picture(paper_table)
+
+        def draw(figure: Any) -> None:
+            figure.set_size_inches(9.0, 3.6)
+            self.plot_over_time(ax=figure.subplots(1, 2), percent=True)
+
+        caption = "The attributable risk by each time, and the risks behind it, with pointwise confidence bands."
+        return drawn(draw, caption)
+
+    def _without_unused_columns(self) -> Result:
+        """The same result from data in which only the columns that the call names have values."""
         request = self._request
         kept = {*self._analysis.study.columns, *request.columns_of_arguments}
         data = request.data.copy()
         for position in np.flatnonzero(~data.columns.isin(kept)):
             data.isetitem(position, pd.arrays.SparseArray(np.full(len(data), np.nan)))  # `. - name` still needs it
-        twin = Result.__new__(Result)
-        vars(twin).update(vars(self), _request=replace(request, data=data))
-        return twin
+        return self._whole(self, _request=replace(request, data=data))
 
-    def __getstate__(self) -> dict[str, Any]:
-        """The figures and the request, not the machinery, so that a later release can load them."""
+    @staticmethod
+    def _with_plain_call(state: dict[str, Any]) -> dict[str, Any]:
         import cloudpickle  # a formula may use the caller's lambdas and modules
 
-        state = {
-            name: value
-            for name, value in super().__getstate__().items()
-            if name not in ("fit", "_analysis", "_request")
-        }
-        request = dict(vars(self._request))
+        request = dict(vars(state.pop("_request")))
         if request["baseline"]:
             request["baseline"] = {label: rules.as_given(rule) for label, rule in request["baseline"].items()}
-        return {**state, "format": _PICKLE_FORMAT, "request": cloudpickle.dumps(request)}
+        return {**state, "request": cloudpickle.dumps(request)}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    @staticmethod
+    def _with_restored_call(state: dict[str, Any]) -> dict[str, Any]:
         import cloudpickle
 
-        if state.pop("format") > _PICKLE_FORMAT:
-            raise AttribriskError("This result was pickled by a newer attribrisk_py. Upgrade to load it.")
-        self._request = Request(**cloudpickle.loads(state.pop("request")))
-        super().__setstate__(state)
+        request = Request(**cloudpickle.loads(state.pop("request")))
+        return {**state, "_request": request}

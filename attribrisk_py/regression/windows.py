@@ -1,7 +1,7 @@
 """The windows of time that `horizon=` and `over_time()` ask for."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,10 @@ class FromEntry:
 
     def __reduce__(self) -> tuple[Any, ...]:
         return from_entry, (self.duration,)
+
+
+Horizon: TypeAlias = float | tuple[float, float] | FromEntry
+"""A time, a window (start, end), or a time from each subject's entry."""
 
 
 @public
@@ -85,8 +89,8 @@ def at_times(study: Study, main: Window | None, times: Any, cumulative: bool) ->
     for end in ends:
         if arguments.number("Each time", end) <= (-np.inf if main is None else main.events_after):
             raise AttribriskError(f"The time {show(end)} is not after the start of the window. Ask for later times.")
-    if not 0 < len(set(ends)) == len(ends) <= limits.SUBGROUPS:
-        raise AttribriskError(f"over_time() takes 1 to {limits.SUBGROUPS} distinct times.")
+    if not 0 < len(set(ends)) == len(ends) <= limits.TIMES:
+        raise AttribriskError(f"over_time() takes 1 to {limits.TIMES} distinct times.")
     before = {} if cumulative else dict(zip(sorted(ends)[1:], sorted(ends), strict=False))
     return [replace(main or Window(None, end), end=end, period_start=before.get(end)) for end in ends]
 

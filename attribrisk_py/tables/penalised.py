@@ -62,6 +62,6 @@ def pairs(table: Floats, conf: float, ci: str | None, notes: Sequence[str]) -> E
     # The draws' variance can be infinite, so the standard error is half the width of their central 68%.
     se = float(np.ptp(np.quantile(draws, [0.1587, 0.8413])) / 2)
     made = Provenance(intervals.Draws(draws[:, None]))
-    return Estimate(
-        float(estimate), se, conf=conf, ci=ci or "simulation", notes=[*notes, "With Firth's penalty."], _provenance=made
+    return Estimate._with_provenance(
+        made, float(estimate), se, conf=conf, ci=ci or "simulation", notes=[*notes, "With Firth's penalty."]
     )

@@ -1,92 +1,101 @@
-"""Every form of the `baseline` argument, as one mapping from column to rule."""
+"""Read a baseline: match its names to the exposures, copy its targets, and make a change for each exposure."""
 
-from collections.abc import Hashable, Mapping
-from types import FunctionType
-from typing import Any
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from typing import Any, Generic, TypeVar
 
-import numpy as np
-import pandas as pd
+from attribrisk_py.columns.names import find
+from attribrisk_py.errors import AttribriskError, did_you_mean, listing, show
+from attribrisk_py.targets.changes import Change
 
-from attribrisk_py.columns import user_data
-from attribrisk_py.errors import AttribriskError, show, warn
-from attribrisk_py.formula.parse import Formula
-from attribrisk_py.targets import rules
-
-Baseline = dict[Hashable, rules.Target]
-_EXAMPLE = "as in {'smoke': 'Never', 'dbp': ar.scale(0.9)}"
+ChangeT = TypeVar("ChangeT", bound=Change)
+Frozen = dict[Hashable, Any]  # each exposure's target, as `Mover.freeze` gives it
 
 
-def freeze(baseline: Any, data: pd.DataFrame, formula: Formula) -> Baseline | None:
-    """Call the functions and copy the values now, so that nothing the user does later changes the result."""
-    if baseline is None:
-        return None
-    if isinstance(baseline, pd.Series) and baseline.index.isin(data.columns).all():
-        baseline = baseline.to_dict()
-    elif isinstance(baseline, pd.DataFrame) or hasattr(baseline, "to_pandas"):
-        baseline = _from_frame(user_data.as_frame(baseline, "baseline"), data, formula)
-    if not isinstance(baseline, Mapping):
-        raise AttribriskError(f"baseline must be a DataFrame or a mapping from column to target, {_EXAMPLE}.")
-    return {label: _rule(value, data, f"The target for {show(label)}") for label, value in baseline.items()}
+class ExposureNames:
+    """The names of the exposures, which users may type in any letter case.
+
+    `others` are the names of other columns. If the data have both `smoke` and `Smoke`, one never stands for the other.
+    """
+
+    def __init__(self, names: Iterable[Hashable], others: Collection[Hashable] = (), kind: str = "an exposure") -> None:
+        self.names = list(names)
+        self._positions = {name: position for position, name in enumerate(self.names)}
+        self._others, self._kind = others, kind
+
+    def positions(self, typed: Sequence[Any], role: str) -> list[int]:
+        """The position of each typed name. `role` is the argument that holds them, for a refusal."""
+        positions = []
+        for name, loose in zip(typed, find(typed, self.names).tolist(), strict=True):
+            is_hashable = isinstance(name, Hashable)
+            if is_hashable and name in self._positions:
+                positions.append(self._positions[name])
+            elif is_hashable and name in self._others:
+                raise self._refusal(name, role, " To move it, wrap it in expos()." + did_you_mean(name, self.names))
+            elif loose < 0:
+                raise self._refusal(name, role, did_you_mean(name, self.names))
+            else:
+                positions.append(loose)
+        return positions
+
+    def rename(self, mapping: Mapping[Any, Any], role: str) -> dict[Hashable, Any]:
+        """The mapping with each exposure under its own name."""
+        items = list(mapping.items())
+        positions = self.positions([name for name, _ in items], role)
+        if len(set(positions)) < len(positions):
+            raise AttribriskError(f"{role} names an exposure twice. Keep one.")
+        return {self.names[position]: value for position, (_, value) in zip(positions, items, strict=True)}
+
+    def _refusal(self, name: object, role: str, mend: str) -> AttribriskError:
+        return AttribriskError(
+            f"{role} names {show(name)}, which is not {self._kind}. Those are {listing(self.names, 30)}.{mend}"
+        )
 
 
-def _from_frame(frame: pd.DataFrame, data: pd.DataFrame, formula: Formula) -> dict[Hashable, Any]:
-    """R users pass a changed copy of the data, so columns that the model does not use, or that are unchanged, pass."""
-    exposures = {label for i in formula.exposures for label in formula.variables[i].columns}
-    others = {label for each in (*formula.variables, *formula.offsets) for label in each.columns} - exposures
-    numbered = frame.index.equals(pd.RangeIndex(len(frame)))
-    if len(frame) > 1 and not frame.index.equals(data.index):
-        if numbered and len(frame) == len(data) and not (data.index.is_unique and data.index.isin(frame.index).all()):
-            frame = frame.set_axis(data.index)
-        elif numbered and len(frame) != len(data):
+class Mover(ABC, Generic[ChangeT]):
+    """Turns baselines into changes. A subclass says how one exposure moves: in rows, or in a distribution."""
+
+    def __init__(self, names: ExposureNames, example: str) -> None:
+        """`example` is a target to suggest where one is missing."""
+        self.names, self._example = names, example
+
+    def freeze(self, baseline: Any) -> Frozen | None:
+        """A checked copy of the baseline, which nothing that the user does later can change."""
+        if baseline is None:
+            return None
+        targets = self.names.rename(self._as_mapping(baseline), "baseline")
+        if missing := self._without_target(targets):
             raise AttribriskError(
-                f"baseline has {len(frame):,} rows. It needs one, or one for each of the {len(data):,} rows of the "
-                "data."
+                f"baseline gives no target for {listing(missing)}, which could mean 'as observed' or 'to its "
+                f"reference'. Give it {self._example}, or ar.keep() to leave it as observed."
             )
-        elif numbered:
-            warn(
-                "The baseline's rows were matched to the data by index, and the data are not in index order. "
-                "To match by position, pass baseline.set_axis(data.index)."
-            )
-    targets = {}
-    for label in frame.columns:
-        if label in exposures | others:
-            values = user_data.column(frame, label, "baseline")
-            if label in others and label in data.columns:
-                given = values if len(frame) == 1 else user_data.aligned(data, values, "baseline", gaps=True)
-                observed = data[label].to_numpy(dtype=object, na_value=None)
-                if np.all(given.to_numpy(dtype=object, na_value=None) == observed):
-                    continue
-            targets[label] = values.iloc[0] if len(frame) == 1 else values
-    return targets
+        return {name: self._frozen(target, name) for name, target in targets.items()}
 
+    def resolve(self, baseline: Frozen | None) -> list[ChangeT]:
+        """One change for each exposure, in the exposures' order. With no baseline, each goes to its reference."""
+        if baseline is None:
+            return self._to_references()
+        return [self._move(name, baseline[name]) for name in self.names.names if name in baseline]
 
-def _rule(value: Any, data: pd.DataFrame, role: str) -> rules.Target:
-    if isinstance(value, rules.Partly):
-        inner = _rule(value.target, data, role)
-        if isinstance(inner, rules.Partly):
-            return rules.Partly(inner.target, inner.share * value.share)
-        return rules.Partly(inner, value.share)
-    if isinstance(value, rules.Target):
-        return value
-    if isinstance(value, FunctionType) and value in vars(rules).values():
-        raise AttribriskError(f"{role} is the function ar.{value.__name__}. Call it, {_EXAMPLE}.")
-    if callable(value):
-        try:
-            result = value(user_data.as_frame(data))
-        except AttribriskError:
-            raise
-        except Exception as error:
-            raise AttribriskError(
-                f"{role} is a function that failed ({type(error).__name__}: {error}). It gets the whole DataFrame, "
-                "as in lambda d: 0.9 * d.dbp."
-            ) from error
-        return _rule(result, data, role)
-    if isinstance(value, Mapping):
-        raise AttribriskError(f"{role} is a mapping. To move some levels to others, wrap it in ar.recode().")
-    if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and value.ndim == 0):
-        value = value.item()
-    if pd.api.types.is_list_like(value):
-        return rules.PerRow(user_data.aligned(data, value, role, gaps=True))
-    if pd.isna(value):
-        raise AttribriskError(f"{role} is missing. Give a value, or ar.keep() to leave it as observed.")
-    return rules.Fixed(value)
+    def move_alone(self, name: Hashable, target: Any) -> ChangeT:
+        """The change of one exposure to a target as the user gave it."""
+        return self._move(name, self._frozen(target, name))
+
+    def _without_target(self, targets: Frozen) -> list[Hashable]:
+        return [name for name in self.names.names if name not in targets]
+
+    @abstractmethod
+    def _as_mapping(self, baseline: Any) -> Mapping[Any, Any]:
+        """Any form of baseline, as a mapping from name to target."""
+
+    @abstractmethod
+    def _frozen(self, target: Any, name: Hashable) -> Any:
+        """A checked copy of one target."""
+
+    @abstractmethod
+    def _move(self, name: Hashable, target: Any) -> ChangeT:
+        """The change to one frozen target."""
+
+    @abstractmethod
+    def _to_references(self) -> list[ChangeT]:
+        """The changes that no baseline stands for."""

@@ -13,16 +13,16 @@ import numpy as np
 from attribrisk_py import limits
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.errors import AttribriskError
-from attribrisk_py.targets.changes import Change
+from attribrisk_py.targets.row_changes import RowChange
 
 
 class Plan(NamedTuple):
-    switches: list[list[Change]]
+    switches: list[list[RowChange]]
     worlds: Ints
     mixing: Floats  # answers x worlds
 
 
-def scenario(changes: Sequence[Change]) -> Plan:
+def scenario(changes: Sequence[RowChange]) -> Plan:
     """All the changes together. Each one with partial uptake doubles the worlds."""
     partial = [change for change in changes if change.share < 1]
     _check_count(len(partial), "partial uptake", "Give fewer exposures ar.partly().")
@@ -32,7 +32,7 @@ def scenario(changes: Sequence[Change]) -> Plan:
     return _with_uptake(switches, everything, [1.0, *(change.share for change in partial)])
 
 
-def in_order(changes: Sequence[Change]) -> list[Plan]:
+def in_order(changes: Sequence[RowChange]) -> list[Plan]:
     """The first change, then the first two together, and so on."""
     if len(changes) > limits.ORDERED_EXPOSURES:
         raise AttribriskError(
@@ -43,7 +43,7 @@ def in_order(changes: Sequence[Change]) -> list[Plan]:
     return [scenario(changes[:count]) for count in range(1, len(changes) + 1)]
 
 
-def average_shares(changes: Sequence[Change]) -> Plan:
+def average_shares(changes: Sequence[RowChange]) -> Plan:
     """Each change's gain, averaged over all orders (Shapley 1953; Cox 1985; Eide and Gefeller 1995)."""
     count = len(changes)
     others = "partition(order=[...]) or by_exposure()" if count <= limits.ORDERED_EXPOSURES else "by_exposure()"
@@ -54,7 +54,7 @@ def average_shares(changes: Sequence[Change]) -> Plan:
     return _with_uptake([[change] for change in changes], mixing, [change.share for change in changes])
 
 
-def _with_uptake(switches: list[list[Change]], mixing: Floats, shares: list[float]) -> Plan:
+def _with_uptake(switches: list[list[RowChange]], mixing: Floats, shares: list[float]) -> Plan:
     """Spread the weight of each world that offers a change over those who take it up and those who do not."""
     for bit, share in enumerate(shares):
         pairs = mixing.reshape(len(mixing), -1, 2, 2**bit)

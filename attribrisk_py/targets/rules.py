@@ -2,7 +2,6 @@
 functions that make them.
 """
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -138,8 +137,3 @@ def as_given(rule: Target) -> Any:
 def verb(target: Any) -> str:
     """What a sweep's `target` does with each value."""
     return "set to" if target is None else _VERBS.get(getattr(target, "__name__", ""), "target")
-
-
-def without_remark(words: str) -> str:
-    """A target in words, less what depends on the data or on how it was written."""
-    return re.sub(r" \((its [\w ]+|mean .*?)\)", "", words)

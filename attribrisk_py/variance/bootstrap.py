@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.variance.method import Method, described
 from attribrisk_py.variance.protocol import Variance, VarianceProblem
 from attribrisk_py.variance.spread import spread
 
@@ -14,18 +15,22 @@ class Bootstrap:
         self._replicates = replicates
 
     def variance(self, problem: VarianceProblem) -> Variance:
-        survey = problem.corrections is not None
         members = np.split(np.argsort(problem.strata, kind="stable"), np.cumsum(np.bincount(problem.strata))[:-1])
         values = problem.replicate(self._replicates, partial(_resample, problem.counts, members, problem.corrections))
         succeeded = int(np.isfinite(values[:, 0]).sum())
         scales = np.full(len(values), succeeded / max(succeeded - 1, 1) / len(values))
-        method = f"{'rescaled ' * survey}bootstrap, {len(values):,} replicates of {problem.unit}"
-        return Variance(spread(values, scales), method, values, bootstrap=True)
+        detail = f"{len(values):,} replicates of {problem.unit}"
+        if problem.corrections is None:
+            method = Method("other", "bootstrap", detail)
+        else:
+            method = Method("rescaled bootstrap", "rescaled bootstrap", detail)
+        return described(spread(values, scales), method, replicates=values, bootstrap=True)
 
 
 def _resample(
     count: Floats, strata: list[Ints], correction: Floats | None, batch: range, generator: np.random.Generator
 ) -> Floats:
+    """How many copies of each unit every replicate of the batch has. `correction` is None outside a survey."""
     if correction is None and len(strata) == 1:
         return _draw(count, int(count.sum()), len(batch), generator).astype(float)
     counts = np.ones((len(batch), len(count)))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from attribrisk_py.variance.method import NO_VARIANCE, Method, described
 from attribrisk_py.variance.protocol import Variance, VarianceProblem
 
 
@@ -12,19 +13,22 @@ class Delta:
         self._authors = authors
 
     def variance(self, problem: VarianceProblem) -> Variance:
-        d, m, prospective = problem.influence()
-        counted = d.T * problem.counts
-        cross = counted @ m
-        return Variance(prospective + counted @ d + cross + cross.T, f"delta method ({self._authors})")
+        direct, through_model, prospective = problem.influence()
+        counted = direct.T * problem.counts
+        cross = counted @ through_model
+        cov = prospective + counted @ direct + cross + cross.T
+        return described(cov, Method("delta", f"delta method ({self._authors})"))
 
 
 class Prospective:
     """The exposure distribution is taken as known (Greenland and Drescher 1993)."""
 
     def variance(self, problem: VarianceProblem) -> Variance:
-        return Variance(problem.influence().prospective, "prospective (the exposure distribution is taken as known)")
+        method = Method("prospective", "prospective (the exposure distribution is taken as known)")
+        return described(problem.influence().prospective, method)
 
 
 class NoVariance:
     def variance(self, problem: VarianceProblem) -> Variance:
-        return Variance(np.full((len(problem.estimate),) * 2, np.nan), "none")
+        count = len(problem.estimate)
+        return described(np.full((count, count), np.nan), NO_VARIANCE)

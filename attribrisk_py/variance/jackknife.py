@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.variance.method import Method, described
 from attribrisk_py.variance.protocol import Variance, VarianceProblem
 from attribrisk_py.variance.spread import spread
 
@@ -22,11 +23,11 @@ class FullJackknife:
         needed = scales > 0
         values = np.tile(problem.estimate, (len(first), 1))
         if needed.any():
-            values[needed] = problem.replicate(
-                needed.sum(), partial(_without_one, (problem.counts, problem.strata if survey else None), first[needed])
-            )
-        method = f"{'stratified ' * survey}jackknife, leaving out each of {problem.counts.sum():,.0f} {problem.unit}"
-        return Variance(spread(values, scales, copies * needed), method, values[kind])
+            counts = partial(_without_one, problem.counts, problem.strata if survey else None, first[needed])
+            values[needed] = problem.replicate(needed.sum(), counts)
+        name = "stratified jackknife" if survey else "jackknife"
+        method = Method("other", name, f"leaving out each of {problem.counts.sum():,.0f} {problem.unit}")
+        return described(spread(values, scales, copies * needed), method, replicates=values[kind])
 
 
 class GroupedJackknife:
@@ -43,12 +44,12 @@ class GroupedJackknife:
         count = int(group.max()) + 1
         values = problem.replicate(count, partial(_without_group, problem.counts * count / (count - 1), group))
         kind = "random" if isinstance(self._groups, int) else "given"
-        method = f"jackknife, {count:,} {kind} groups of {problem.unit}"
-        return Variance(spread(values, np.full(count, (count - 1) / count)), method, values, df=count - 1)
+        method = Method("other", "jackknife", f"{count:,} {kind} groups of {problem.unit}")
+        return described(spread(values, np.full(count, (count - 1) / count)), method, replicates=values, df=count - 1)
 
 
-def _without_one(design: tuple[Floats, Ints | None], left_out: Ints, batch: range, _: np.random.Generator) -> Floats:
-    count, stratum = design
+def _without_one(count: Floats, stratum: Ints | None, left_out: Ints, batch: range, _: np.random.Generator) -> Floats:
+    """The units' counts in each replicate of the batch. Given `stratum`, the others in it make up the weight."""
     units = left_out[batch.start : batch.stop]
     counts = np.tile(count, (len(batch), 1))
     counts[np.arange(len(batch)), units] -= 1

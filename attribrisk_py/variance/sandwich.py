@@ -3,22 +3,25 @@
 import numpy as np
 
 from attribrisk_py.arrays import Floats
+from attribrisk_py.variance.method import Method, described
 from attribrisk_py.variance.protocol import Variance, VarianceProblem
 
 
 class Sandwich:
     def variance(self, problem: VarianceProblem) -> Variance:
-        survey, u = problem.corrections is not None, centred_influence(problem)
+        u = centred_influence(problem)
         sizes = np.bincount(problem.strata, problem.counts)
         factor = sizes / np.maximum(sizes - 1, 1) * (1.0 if problem.corrections is None else problem.corrections)
-        method = "linearised (sandwich)" if survey else "sandwich"
-        return Variance((u.T * (problem.counts * factor[problem.strata])) @ u, f"{method}, over {problem.unit}")
+        cov = (u.T * (problem.counts * factor[problem.strata])) @ u
+        name = "sandwich" if problem.corrections is None else "linearised (sandwich)"
+        return described(cov, Method("sandwich", name, f"over {problem.unit}"))
 
 
 def centred_influence(problem: VarianceProblem) -> Floats:
-    """d + m, less its mean in the unit's stratum. A unit alone in its stratum is centred at the mean of all."""
-    d, m, _ = problem.influence()
-    u, sizes, counts = d + m, np.bincount(problem.strata, problem.counts), problem.counts
+    """Each unit's whole influence, less the mean of its stratum, or of all units if it is alone in its stratum."""
+    direct, through_model, _ = problem.influence()
+    u, counts = direct + through_model, problem.counts
+    sizes = np.bincount(problem.strata, counts)
     means = np.column_stack([np.bincount(problem.strata, counts * column) / sizes for column in u.T])
     means[sizes == 1] = counts @ u / counts.sum()
     return u - means[problem.strata]

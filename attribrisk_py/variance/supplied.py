@@ -6,6 +6,7 @@ import numpy as np
 
 from attribrisk_py.arrays import Floats
 from attribrisk_py.study.units import SuppliedReplicates
+from attribrisk_py.variance.method import Method, described
 from attribrisk_py.variance.protocol import Variance, VarianceProblem
 from attribrisk_py.variance.spread import spread
 
@@ -18,7 +19,8 @@ class Supplied:
         given = self._replicates
         values = problem.replicate(len(given.factors), partial(_rows, given.factors))
         cov = spread(values, given.scales, centre=problem.estimate if given.about_estimate else None)
-        return Variance(cov, f"{len(values):,} supplied {given.name} replicate weights", values)
+        method = Method("other", f"{len(values):,} supplied {given.name} replicate weights")
+        return described(cov, method, replicates=values)
 
 
 def _rows(factors: Floats, batch: range, _: np.random.Generator) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from attribrisk_py.targets import rules
 
 _STEP = 0.5  # standard errors, either way
 _WORK = 2_000_000_000  # steps that one input's slopes may take
+
+Formula = Literal["levin", "miettinen", "miettinen from crude_rr"]
 
 
 class Input(NamedTuple):
@@ -38,6 +40,11 @@ class Exposure:
     def curves(self) -> list[Curve]:
         risks = (part.risk if isinstance(part, Groups) else part.curve for part in self.parts)
         return [risk for risk in risks if isinstance(risk, Curve)]
+
+    @property
+    def formulas(self) -> list[Formula]:
+        """The one that each part uses."""
+        return [_formula(part) for part in self.parts]
 
     @property
     def has_doses(self) -> bool:
@@ -87,6 +94,12 @@ class Exposure:
                 slopes += np.bincount(served.rows[sets, places], change[sets] / np.bincount(sets)[sets], len(slopes))
             found.append(values.by_error(slopes / (2 * _STEP)))
         return np.concatenate(found)
+
+
+def _formula(part: Groups | Spread) -> Formula:
+    if part.confounding is not None:
+        return "miettinen from crude_rr"
+    return "miettinen" if isinstance(part, Groups) and part.of_cases else "levin"
 
 
 def side_by_side(blocks: Sequence[Floats]) -> Floats:

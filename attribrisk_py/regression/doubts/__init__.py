@@ -10,10 +10,10 @@ from attribrisk_py.families.family import Family
 from attribrisk_py.regression.doubts import common_events, missing, rates, rows, terms
 from attribrisk_py.regression.request import Request
 from attribrisk_py.study.study import Study
-from attribrisk_py.targets.changes import Change
+from attribrisk_py.targets.row_changes import RowChange
 
 
-def check_study(study: Study, family: Family, changes: Sequence[Change], request: Request) -> None:
+def check_study(study: Study, family: Family, changes: Sequence[RowChange], request: Request) -> None:
     """The doubts that need no fit."""
     design = study.sampling.design
     if design.survey is not None and design.by_outcome and "design" in request.defaulted:

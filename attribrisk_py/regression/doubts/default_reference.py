@@ -8,9 +8,9 @@ import patsy
 from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import dtypes, labels, reference_level
 from attribrisk_py.errors import AttribriskError, collect_notes, show, warn
-from attribrisk_py.regression import questions
 from attribrisk_py.regression.analysis import Analysis
-from attribrisk_py.targets.changes import Change, to_level
+from attribrisk_py.regression.arithmetic import against_the_first
+from attribrisk_py.targets.row_changes import RowChange, to_level
 from attribrisk_py.variance.delta import Prospective
 from attribrisk_py.variance.sandwich import Sandwich
 
@@ -68,7 +68,7 @@ def _advantages(analysis: Analysis, position: int) -> Floats:
     for compared in (others, *([level] for level in others)):
         with suppress(AttribriskError), collect_notes(silent=True):
             changes = [to_level(position, analysis.study, level) for level in (variable.reference(), *compared)]
-            answer = analysis.answer(questions.against_the_first(analysis, changes), engine)
+            answer = analysis.answer(against_the_first(analysis, changes), engine)
             advantages[compared] = _on_the_log_scale(answer.estimate, answer.cov)
             if compared is others:
                 break
@@ -87,7 +87,7 @@ def _on_the_log_scale(estimate: Floats, cov: Floats) -> Floats:
     return np.nan_to_num(-np.log(ratio) * ratio / se)
 
 
-def _warn(change: Change, origin: str, evidence: str = "") -> None:
+def _warn(change: RowChange, origin: str, evidence: str = "") -> None:
     mend = (
         f"baseline={{{change.label!r}: level}}"
         if change.columns

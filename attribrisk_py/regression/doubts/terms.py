@@ -10,23 +10,23 @@ import pandas as pd
 from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import show, warn
-from attribrisk_py.families.family import Family
+from attribrisk_py.families.family import ODDS_RATIO, Family
 from attribrisk_py.formula.variables import Variable
 from attribrisk_py.study.study import Study
 from attribrisk_py.targets import rules
-from attribrisk_py.targets.changes import Change
+from attribrisk_py.targets.row_changes import RowChange
 from attribrisk_py.targets.worlds import differs
 
 _CODE = re.compile(r"-?9+[6-9]?(\.9+)?|77+|88+|-[178]")
 _SAMPLE, _TAIL = 2000, 10
 
 
-def check(study: Study, family: Family, changes: Sequence[Change]) -> None:
+def check(study: Study, family: Family, changes: Sequence[RowChange]) -> None:
     variables = study.variables[: len(study.formula.variables)]
     for i, variable in enumerate(variables):
         if i in study.formula.exposures:
             _check_joined(variable, study)
-        if family.ratio == "odds ratio" and study.sampling.sets is None:
+        if family.ratio == ODDS_RATIO and study.sampling.sets is None:
             _check_many_small_levels(variable, study)
     as_numbers = [v.expression for v in variables if v.levels is None or v.expression.relabels is None]
     for label in dict.fromkeys(label for each in as_numbers if not each.is_literal for label in each.columns):
@@ -95,7 +95,7 @@ def _is_in_the_tail(extreme: float, count: int, others: Floats) -> bool:
     return bool((spread / (spread + gap)) ** _TAIL > 0.002)
 
 
-def _check_changes_someone(change: Change, study: Study) -> None:
+def _check_changes_someone(change: RowChange, study: Study) -> None:
     is_alone = all(len(v.expression.columns) == 1 for v in study.variables if change.label in v.expression.columns)
     if is_alone and isinstance(change.rule, rules.Relative) and change.rule.kind in ("cap", "floor"):
         observed = study.columns[change.label]
@@ -108,7 +108,7 @@ def _check_changes_someone(change: Change, study: Study) -> None:
             )
 
 
-def _check_followers(change: Change, study: Study) -> None:
+def _check_followers(change: RowChange, study: Study) -> None:
     """A column that was computed from the exposure, or that only the exposed can have, stays behind when it moves."""
     if not change.columns or len(study.y) < 40:
         return

@@ -14,7 +14,7 @@ from attribrisk_py.families import FAMILIES
 from attribrisk_py.formula.tokens import source, split, tokenize
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.api import variables_of
-from attribrisk_py.regression.request import CASE_CONTROL
+from attribrisk_py.regression.request import tells_defaults
 from attribrisk_py.regression.result import Result
 from attribrisk_py.regression.windows import FromEntry
 from attribrisk_py.variance.choice import trusts_the_model
@@ -23,11 +23,12 @@ from attribrisk_py.variance.protocol import VarianceEngine
 _USE_THE_FORMULA = "Pass the formula and data to ar.attribrisk() instead."
 
 
+@tells_defaults
 def from_fit(
     results: Any,
     *,
     baseline: Any,
-    design: str = CASE_CONTROL,
+    design: str = "case-control",
     horizon: float | tuple[float, float] | FromEntry | None = None,
     id: Any = None,
     estimator: str | None = None,

@@ -38,7 +38,7 @@ class Encoder:
             "columns": list(dict.fromkeys([*study.data.columns, *study.columns])),
             "variables": {name: value for name, value in request.variables.items() if name not in study.columns},
             "reserved": request.named_columns,
-            "exposed": list(request.baseline) if request.from_statsmodels else [],
+            "exposed": request.exposed_columns,
             "intercept": layout.coding.names[0] == "Intercept",
         }
         count, is_relative = len(study.formula.variables), study.formula.strata or study.follow_up

@@ -33,7 +33,7 @@ def statsmodels_results(analysis: Analysis, owner: Any) -> Any:
     endog = pd.Series(study.y, index, name=study.formula.response.text)
     is_glm = sampling.sets is None and analysis.family.glm is not None
     results = (_as_glm if is_glm else _as_likelihood)(analysis, found, endog, exog)
-    results.cov_type = "nonrobust" if found.method.startswith(("delta", "prospective")) else "sandwich"
+    results.cov_type = "nonrobust" if found.method.trusts_the_model else "sandwich"
     if np.isfinite(sampling.units.df):
         results.use_t, results.df_resid_inference = True, sampling.units.df
     return (_GLMFit if is_glm else _LikelihoodFit)(results, Encoder.of(analysis), owner)

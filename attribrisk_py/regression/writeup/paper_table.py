@@ -1,199 +1,152 @@
-"""The table that papers on attributable risk print: each exposure's levels, then all exposures together."""
+"""A fitted model's table for a paper: each exposure's levels, then all exposures together."""
 
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import suppress
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Ints, Mask
 from attribrisk_py.columns import dtypes
-from attribrisk_py.errors import AttribriskError, as_text, collect_notes, show, warn
-from attribrisk_py.estimates.estimate import COLUMNS, Estimate
+from attribrisk_py.errors import AttribriskError, as_text, collect_notes, show
+from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.estimates import Estimates
-from attribrisk_py.estimates.intervals import critical_value
-from attribrisk_py.estimators import determined
-from attribrisk_py.estimators.profiles import find_cells
-from attribrisk_py.models import separation
-from attribrisk_py.regression import coefficients, questions, subgroups, windows
+from attribrisk_py.regression import coefficients, subgroups
 from attribrisk_py.regression.analysis import Analysis
-from attribrisk_py.reports import formatting
-from attribrisk_py.reports.formatting import JOINT, RATIO, SUBTOTAL, Row, risk_of
+from attribrisk_py.regression.level_ratios import LevelRatios
+from attribrisk_py.regression.writeup.facts import FitFacts
+from attribrisk_py.regression.writeup.table_counts import Counts
+from attribrisk_py.reports.formatting import joined
+from attribrisk_py.reports.paper_table import JOINT, RATIO, REFERENCE, SUBTOTAL, PaperTable, Row, numbers_of, risk_of
 from attribrisk_py.targets import plans, rules
-from attribrisk_py.targets.changes import Change, move, to_level
+from attribrisk_py.targets.row_changes import RowChange, levels_of_change, move, to_level
 
 _MOST_VALUES = 6  # of a number, for a row each
 
 
-class PaperTable:
+def build(
+    analysis: Analysis, facts: FitFacts, joint: Estimate, alone: Estimates, by_level: Callable[[Hashable], Estimates]
+) -> PaperTable:
+    """`alone` has each exposure's own attributable risk, and `by_level` gives those of one exposure's levels."""
+    counts = Counts(analysis)
+    maker = _RowMaker(analysis, counts, alone, by_level)
+    rows = [row for change in analysis.changes for row in maker.rows_of(change)]
+    everyone = counts.of(np.ones(len(analysis.study.y), dtype=bool))
+    rows.append((JOINT, everyone | risk_of(joint)))
+    numbers = numbers_of(rows, list(everyone), _notes(facts, maker.averaged))
+    ratio_heading = f"{facts.model.ratio.capitalize()} ({100 * joint.conf:g}% CI)"
+    return PaperTable(numbers, counts.formatted(numbers), ratio_heading, joint.conf)
+
+
+def _notes(facts: FitFacts, averaged: list[str]) -> list[str]:
+    notes = []
+    if len(facts.model.terms) > 1:
+        notes.append("Each ratio is adjusted for the other terms of the model.")
+    if averaged:
+        notes.append(
+            f"The ratios for {joined(averaged)} differ between subjects. A row shows the geometric mean over its own, "
+            "each against the reference or target."
+        )
+    if facts.sample.weight_kind == "sampling":
+        notes.append("Counts are those of the sample, and percentages are weighted.")
+    if facts.period is not None:
+        notes.append("Events and person-time cover all of follow-up.")
+        if facts.period.start is not None:
+            start = show(facts.period.start)
+            notes.append(f"Counts are of all subjects, and attributable risks of those followed past time {start}.")
+    return notes
+
+
+class _RowMaker:
     def __init__(
-        self, analysis: Analysis, joint: Estimate, alone: Estimates, by_level: Callable[[Hashable], Estimates]
+        self, analysis: Analysis, counts: Counts, alone: Estimates, by_level: Callable[[Hashable], Estimates]
     ) -> None:
-        self._analysis, self._alone, self._by_level = analysis, alone, by_level
-        study, found = analysis.study, coefficients.coefficients(analysis, analysis.fit)
-        inverse = np.linalg.inv(analysis.layout.basis.rotation[found.columns])
-        self._cov = inverse @ found.cov @ inverse.T
-        self._time = None if study.follow_up is None else study.follow_up.durations
-        if analysis.family.counts_events and study.offset is not None:
-            self._time = np.exp(study.offset)
-        self._by_time = self._time is not None and (study.sampling.is_aggregated or bool(windows.changing(study)))
-        self._averaged: list[str] = []
-        rows = [
-            ((self._name(change), level), row) for change in analysis.changes for level, row in self._exposure(change)
-        ]
-        rows.append((JOINT, self._counts(np.ones(len(study.y), dtype=bool)) | risk_of(joint)))
-        counts = [name for name in rows[-1][1] if name not in COLUMNS]
-        self.numbers = formatting.numbers_of(rows, counts, list(self._footnotes()))
+        self._analysis, self._counts, self._alone, self._by_level = analysis, counts, alone, by_level
+        self._level_ratios = LevelRatios(analysis)
+        self.averaged: list[str] = []  # the exposures so far whose ratios differ between subjects
 
-    def formatted(self) -> pd.DataFrame:
-        analysis, table, sampling = self._analysis, self.numbers, self._analysis.study.sampling
-        share, case_share = (table[name].mask(table.index == table.index[-1]) for name in ("share", "case_share"))
-
-        def column(values: Any, shares: Any = np.nan) -> list[str]:
-            return [formatting.count(*pair) for pair in np.broadcast(values, shares)]
-
-        if self._time is not None:
-            counts = (
-                {}
-                if sampling.is_aggregated
-                else {"Subjects": column(table.subjects, np.nan if self._by_time else share)}
-            )
-            counts |= {
-                "Events": column(table.events),
-                "Person-time": column(table.person_time, share if self._by_time else np.nan),
-            }
-        elif sampling.design.by_outcome:
-            controls = table.control_share.mask(share.isna())
-            counts = {
-                "Cases": column(table.cases, case_share),
-                "Controls": column(table.subjects - table.cases, controls),
-            }
+    def rows_of(self, change: RowChange) -> list[tuple[tuple[str, str], Row]]:
+        """The rows of one exposure, labelled (exposure, level)."""
+        variables = self._analysis.study.variables
+        reached, values = levels_of_change(change, self._analysis.study)
+        factor = reached[0] if len(reached) == 1 and variables[reached[0]].levels is not None else None
+        if factor is not None or values.dtype.kind not in "iuf" or values.nunique() <= _MOST_VALUES:
+            levels = subgroups.levels_of(values, change.label)
+            rows = self._levels(change, self._to_reference(change, factor, levels), levels)
         else:
-            counts = {"Subjects": column(table.subjects, share), "Cases": column(table.cases)}
-        conf = analysis.request.conf
-        return formatting.formatted(table, counts, f"{analysis.ratio_name.capitalize()} ({100 * conf:g}% CI)", conf)
-
-    def _name(self, change: Change) -> str:
-        """The column, or the condition whose True and False are the levels."""
-        own, values = questions.values_of(self._analysis, change)
+            rows = self._measurement(change, reached)
+        # The levels True and False need the condition as their heading, and not its column.
         is_condition = dtypes.is_categorical(values) and isinstance(values.cat.categories[0], bool)
-        return self._analysis.study.variables[own[0]].name if is_condition and len(own) == 1 else as_text(change.label)
+        name = variables[reached[0]].name if is_condition and len(reached) == 1 else as_text(change.label)
+        return [((name, level), row) for level, row in rows]
 
-    def _exposure(self, change: Change) -> Iterator[tuple[str, Row]]:
+    def _to_reference(self, change: RowChange, factor: int | None, levels: pd.Categorical) -> RowChange | None:
+        """The change that takes everyone to the level that the ratios are against, or None if there can be none."""
+        if change.default_of is not None or isinstance(change.rule, rules.Fixed) or change.variables:
+            return change
         study = self._analysis.study
-        own, values = questions.values_of(self._analysis, change)
-        is_factor = len(own) == 1 and study.variables[own[0]].levels is not None
-        if is_factor or values.dtype.kind not in "iuf" or values.nunique() <= _MOST_VALUES:
-            levels, against = subgroups.levels_of(values, change.label), None
-            with suppress(AttribriskError), collect_notes(silent=True):
-                if change.default_of is not None or isinstance(change.rule, rules.Fixed) or change.variables:
-                    against = change
-                elif is_factor:
-                    against = to_level(own[0], study, study.variables[own[0]].reference())
-                else:
-                    against = move(change.label, rules.Fixed(levels.categories[0]), study)
-            yield from self._levels(change, against, levels)
-        else:
-            yield from self._measurement(change, own)
+        with suppress(AttribriskError), collect_notes(silent=True):
+            if factor is not None:
+                return to_level(factor, study, study.variables[factor].reference())
+            return move(change.label, rules.Fixed(levels.categories[0]), study)
+        return None
 
-    def _levels(self, change: Change, against: Change | None, levels: pd.Categorical) -> Iterator[tuple[str, Row]]:
-        """`against` takes everyone to the reference level. With none that could be used, there are no ratios."""
-        names, risks = list(levels.categories), {}
+    def _levels(
+        self, change: RowChange, to_reference: RowChange | None, levels: pd.Categorical
+    ) -> Iterator[tuple[str, Row]]:
+        """A row for each level, with the reference first, then their subtotal."""
+        names = list(levels.categories)
         codes = np.where(levels.codes < 0, len(names), levels.codes)
-        ratios = [{}] * len(names) if against is None else self._ratios(against, codes, len(names))
+        ratios = [{}] * len(names) if to_reference is None else self._ratios(to_reference, codes, len(names))
+        risks = {}
         if self._moved(change).any():
             risks = {level: risk_of(each) for level, each in self._by_level(change.label).items()}
-        for i in sorted(range(len(names)), key=lambda i: ratios[i] != {"ratio": 1.0}):  # the reference first
-            yield as_text(names[i]), self._counts(codes == i) | ratios[i] | risks.get(names[i], {})
+        for i in sorted(range(len(names)), key=lambda i: ratios[i] != REFERENCE):
+            yield as_text(names[i]), self._counts.of(codes == i) | ratios[i] | risks.get(names[i], {})
         if len(risks) > 1:
-            yield SUBTOTAL, self._counts(levels.isin(list(risks))) | risk_of(self._alone[change.label])
+            yield SUBTOTAL, self._counts.of(levels.isin(list(risks))) | risk_of(self._alone[change.label])
 
-    def _measurement(self, change: Change, own: list[int]) -> Iterator[tuple[str, Row]]:
+    def _measurement(self, change: RowChange, reached: list[int]) -> Iterator[tuple[str, Row]]:
         """Those whom the target leaves alone, those whom it moves, and the ratio for one unit if there is one."""
-        analysis, moved, rule = self._analysis, self._moved(change), change.rule
-        names = ["left as observed", f"moved ({change.words.removeprefix(f'{change.label} ')})"]
-        if isinstance(rule, rules.Relative) and rule.kind in ("cap", "floor"):
-            sides = ("at most", "above") if rule.kind == "cap" else ("at least", "below")
-            names = [f"{sides[0]} {show(rule.amount)}", f"{sides[1]} {show(rule.amount)}, against {show(rule.amount)}"]
-        if not moved.all():
-            yield names[0], self._counts(~moved)
-        if moved.any():
-            ratio = self._ratios(change, moved.astype(np.intp), 2)[1]
-            ratio = {} if abs(ratio["ratio"] - 1) < 1e-9 else ratio  # a move to the mean says nothing
-            yield names[1], self._counts(moved) | ratio | risk_of(self._alone[change.label])
-        formula = analysis.study.formula
-        used = {label for i in own for label in formula.variables[i].columns}
-        terms = [term for term in formula.terms if any(used & set(formula.variables[i].columns) for i in term)]
-        columns = analysis.layout.coding.columns(terms)
-        if len(columns) == 1 and len(terms[0]) == 1 and columns[0] in analysis.layout.basis.kept:
-            name = analysis.layout.coding.names[columns[0]]
-            figures = coefficients.odds_ratios(analysis, analysis.fit).loc[name, ["estimate", "lower", "upper"]]
+        is_moved = self._moved(change)
+        staying, moving = _sides(change)
+        if not is_moved.all():
+            yield staying, self._counts.of(~is_moved)
+        if is_moved.any():
+            _, ratio = self._ratios(change, is_moved.astype(np.intp), 2)
+            if abs(ratio["ratio"] - 1) < 1e-9:  # a move to the mean, whose ratio says nothing
+                ratio = {}
+            yield moving, self._counts.of(is_moved) | ratio | risk_of(self._alone[change.label])
+        if (name := self._only_coefficient(reached)) is not None:
+            ratios = coefficients.odds_ratios(self._analysis, self._analysis.fit)
+            figures = ratios.loc[name, ["estimate", "lower", "upper"]]
             yield "per unit" if name == change.label else f"per unit of {name}", dict(zip(RATIO, figures, strict=True))
 
-    def _moved(self, change: Change) -> Mask:
+    def _only_coefficient(self, reached: list[int]) -> str | None:
+        """The name of the coefficient, if the variables' columns enter the model through one main effect alone."""
+        formula, layout = self._analysis.study.formula, self._analysis.layout
+        used = {label for i in reached for label in formula.variables[i].columns}
+        terms = [term for term in formula.terms if any(used & set(formula.variables[i].columns) for i in term)]
+        columns = layout.coding.columns(terms)
+        if len(columns) == 1 and len(terms[0]) == 1 and columns[0] in layout.basis.kept:
+            return layout.coding.names[columns[0]]
+        return None
+
+    def _ratios(self, against: RowChange, group: Ints, count: int) -> list[Row]:
+        found = self._level_ratios.against(against, group, count)
+        if found.are_averages:
+            self.averaged.append(as_text(against.label))
+        return [REFERENCE if each is None else dict(zip(RATIO, each, strict=True)) for each in found.of_group]
+
+    def _moved(self, change: RowChange) -> Mask:
         return self._analysis.counterfactual(plans.scenario([change])).moved()
 
-    def _counts(self, rows: Mask) -> Row:
-        study = self._analysis.study
-        sampling, y = study.sampling, study.y
 
-        def share(amount: Any) -> float:
-            return float(np.sum(amount * sampling.weight * rows) / np.sum(amount * sampling.weight))
-
-        first, subjects = np.zeros(len(y), dtype=bool), sampling.subjects
-        first[sampling.each_once] = True
-        own = np.flatnonzero(rows)
-        own = own if sampling.subject is None else own[np.unique(sampling.subject[own], return_index=True)[1]]
-        row = {"subjects": np.nan if sampling.is_aggregated else subjects[own].sum()}
-        row["cases" if self._time is None else "events"] = subjects @ (y * rows)
-        if self._time is not None:
-            row["person_time"] = subjects @ (self._time * rows)
-        row |= {"share": share(self._time if self._by_time else first), "case_share": share(y)}
-        return row | ({"control_share": share(1 - y)} if sampling.design.by_outcome else {})
-
-    def _ratios(self, against: Change, group: Ints, count: int) -> list[Row]:
-        """For each group, the geometric mean of its subjects' ratios against the change, with Wald limits."""
-        analysis = self._analysis
-        study, fit = analysis.study, analysis.fit
-        counterfactual = analysis.counterfactual(plans.scenario([replace(against, share=1.0)]))
-        cells, (cell, first) = find_cells(analysis.layout, [counterfactual], np.arange(len(group)), group)
-        weight = np.bincount(cell, study.sampling.weight) / np.bincount(group, study.sampling.weight)[group[first]]
-        means, squares, slopes = np.zeros(count + 1), np.zeros(count + 1), np.zeros((count + 1, len(fit.beta)))
-        for tile in cells.tiles(fit.beta[None]):
-            w, log_ratio = weight[None, tile.span], -tile.log_ratio[0, 0]
-            means[tile.subgroup] += w[0] @ log_ratio
-            squares[tile.subgroup] += w[0] @ log_ratio**2
-            slopes[tile.subgroup] -= tile.ratio_gradient(w)[0, :-1]
-        if np.any(squares - means**2 > 1e-10):
-            self._averaged.append(as_text(against.label))
-        moved, rows = np.bincount(group, counterfactual.moved(), count) > 0, []
-        z = critical_value(1 - analysis.request.conf, study.sampling.units.df)
-        for i in range(count):
-            margin = z * np.sqrt(max(slopes[i] @ self._cov @ slopes[i], 0.0))
-            figures = np.exp([means[i], means[i] - margin, means[i] + margin])
-            if fit.limit is not None and (fate := fit.limit.fates((fit.limit.directions @ slopes[i])[None])[0]):
-                figures = np.array([{separation.UP: np.inf, separation.DOWN: 0.0}.get(fate, np.nan), 0.0, np.inf])
-            if determined.aliased(cells, analysis.layout.basis, group[first] == i):
-                warn(f"A ratio for {against.label} is not estimable, because of aliased terms, and is left blank.")
-                figures[:] = np.nan
-            rows.append(dict(zip(RATIO, figures.tolist(), strict=True)) if moved[i] else {"ratio": 1.0})
-        return rows
-
-    def _footnotes(self) -> Iterator[str]:
-        analysis = self._analysis
-        sampling = analysis.study.sampling
-        if len(analysis.study.formula.terms) > 1:
-            yield "Each ratio is adjusted for the other terms of the model."
-        if self._averaged:
-            yield (
-                f"The ratios for {formatting.joined(self._averaged)} differ between subjects. A row shows the "
-                "geometric mean over its own, each against the reference or target."
-            )
-        if sampling.weight_kind == "sampling":
-            yield "Counts are those of the sample, and percentages are weighted."
-        if analysis.window is not None:
-            yield "Events and person-time cover all of follow-up."
-            if (start := analysis.window.start) is not None:
-                yield f"Counts are of all subjects, and attributable risks of those followed past time {show(start)}."
+def _sides(change: RowChange) -> tuple[str, str]:
+    """The labels for the subjects whom the change leaves alone, and for those whom it moves."""
+    rule = change.rule
+    if isinstance(rule, rules.Relative) and rule.kind in ("cap", "floor"):
+        limit = show(rule.amount)
+        staying, moving = ("at most", "above") if rule.kind == "cap" else ("at least", "below")
+        return f"{staying} {limit}", f"{moving} {limit}, against {limit}"
+    return "left as observed", f"moved ({change.wording.action})"

@@ -1,0 +1,182 @@
+"""The arithmetic of a burden's questions: each is the cases averted in a batch of draws, over the cases observed."""
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from attribrisk_py.aliases import Measure
+from attribrisk_py.arrays import Floats
+from attribrisk_py.errors import AttribriskError, note, show
+from attribrisk_py.estimates.intervals import Draws
+from attribrisk_py.published import subgroups
+from attribrisk_py.published.assessment import Assessment, Batch
+from attribrisk_py.published.call import Call
+from attribrisk_py.published.compute import shares
+from attribrisk_py.published.compute.changes import DistributionChange
+from attribrisk_py.published.compute.exposure import side_by_side
+from attribrisk_py.published.compute.groups import Groups, Moves
+from attribrisk_py.published.simulation import Effort, Simulation
+from attribrisk_py.published.subgroups import StrataSubgroups, summing
+from attribrisk_py.results.arithmetic import Answer, Arithmetic
+from attribrisk_py.results.subgroups import check_count
+
+
+def _over_all_strata(values: Floats) -> Floats:
+    return values.sum(axis=1, keepdims=True)
+
+
+class Question(NamedTuple):
+    answers: int
+    steps: int  # that one draw takes
+    averted: Callable[[Batch], Floats]  # draws x answers
+    observed: Callable[[Batch], Floats] = lambda batch: _over_all_strata(batch.cases)
+
+
+class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
+    def __init__(self, call: Call) -> None:
+        self.assessment = assessment = Assessment(call)
+        super().__init__(assessment.mover, assessment.changes, assessment.mover.names)
+        self._simulation = Simulation(assessment)
+        self.call = replace(assessment.call, nsim=self._simulation.nsim)
+
+    def for_targets(self, targets: Sequence[Sequence[DistributionChange]], measure: Measure) -> Answer:
+        def averted(batch: Batch) -> Floats:
+            return side_by_side([_over_all_strata(batch.cases * batch.joint(changes)) for changes in targets])
+
+        return self._answer(Question(len(targets), sum(map(self.assessment.steps, targets)), averted), measure)
+
+    def subgroups(self, column: Any) -> StrataSubgroups:
+        return subgroups.find(self.assessment, column)
+
+    def within(self, subgroups: StrataSubgroups, measure: Measure) -> Answer:
+        question = Question(
+            answers=len(subgroups.labels),
+            steps=self.assessment.steps(self.changes),
+            averted=lambda batch: subgroups.total(batch.cases * batch.joint(self.changes)),
+            observed=lambda batch: subgroups.total(batch.cases),
+        )
+        return self._answer(question, measure)
+
+    def shares(
+        self, changes: Sequence[DistributionChange], in_order: bool, subgroups: StrataSubgroups | None, measure: Measure
+    ) -> Answer:
+        assessment, count = self.assessment, len(changes)
+        total = _over_all_strata if subgroups is None else subgroups.total
+        answers = count if subgroups is None else count * len(subgroups.labels)
+        divide = shares.sequential if in_order else shares.average
+
+        def averted(batch: Batch) -> Floats:
+            each = [total(batch.cases * share) for share in divide([batch.alone(change) for change in changes])]
+            return np.stack(np.broadcast_arrays(*each), axis=2).reshape(-1, answers)
+
+        def observed(batch: Batch) -> Floats:
+            return total(batch.cases).repeat(count, axis=1)
+
+        passes = 1 if in_order else shares.count_nodes([assessment.given.alone(change) for change in changes])
+        steps = assessment.steps(changes) + 4 * passes * count * assessment.strata.count
+        return self._answer(Question(answers, steps, averted, observed), measure)
+
+    def by_level(self, change: DistributionChange, measure: Measure) -> tuple[list[Hashable], Answer]:
+        levels, question = self._pose_levels(change)
+        return levels, self._answer(question, measure)
+
+    def by_level_of_each(self, changes: Sequence[DistributionChange]) -> list[tuple[list[Hashable], Answer]]:
+        """`by_level` as fractions for several changes, in one pass through the draws."""
+        if not changes:
+            return []
+        levels, questions = zip(*map(self._pose_levels, changes), strict=True)
+        return list(zip(levels, self._answers(questions, as_fractions=True), strict=True))
+
+    def attributable_cases(self, total: float | None) -> Answer:
+        cases = self.assessment.cases
+        if total is None:
+            how = "whose uncertainty counts too" if cases.size else "a number taken as known"
+            note(f"Of {cases.figures.value.sum():,.10g} cases, {how}.")
+            return self.for_targets([self.changes], "cases")
+        note(f"Of {total:,.10g} cases, a number taken as known.")
+        fraction = self.for_targets([self.changes], "fraction")
+        return _from_draws(total * fraction.estimate, None if fraction.draws is None else total * fraction.draws.values)
+
+    def _pose_levels(self, change: DistributionChange) -> tuple[list[Hashable], Question]:
+        assessment, exposure, count = self.assessment, change.exposure, len(change.exposure.levels)
+        if not change.share:
+            raise AttribriskError(f"No level has an attributable risk: {change.words}. Give it another target.")
+        if not exposure.has_levels:
+            raise AttribriskError(f"{show(exposure.name)} has no levels or bands. Use sweep() for a range of targets.")
+        check_count(count, exposure.name)
+        parts = [part for part in exposure.parts if isinstance(part, Groups)]
+        every_level = _averted_at_each_level(change, parts, change.share * assessment.own_share(exposure))
+
+        is_moved = np.abs(every_level(assessment.given)[0]) > 1e-12
+        # A level that the target names is reported even if its figure is 0. The reference level is last.
+        if isinstance(change.rule, Moves):
+            is_moved[:-1] |= (change.rule.to != np.arange(count))[:-1]
+        elif change.rule is None:
+            is_moved[:-1] = True
+        if not is_moved.any():
+            raise AttribriskError(f"The target leaves the risk of every level of {show(exposure.name)} as it is.")
+        levels = [exposure.levels[code] for code in np.flatnonzero(is_moved)]
+        steps = assessment.steps([change]) + 15 * sum(part.width for part in parts)
+        return levels, Question(len(levels), steps, lambda batch: every_level(batch)[:, is_moved])
+
+    def _answer(self, question: Question, measure: Measure) -> Answer:
+        if measure == "risk-difference":
+            raise AttribriskError(
+                "measure='risk-difference' needs the number of people at risk, and these tables hold only cases. Use "
+                "measure='cases', and divide by the population."
+            )
+        if measure == "cases" and self.call.cases is None:
+            raise AttribriskError(
+                "The number of cases is not known. Give burden() a table of cases, as in {'cases': [1200]}, or use "
+                "attributable_cases(total=1200)."
+            )
+        [answer] = self._answers([question], as_fractions=measure == "fraction")
+        return answer
+
+    def _answers(self, questions: Sequence[Question], as_fractions: bool) -> list[Answer]:
+        def figures(batch: Batch) -> Floats:
+            if as_fractions:
+                found = [question.averted(batch) / question.observed(batch) for question in questions]
+            else:
+                found = [question.averted(batch) for question in questions]
+            return side_by_side(found) if len(found) > 1 else found[0]
+
+        counts = [question.answers for question in questions]
+        effort = Effort(sum(question.steps for question in questions), sum(counts), max(counts))
+        estimates, all_draws = self._simulation.run(figures, effort)
+        only_cases_vary = self.assessment.errors == self.assessment.cases.size
+        answers = []
+        for start, stop in pairwise(accumulate(counts, initial=0)):
+            draws = None if all_draws is None else all_draws[:, start:stop]
+            if draws is not None and as_fractions and only_cases_vary and np.ptp(draws, axis=0).max() < 1e-12:
+                draws = None  # the number of cases cancels, and an interval of no width would mislead
+            answers.append(_from_draws(estimates[start:stop], draws))
+        return answers
+
+
+def _averted_at_each_level(change: DistributionChange, parts: list[Groups], factor: float) -> Callable[[Batch], Floats]:
+    """A function that gives the cases averted, draws x levels, times `factor`."""
+    exposure = change.exposure
+    risks_by_slot = [part.aim_by_slot(change.rule) for part in parts]
+    ends = np.cumsum([len(part.of_cell) for part in parts])
+    sum_strata = summing(exposure.cell, ends[-1])
+    sum_slots = [summing(part.codes.ravel(), len(exposure.levels)) for part in parts]
+
+    def averted(batch: Batch) -> Floats:
+        cases = np.split(sum_strata(batch.cases), ends[:-1], axis=1)
+        total = np.zeros(1)
+        for i, seen in enumerate(batch.seen(exposure)):
+            in_slots = risks_by_slot[i](seen) * cases[i][:, None]
+            total = total + sum_slots[i](in_slots.reshape(len(in_slots), -1))
+        return factor * total
+
+    return averted
+
+
+def _from_draws(estimate: Floats, draws: Floats | None) -> Answer:
+    if draws is None:
+        return Answer(estimate=estimate, cov=None)
+    return Answer(estimate=estimate, cov=np.atleast_2d(np.cov(draws, rowvar=False)), draws=Draws(draws))

@@ -1,0 +1,58 @@
+"""The arguments of `burden`, and the plain values that a pickle holds them as."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from attribrisk_py.columns import dtypes
+
+CORRELATION = 0.5  # of log relative risks against one reference group, when all groups are of a size
+_FRAMES = ("prevalence", "risks", "cases")
+
+
+@dataclass(frozen=True)
+class Call:
+    """Pickles hold these fields by name, so they are a stored format."""
+
+    prevalence: pd.DataFrame
+    risks: pd.DataFrame
+    cases: pd.DataFrame | None
+    baseline: Any
+    communality: Any
+    rr_correlation: Any
+    nsim: Any
+    seed: Any
+    conf: float
+    progress: bool | None
+
+    def to_plain(self) -> dict[str, Any]:
+        """With no DataFrames, so that another version of pandas can load it."""
+        return {name: _plain(value) if name in _FRAMES else value for name, value in vars(self).items()}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Call":
+        fields: dict[str, Any] = plain | {name: _framed(plain[name]) for name in _FRAMES}
+        return cls(**fields)
+
+
+def _plain(frame: pd.DataFrame | None) -> dict[str, Any] | None:
+    if frame is None:
+        return None
+    columns = [dtypes.plain(values) for _, values in frame.items()]
+    return {
+        "names": list(frame.columns),
+        "values": [x.astype(object).where(x.notna(), None).tolist() for x in columns],
+        "levels": [x.cat.categories.tolist() if dtypes.is_categorical(x) else None for x in columns],
+        "index": frame.index.tolist(),
+    }
+
+
+def _framed(plain: dict[str, Any] | None) -> pd.DataFrame | None:
+    if plain is None:
+        return None
+    columns = (
+        pd.Series(values, dtype=object if levels is None else pd.CategoricalDtype(levels))
+        for values, levels in zip(plain["values"], plain["levels"], strict=True)
+    )
+    return pd.concat(map(dtypes.plain, columns), axis=1).set_axis(plain["names"], axis=1).set_axis(plain["index"])

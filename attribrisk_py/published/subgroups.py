@@ -1,0 +1,74 @@
+"""Divide a burden's strata into the subgroups that a question reports one by one."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.columns import dtypes, user_data
+from attribrisk_py.columns.patterns import distinct
+from attribrisk_py.errors import AttribriskError, as_text, note
+from attribrisk_py.published.assessment import Assessment
+from attribrisk_py.published.inputs.input_table import Table, column_name
+from attribrisk_py.results.subgroups import Subgroups, check_count, check_have_cases
+
+Summing = Callable[[Floats], Floats]  # from draws x columns to draws x their sums
+
+
+@dataclass(frozen=True)
+class StrataSubgroups(Subgroups):
+    total: Summing  # adds up the strata of each subgroup
+
+
+def find(assessment: Assessment, column: Any) -> StrataSubgroups:
+    cases = assessment.strata.table
+    if cases is None:
+        raise AttribriskError("There is one stratum, so there are no subgroups. Give burden() a table of cases.")
+    name, factors = _factors(cases, column)
+    codes = np.array([factor.codes for factor in factors])
+    is_known = codes.min(axis=0) >= 0
+    if not is_known.all():
+        note(f"{name} is missing in {np.sum(~is_known):,} rows of cases, which belong to no subgroup.")
+
+    combinations = distinct(codes, len(cases))
+    in_order = np.lexsort(codes[::-1, combinations.first])
+    in_order = in_order[is_known[combinations.first[in_order]]]
+    labels = [_label(factors, row) for row in combinations.first[in_order]]
+    has_cases = np.bincount(combinations.of_row, assessment.cases.figures.value)[in_order] > 0
+    check_have_cases(name, labels, has_cases)
+    count = int(has_cases.sum())
+    check_count(count, name)
+
+    subgroup = np.full(len(combinations.first), -1)
+    subgroup[in_order[has_cases]] = np.arange(count)
+    return StrataSubgroups(name, list(compress(labels, has_cases)), summing(subgroup[combinations.of_row], count))
+
+
+def summing(codes: Ints, count: int) -> Summing:
+    """A function that adds up the columns with each code, and leaves out those with -1."""
+    kept = np.flatnonzero(codes >= 0)
+    matrix = sparse.csr_matrix((np.ones(len(kept)), (codes[kept], kept)), shape=(count, len(codes)))
+    return lambda values: (matrix @ values.T).T
+
+
+def _factors(cases: Table, column: Any) -> tuple[str, list[pd.Categorical]]:
+    """What the argument of `by` stands for: a name, and one or more labels for each stratum."""
+    names = [column] if isinstance(column, str) else column
+    if isinstance(names, list | tuple) and names and all(column_name(name) in cases.others for name in names):
+        factors = [cases.in_order(column_name(name)) for name in names]
+    else:
+        columns = user_data.per_row_labels(cases.frame[cases.others], column, "by()")
+        names = [values.name or "subgroup" for values in columns]
+        factors = [dtypes.as_levels(dtypes.plain(values)) for values in columns]
+    return ", ".join(map(str, names)), factors
+
+
+def _label(factors: list[pd.Categorical], row: int) -> Hashable:
+    if len(factors) == 1:
+        return factors[0][row]
+    return ", ".join(as_text(factor[row]) for factor in factors)

@@ -1,0 +1,46 @@
+"""The methods paragraph of a burden's report."""
+
+from attribrisk_py.published.writeup import summary
+from attribrisk_py.published.writeup.facts import BurdenFacts
+from attribrisk_py.reports.citations import Citations
+from attribrisk_py.reports.formatting import joined
+from attribrisk_py.results.phrases import average_shares, target_in_words
+
+
+def paragraph(facts: BurdenFacts, conf: float, shows_shares: bool, cite: Citations) -> str:
+    exposures = joined([str(name) for name in facts.exposures])
+    sentences = [
+        f"We estimated the attributable risk (AR) of {exposures} from published figures, by {_formulas(facts, cite)}.",
+        f"The target was {target_in_words(facts)}.",
+    ]
+    if facts.strata > 1:
+        sentences.append(f"The {facts.strata:,} strata of {joined(facts.strata_columns)} were weighted by their cases.")
+    if facts.communality:
+        sentences.append(f"Each AR was multiplied by one minus its communality ({summary.communality(facts)}).")
+    if len(facts.exposures) > 1:
+        sentences.append("The joint AR assumes that exposures are independent, and that their relative risks multiply.")
+    if shows_shares:
+        sentences.append(average_shares(cite))
+    return " ".join(sentences + _uncertainty(facts, conf))
+
+
+def _formulas(facts: BurdenFacts, cite: Citations) -> str:
+    authors = []
+    if "levin" in facts.formulas:
+        authors.append("Levin")
+    if "miettinen" in facts.formulas or "miettinen from crude_rr" in facts.formulas:
+        authors.append("Miettinen")
+    return joined([f"{author}'s formula {cite(author)}" for author in authors]) or "their relative risks"
+
+
+def _uncertainty(facts: BurdenFacts, conf: float) -> list[str]:
+    draws = facts.draws
+    if draws is None:
+        return ["No interval was computed."]
+    sentences = [
+        f"The {100 * conf:g}% intervals are percentiles of {draws.count:,} draws of the {joined(draws.uncertain)}.",
+        "An estimate that serves several strata was drawn once for all of them.",
+    ]
+    if correlations := summary.correlations(draws):
+        sentences.append(f"The correlation was taken as {correlations}.")
+    return sentences

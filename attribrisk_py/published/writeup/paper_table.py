@@ -1,0 +1,125 @@
+"""A burden's table for a paper: each exposure's inputs and attributable risks, then all exposures together."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.errors import as_text, show
+from attribrisk_py.estimates.estimate import Estimate
+from attribrisk_py.estimates.estimates import Estimates
+from attribrisk_py.published.assessment import Assessment
+from attribrisk_py.published.compute.changes import DistributionChange
+from attribrisk_py.published.compute.curves import Slope
+from attribrisk_py.published.compute.exposure import Exposure
+from attribrisk_py.published.compute.groups import Groups
+from attribrisk_py.published.writeup.facts import BurdenFacts
+from attribrisk_py.reports import formatting
+from attribrisk_py.reports.paper_table import JOINT, RATIO, REFERENCE, SUBTOTAL, PaperTable, Row, numbers_of, risk_of
+
+_NO_RATIO = dict.fromkeys(RATIO, np.nan)
+
+
+class _Given(NamedTuple):
+    """What the inputs say of one row."""
+
+    level: Hashable
+    ratio: Row
+    prevalence: float = np.nan
+
+
+def build(
+    assessment: Assessment,
+    facts: BurdenFacts,
+    joint: Estimate,
+    by_exposure: Callable[[], Estimates],
+    by_level_of_each: Callable[[Sequence[DistributionChange]], Mapping[Hashable, Estimates]],
+) -> PaperTable:
+    """Each of the two functions is a pass through the draws, so it is called at most once."""
+    alone = cache(lambda: dict(by_exposure().items()))
+    by_level = by_level_of_each(
+        [change for change in assessment.changes if change.share and _is_by_level(change.exposure)]
+    )
+    rows, has_blank_ratio = [], False
+    for exposure in assessment.exposures:
+        if _is_by_level(exposure):
+            given = _levels(exposure, assessment.cases.figures.value)
+            risks = dict(by_level[exposure.name].items()) if exposure.name in by_level else {}
+            own_rows = list(_rows_of_levels(exposure, given, risks))
+            if len(risks) > 1:
+                own_rows.append((SUBTOTAL, risk_of(alone()[exposure.name])))
+        else:
+            given = [_as_a_whole(exposure)]
+            own_rows = [(given[0].level, given[0].ratio | risk_of(alone()[exposure.name]))]
+        has_blank_ratio |= any(np.isnan(each.ratio["ratio"]) for each in given)
+        rows += [((as_text(exposure.name), as_text(level)), row) for level, row in own_rows]
+
+    numbers = numbers_of([*rows, (JOINT, risk_of(joint))], ["share"], _notes(facts, has_blank_ratio))
+    heading = "Prevalence (among cases for Miettinen's formula)" if "miettinen" in facts.formulas else "Prevalence"
+    prevalences = [formatting.count(np.nan, share) for share in numbers.share]
+    return PaperTable(numbers, {heading: prevalences}, "Relative risk (95% CI)", joint.conf)
+
+
+def _notes(facts: BurdenFacts, has_blank_ratio: bool) -> list[str]:
+    notes = []
+    if facts.strata > 1:
+        notes.append("Prevalences are means over the strata, weighted by their cases.")
+    if has_blank_ratio:
+        notes.append("A relative risk is left blank where no one figure serves every stratum.")
+    return notes
+
+
+def _is_by_level(exposure: Exposure) -> bool:
+    return bool(exposure.parts) and not exposure.curves
+
+
+def _rows_of_levels(
+    exposure: Exposure, given: list[_Given], risks: Mapping[Hashable, Estimate]
+) -> Iterator[tuple[Hashable, Row]]:
+    """The reference, then each exposed level."""
+    yield exposure.levels[-1], {"share": 1 - np.sum([each.prevalence for each in given])} | REFERENCE
+    for level, ratio, prevalence in given:
+        risk = risk_of(risks[level]) if level in risks else {}
+        yield level, {"share": prevalence} | ratio | risk
+
+
+def _levels(exposure: Exposure, cases: Floats) -> list[_Given]:
+    """Each exposed level, with its prevalence as a mean over the strata that is weighted by their cases."""
+    parts = [part for part in exposure.parts if isinstance(part, Groups)]
+    weights = np.bincount(exposure.cell + 1, cases)[1:]  # without the strata where the exposure has no effect
+    prevalences = np.hstack([part.shares(part.see(part.given))[0] for part in parts]) @ weights / weights.sum()
+    risk_rows = np.hstack([part.risk.rows for part in parts])
+    figures = _risk_figures(exposure)
+    return [
+        _Given(level, _only_ratio(figures, rows[rows >= 0]), prevalence)
+        for level, prevalence, rows in zip(exposure.levels[:-1], prevalences, risk_rows, strict=False)
+    ]
+
+
+def _as_a_whole(exposure: Exposure) -> _Given:
+    """The one row of a slope, a curve, or an exposure with no relative risk."""
+    if not exposure.parts:
+        return _Given("no relative risk", _NO_RATIO)
+    slopes = [curve for curve in exposure.curves if isinstance(curve, Slope)]
+    scales = {pair for slope in slopes for pair in zip(slope.per, slope.edges[0], strict=True)}
+    if len(slopes) < len(exposure.parts) or len(scales) > 1:
+        return _Given("dose-response curve", _NO_RATIO)
+    per, threshold = map(float, scales.pop())
+    label = f"per {show(per)} above {show(threshold)}" if np.isfinite(threshold) else f"per {show(per)}"
+    return _Given(label, _only_ratio(_risk_figures(exposure), np.concatenate([slope.rows[0] for slope in slopes])))
+
+
+def _risk_figures(exposure: Exposure) -> Floats:
+    """Rows of the risks x (relative risk, lower limit, upper limit)."""
+    _, _, risks = exposure.inputs
+    return np.array(risks.values.figures).T
+
+
+def _only_ratio(figures: Floats, rows: Ints) -> Row:
+    """The relative risk with its limits, if all these rows give the same."""
+    found = figures[np.unique(rows)]
+    if len(found) and np.array_equal(found[1:], found[:-1], equal_nan=True):
+        return dict(zip(RATIO, found[0].tolist(), strict=True))
+    return _NO_RATIO

@@ -1,0 +1,62 @@
+"""The labelled lines at the top of a burden's summary, which are also `Burden.details`."""
+
+from attribrisk_py.errors import listing
+from attribrisk_py.published.writeup.facts import BurdenFacts, DrawFacts
+from attribrisk_py.reports.formatting import joined
+
+_FORMULAS = {
+    "levin": "Levin's",
+    "miettinen": "Miettinen's",
+    "miettinen from crude_rr": "Miettinen's, with the cases' prevalence from crude_rr",
+}
+
+
+def details(facts: BurdenFacts) -> dict[str, str]:
+    draws = facts.draws
+    lines = {
+        "Exposures": exposures(facts),
+        "Strata": _strata(facts),
+        "Cases": "" if facts.population_cases is None else f"{facts.population_cases:,.10g}",
+        "Formula": _formulas(facts),
+        "Target": target(facts),
+        "Communality": communality(facts),
+        "Draws": "none" if draws is None else f"{draws.count:,}, of the {joined(draws.uncertain)}",
+        "Correlation": "" if draws is None else correlations(draws),
+    }
+    return {label: text for label, text in lines.items() if text}
+
+
+def exposures(facts: BurdenFacts) -> str:
+    return ", ".join(map(str, facts.exposures))
+
+
+def target(facts: BurdenFacts) -> str:
+    return "; ".join(wording.full for wording in facts.target)
+
+
+def communality(facts: BurdenFacts) -> str:
+    return "; ".join(f"{name} {share:g}" for name, share in facts.communality.items())
+
+
+def correlations(draws: DrawFacts) -> str:
+    """Empty if all inputs were drawn independently."""
+    parts = [
+        f"{value:g} between the log relative risks of {listing(names)}"
+        for value, names in draws.risk_correlations.items()
+    ]
+    if draws.correlated_prevalences:
+        parts.append(f"that of one sample between the prevalences of {listing(draws.correlated_prevalences)}")
+    return "; ".join(parts)
+
+
+def _strata(facts: BurdenFacts) -> str:
+    if facts.strata_columns:
+        return f"{facts.strata:,}, by {', '.join(facts.strata_columns)}"
+    return f"{facts.strata:,}"
+
+
+def _formulas(facts: BurdenFacts) -> str:
+    if len(facts.formulas) == 1:
+        [formula] = facts.formulas
+        return _FORMULAS[formula]
+    return "; ".join(f"{_FORMULAS[formula]} for {listing(names)}" for formula, names in facts.formulas.items())

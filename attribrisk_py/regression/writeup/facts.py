@@ -1,0 +1,216 @@
+"""The facts of a fitted model. The other files of this folder turn them into words, and read nothing else for it."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from attribrisk_py.estimators.formulas import FittedCases
+from attribrisk_py.families.family import ODDS_RATIO, Family
+from attribrisk_py.regression import windows
+from attribrisk_py.regression.analysis import Analysis
+from attribrisk_py.results.facts import Facts, Period, ShareOf
+from attribrisk_py.study.follow_up import FollowUp
+from attribrisk_py.variance.method import Method
+
+Estimator = Literal["risks by a horizon", "observed cases", "fitted cases", "standardised"]
+
+
+@dataclass(frozen=True)
+class SampleFacts:
+    """Who was analysed, and what a row is."""
+
+    design: str
+    by_outcome: bool  # whether cases and controls were sampled apart
+    rows: int
+    is_aggregated: bool  # a row is a cell of a table of person-time, and not a subject
+    subjects: float
+    cases: float
+    counts_events: bool  # a case is an event, of which a subject may have none or several
+    case_definition: str
+    weight_kind: str | None  # "counts" or "sampling"
+    total_weight: float
+    prevalence: float | None
+    is_matched: bool
+    has_sampling_strata: bool
+    controls_are_matched: bool  # in sets or in sampling strata
+
+
+@dataclass(frozen=True)
+class UnitFacts:
+    """What was sampled, and so what the variance is taken over."""
+
+    name: str  # in the plural
+    count: float
+    strata: int
+    are_subjects: bool
+    are_matched_sets: bool
+    is_survey: bool
+    has_replicate_weights: bool
+
+
+@dataclass(frozen=True)
+class LeftOut:
+    """The rows that were not analysed."""
+
+    outside_subset: int
+    incomplete: int
+    missing: dict[str, int]  # by variable
+    without_time: int
+
+
+@dataclass(frozen=True)
+class ModelFacts:
+    family: Family
+    formula: str
+    terms: tuple[tuple[str, ...], ...]  # the variables of each
+    offsets: tuple[str, ...]
+    strata: tuple[str, ...]
+    ratio: str  # what exp(coefficient) is, as in "odds ratio"
+    ratio_needs_a_rare_disease: bool  # to stand for a risk ratio
+
+
+@dataclass(frozen=True)
+class FollowUpFacts:
+    causes: tuple[str, ...]  # the disease first
+    events: tuple[float, ...]  # of each cause
+    censored: float
+    censored_levels: tuple[object, ...]
+    person_time: float
+    strata: int
+    ties: str
+    has_entry: bool
+
+
+@dataclass(frozen=True)
+class AtRisk:
+    """The subjects behind a horizon that is a time on the study's own scale."""
+
+    at_end: float
+    at_start: float | None = None  # these two are known if the period has a start
+    past_start: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitFacts(Facts):
+    sample: SampleFacts
+    units: UnitFacts
+    left_out: LeftOut
+    model: ModelFacts
+    follow_up: FollowUpFacts | None
+    at_risk: AtRisk | None
+    estimator: Estimator
+    estimator_name: str
+    variance: Method
+
+
+def facts_of(analysis: Analysis, variance: Method) -> FitFacts:
+    follow_up, window = analysis.study.follow_up, analysis.window
+    return FitFacts(
+        exposures=tuple(change.label for change in analysis.changes),
+        target=tuple(change.wording for change in analysis.changes),
+        share_of=_share_of(analysis),
+        cause=follow_up.causes[0] if follow_up is not None and len(follow_up.causes) > 1 else None,
+        period=None if window is None else Period(window.start, window.end, window.is_from_entry),
+        sample=_sample(analysis),
+        units=_units(analysis),
+        left_out=_left_out(analysis),
+        model=_model(analysis),
+        follow_up=None if follow_up is None else _follow_up(analysis, follow_up),
+        at_risk=_at_risk(analysis),
+        estimator=_estimator(analysis),
+        estimator_name=analysis.estimator.name,
+        variance=variance,
+    )
+
+
+def _share_of(analysis: Analysis) -> ShareOf:
+    if analysis.study.follow_up is None:
+        return "cases"
+    return "hazard" if analysis.window is None else "events"
+
+
+def _sample(analysis: Analysis) -> SampleFacts:
+    study, sampling = analysis.study, analysis.study.sampling
+    return SampleFacts(
+        design=sampling.design.name,
+        by_outcome=sampling.design.by_outcome,
+        rows=len(study.y),
+        is_aggregated=sampling.is_aggregated,
+        subjects=sampling.subjects[sampling.each_once].sum(),
+        cases=float(sampling.subjects @ study.y),
+        counts_events=study.follow_up is not None or study.y.max() > 1,
+        case_definition=study.case_definition,
+        weight_kind=sampling.weight_kind,
+        total_weight=sampling.weight.sum(),
+        prevalence=sampling.design.prevalence,
+        is_matched=sampling.sets is not None,
+        has_sampling_strata=sampling.design.sampling_strata is not None,
+        controls_are_matched=sampling.controls_are_matched,
+    )
+
+
+def _units(analysis: Analysis) -> UnitFacts:
+    units = analysis.study.sampling.units
+    return UnitFacts(
+        name=units.name,
+        count=units.count.sum(),
+        strata=int(units.stratum.max()) + 1,
+        are_subjects=units.name == "subjects",
+        are_matched_sets=units.name == "matched sets",
+        is_survey=units.is_survey,
+        has_replicate_weights=units.supplied is not None,
+    )
+
+
+def _left_out(analysis: Analysis) -> LeftOut:
+    study, subset = analysis.study, analysis.request.subset
+    return LeftOut(0 if subset is None else int(np.sum(~subset)), study.dropped, dict(study.missing), study.empty)
+
+
+def _model(analysis: Analysis) -> ModelFacts:
+    study, family, formula = analysis.study, analysis.family, analysis.study.formula
+    is_binary = family.counts_events and study.offset is None and study.y.max() <= 1
+    return ModelFacts(
+        family=family,
+        formula=formula.text,
+        terms=tuple(tuple(formula.variables[i].text for i in term) for term in formula.terms),
+        offsets=tuple(offset.text for offset in formula.offsets),
+        strata=tuple(stratum.text for stratum in formula.strata),
+        ratio="risk ratio" if is_binary else family.ratio,
+        ratio_needs_a_rare_disease=family.ratio == ODDS_RATIO,
+    )
+
+
+def _follow_up(analysis: Analysis, follow_up: FollowUp) -> FollowUpFacts:
+    subjects = analysis.study.sampling.subjects
+    censored, *events = np.bincount(follow_up.status, subjects, len(follow_up.causes) + 1).tolist()
+    return FollowUpFacts(
+        causes=tuple(follow_up.causes),
+        events=tuple(events),
+        censored=censored,
+        censored_levels=tuple(follow_up.censored),
+        person_time=float(subjects @ follow_up.durations),
+        strata=len(follow_up.stratum_names),
+        ties=analysis.request.ties or "efron",
+        has_entry=follow_up.entry is not None,
+    )
+
+
+def _at_risk(analysis: Analysis) -> AtRisk | None:
+    study, window = analysis.study, analysis.window
+    if window is None or window.is_from_entry:
+        return None
+    at_end = windows.at_risk(study, window.end).sum()
+    if window.start is None:
+        return AtRisk(at_end)
+    at_start = windows.at_risk(study, window.start, just_after=True).sum()
+    return AtRisk(at_end, at_start, study.sampling.subjects[window.members(study)].sum())
+
+
+def _estimator(analysis: Analysis) -> Estimator:
+    if analysis.window is not None:
+        return "risks by a horizon"
+    if analysis.estimator.cases_only:
+        return "observed cases"
+    return "fitted cases" if isinstance(analysis.estimator, FittedCases) else "standardised"

@@ -1,0 +1,33 @@
+"""What the analyses of several imputations must have in common. `pool` warns of any topic on which they differ."""
+
+from attribrisk_py.regression.analysis import Analysis
+from attribrisk_py.regression.writeup import summary
+from attribrisk_py.regression.writeup.facts import FitFacts
+from attribrisk_py.study.study import Study
+from attribrisk_py.targets.changes import Wording
+from attribrisk_py.targets.row_changes import RowChange
+
+
+def topics(analysis: Analysis, facts: FitFacts) -> dict[str, str]:
+    """Results of earlier releases hold these words, and can be pooled with today's, so the words must not change."""
+    terms = sorted(":".join(sorted(term)) for term in facts.model.terms)
+    target = [_in_any_imputation(change, analysis.study) for change in analysis.changes]
+    return {
+        "response": analysis.study.formula.response.text,
+        "model": f"{facts.model.family.title}: {' + '.join(terms)}",
+        "target": "; ".join(wording.brief for wording in sorted(target, key=lambda wording: wording.full)),
+        "design": facts.sample.design,
+        "estimator": summary.estimator(facts),
+        "horizon": str(analysis.request.horizon),
+        "cause": str(analysis.request.cause),
+    }
+
+
+def _in_any_imputation(change: RowChange, study: Study) -> Wording:
+    """The first band of cut(x, 3) has other limits in each imputation, yet it is the same target in all."""
+    if change.default_of is None or change.columns:
+        return change.wording
+    variable = study.variables[change.default_of]
+    if variable.levels is None or variable.empty_reference is not None:
+        return change.wording
+    return Wording.of(variable.name, "set to its reference")

@@ -1,0 +1,103 @@
+"""The labelled lines at the top of a fitted model's summary, which are also `Result.details`."""
+
+import numpy as np
+
+from attribrisk_py.errors import counted, listing, show
+from attribrisk_py.regression.writeup.facts import FitFacts, FollowUpFacts, LeftOut, SampleFacts
+
+
+def details(facts: FitFacts) -> dict[str, str]:
+    sample, model = facts.sample, facts.model
+    title = f"conditional {model.family.title}" if sample.is_matched else model.family.title
+    size = f"{sample.subjects:,.0f}, with {sample.cases:,.0f} {'events' if sample.counts_events else 'cases'}"
+    lines = {
+        "Design": _design(facts),
+        "Model": f"{title}: {model.formula}",
+        "Rows" if sample.is_aggregated else "Subjects": f"{size} ({sample.case_definition})",
+    }
+    if facts.follow_up is not None:
+        lines |= _follow_up(facts.follow_up) | _horizon(facts)
+    if sample.weight_kind is not None:
+        lines["Weights"] = _weights(sample)
+    return lines | {
+        "Dropped": _dropped(facts.left_out),
+        "Target": "; ".join(wording.full for wording in facts.target),
+        "Estimator": estimator(facts),
+        "Variance": facts.variance.words,
+    }
+
+
+def estimator(facts: FitFacts) -> str:
+    if facts.estimator == "risks by a horizon":
+        return "standardised risks by the horizon"
+    if facts.share_of == "hazard":
+        return "Bruzzi, over the events, with hazard ratios"
+    return facts.estimator_name
+
+
+def _design(facts: FitFacts) -> str:
+    sample, units = facts.sample, facts.units
+    parts = [sample.design]
+    if units.has_replicate_weights:
+        parts.append("survey with replicates")
+    elif units.is_survey:
+        if not units.are_subjects:
+            parts.append(f"survey of {units.count:,.0f} {units.name}")
+        parts.append(f"{units.strata:,} strata")
+    elif not units.are_subjects:
+        parts.append(f"{units.count:,.0f} {units.name}")
+    if sample.has_sampling_strata:
+        parts.append(f"controls sampled in {units.strata - 1:,} strata")  # the cases are one more
+    if sample.prevalence is not None:
+        parts.append(f"population prevalence {sample.prevalence:g}")
+    return ", ".join(parts)
+
+
+def _follow_up(follow_up: FollowUpFacts) -> dict[str, str]:
+    lines = {}
+    if len(follow_up.causes) > 1:
+        disease, *others = (
+            f"{cause} {count:,.0f}" for cause, count in zip(follow_up.causes, follow_up.events, strict=True)
+        )
+        lines["Events"] = f"{disease}; competing: {', '.join(others)}"
+        lines["Censored"] = f"{follow_up.censored:,.0f}"
+        if follow_up.censored:
+            lines["Censored"] += f" ({listing(follow_up.censored_levels)})"
+    lines["Person-time"] = f"{np.round(follow_up.person_time, 2):,.12g}"
+    if follow_up.strata > 1:
+        lines["Person-time"] += f", in {follow_up.strata:,} strata"
+    lines["Ties"] = follow_up.ties.title()
+    return lines
+
+
+def _horizon(facts: FitFacts) -> dict[str, str]:
+    period, at_risk = facts.period, facts.at_risk
+    if period is None:
+        return {"Horizon": "none"}
+    if at_risk is None:
+        return {"Horizon": f"{show(period.end)} after each subject's entry"}
+    end = f"{show(period.end)}, with {at_risk.at_end:,.0f} at risk"
+    if at_risk.past_start is None:
+        return {"Horizon": end}
+    return {
+        "Horizon": f"from {show(period.start)}, with {at_risk.at_start:,.0f} at risk, to {end}",
+        "Risk among": f"the {counted(at_risk.past_start, 'subject')} followed past {show(period.start)}",
+    }
+
+
+def _weights(sample: SampleFacts) -> str:
+    if sample.weight_kind == "counts":
+        return f"counts: {sample.rows:,} rows stand for {sample.subjects:,.0f} subjects"
+    return f"sampling weights, summing to {sample.total_weight:,.10g}"
+
+
+def _dropped(left_out: LeftOut) -> str:
+    parts = []
+    if left_out.incomplete:
+        where = ", ".join(f"{name} {count:,}" for name, count in left_out.missing.items())
+        parts.append(f"{left_out.incomplete:,} rows with missing values ({where})")
+    if left_out.without_time:
+        parts.append(f"{left_out.without_time:,} rows of zero length")
+    if left_out.outside_subset:
+        parts.append(f"{left_out.outside_subset:,} rows outside the subset")
+    return "; ".join(parts) or "no rows"

@@ -1,0 +1,63 @@
+"""The arithmetic that a kind of result supplies. Its checks, names, labels and notes come from `questions.py`."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from attribrisk_py.aliases import Measure
+from attribrisk_py.arrays import Floats
+from attribrisk_py.estimates.intervals import Draws
+from attribrisk_py.results.subgroups import Subgroups
+from attribrisk_py.targets.baseline import ChangeT, ExposureNames, Mover
+
+SubgroupsT = TypeVar("SubgroupsT", bound=Subgroups)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Answer:
+    """The figures of one question."""
+
+    estimate: Floats
+    cov: Floats | None  # None if nothing is uncertain
+    df: float = math.inf
+    draws: Draws | None = None
+
+
+class Arithmetic(ABC, Generic[ChangeT, SubgroupsT]):
+    """Every method refuses a `measure` that its inputs cannot give."""
+
+    def __init__(self, mover: Mover[ChangeT], changes: Sequence[ChangeT], exposures: ExposureNames) -> None:
+        self.mover = mover
+        self.changes = changes  # to the call's own target
+        self.exposures = exposures  # the labels of `changes`
+
+    @abstractmethod
+    def for_targets(self, targets: Sequence[Sequence[ChangeT]], measure: Measure) -> Answer:
+        """One figure for each target, which is some changes made together."""
+
+    @abstractmethod
+    def subgroups(self, column: Any) -> SubgroupsT:
+        """The subgroups that the argument of `by` names."""
+
+    @abstractmethod
+    def within(self, subgroups: SubgroupsT, measure: Measure) -> Answer:
+        """One figure for each subgroup, at the call's own target."""
+
+    @abstractmethod
+    def shares(
+        self, changes: Sequence[ChangeT], in_order: bool, subgroups: SubgroupsT | None, measure: Measure
+    ) -> Answer:
+        """What each change adds to those before it, in their order or averaged over all orders.
+
+        With subgroups, all the shares of the first subgroup come first.
+        """
+
+    @abstractmethod
+    def by_level(self, change: ChangeT, measure: Measure) -> tuple[Sequence[Hashable], Answer]:
+        """The levels that the change moves, and the figure for moving each alone."""
+
+    @abstractmethod
+    def attributable_cases(self, total: float | None) -> Answer:
+        """The cases that would go: of a known `total`, or else of those that the input counts."""

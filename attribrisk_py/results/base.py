@@ -1,0 +1,500 @@
+"""The public methods of every kind of result, with their documentation."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from attribrisk_py import limits
+from attribrisk_py.aliases import Axes, Baseline, Columns, FilePath, Measure, TargetOfValue
+from attribrisk_py.computing import working
+from attribrisk_py.errors import AttribriskError, collect_notes, warnings_among
+from attribrisk_py.estimates.estimate import Estimate
+from attribrisk_py.estimates.estimates import Estimates
+from attribrisk_py.estimates.summary import Summary
+from attribrisk_py.reports import saving
+from attribrisk_py.reports.citations import Citations
+from attribrisk_py.reports.content import Picture, Report, check_rows
+from attribrisk_py.reports.paper_table import PaperTable
+from attribrisk_py.results import forest, questions
+from attribrisk_py.results.arithmetic import Arithmetic
+from attribrisk_py.results.facts import Facts
+from attribrisk_py.results.headline import headline
+from attribrisk_py.results.questions import Asked, checked_measure
+from attribrisk_py.targets import rules
+from attribrisk_py.version import __version__
+
+
+class BaseResult(Estimate, ABC):
+    """An attributable risk that answers follow-up questions, and writes its table and report.
+
+    A kind of result supplies the abstract members at the end: its arithmetic, its facts and what is written from them.
+    """
+
+    details: dict[str, str]
+    _TITLE: ClassVar[str]
+    _PICKLE_FORMAT: ClassVar[int]
+
+    def summary(self) -> Summary:
+        """What was analysed and how, then the estimate with its interval, and any notes.
+
+        Returns
+        -------
+        Summary
+            Text, which a notebook shows as a table. Printing the result gives the same.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("benichou")
+        >>> result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", data)
+        >>> print(result.summary())  # doctest: +ELLIPSIS
+        Attributable risk
+        Design     case-control
+        ...
+        """
+        return self._summary(self._TITLE, list(self.details.items()))
+
+    def by_exposure(self, *, measure: Measure = "fraction") -> Estimates:
+        """The attributable risk of each exposure alone, with the others as observed.
+
+        These need not sum to the joint attributable risk. `partition` gives shares that do.
+
+        Parameters
+        ----------
+        measure
+            "fraction" gives the share of the cases that would go, and "cases" their number. "risk-difference" gives
+            the fall in mean risk, and needs a fitted model that shows absolute risks.
+
+        Returns
+        -------
+        Estimates
+            One for each exposure.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("benichou")
+        >>> result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", data)
+        >>> result.by_exposure().to_frame().round(3)
+                 estimate     se  lower  upper
+        smoke       0.282  0.075  0.119  0.415
+        alcohol     0.718  0.050  0.600  0.801
+        """
+        return self._ask(questions.by_exposure, checked_measure(measure))
+
+    def by_level(self, column: Hashable, *, measure: Measure = "fraction") -> Estimates:
+        """The share of all cases that would go if one level of an exposure moved to its target, for each level.
+
+        The levels' figures sum to that of the exposure alone.
+
+        Parameters
+        ----------
+        column
+            The name of the exposure.
+        measure
+            "fraction" gives the share of the cases that would go, and "cases" their number. "risk-difference" gives
+            the fall in mean risk, and needs a fitted model that shows absolute risks.
+
+        Returns
+        -------
+        Estimates
+            One for each level, or band of a dose, that the target moves.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("benichou")
+        >>> result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", data)
+        >>> result.by_level("alcohol").to_frame().round(3)
+                     estimate     se  lower  upper
+        40-79g/day      0.282  0.043  0.191  0.362
+        80-119g/day     0.218  0.033  0.150  0.280
+        120+g/day       0.218  0.030  0.157  0.275
+        """
+        return self._ask(questions.by_level, column, checked_measure(measure))
+
+    def by(self, column: Columns, *, measure: Measure = "fraction") -> Estimates:
+        """The attributable risk within each subgroup, as a share of that subgroup's own cases.
+
+        Parameters
+        ----------
+        column
+            What defines the subgroups: the name of a column, a list of names, or a label for each row. The rows are
+            those of the data for a fitted model, and those of `cases` for a burden.
+        measure
+            "fraction" gives the share of the cases that would go, and "cases" their number. "risk-difference" gives
+            the fall in mean risk, and needs a fitted model that shows absolute risks.
+
+        Returns
+        -------
+        Estimates
+            One for each subgroup that has cases. `Estimates.contrast` compares two.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("benichou")
+        >>> result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", data)
+        >>> result.by("age").to_frame().round(3)
+               estimate     se  lower  upper
+        25-44     0.859  0.066  0.646  0.944
+        45-54     0.878  0.037  0.779  0.932
+        55+       0.770  0.046  0.660  0.844
+        """
+        return self._ask(questions.by, column, checked_measure(measure))
+
+    def partition(
+        self, order: Sequence[Hashable] | None = None, *, by: Columns | None = None, measure: Measure = "fraction"
+    ) -> Estimates:
+        """Divide the joint attributable risk into a share for each exposure.
+
+        The exposures are removed one after another, and each gets what its removal adds.
+
+        Parameters
+        ----------
+        order
+            The names of all the exposures, in their order of removal. By default each share is the average over all
+            orders.
+        by
+            Subgroups to give the shares within, defined as for the method `by`.
+        measure
+            "fraction" gives the share of the cases that would go, and "cases" their number. "risk-difference" gives
+            the fall in mean risk, and needs a fitted model that shows absolute risks.
+
+        Returns
+        -------
+        Estimates
+            One for each exposure, which sum to the joint figure. With `by` they are labelled (subgroup, exposure).
+
+        References
+        ----------
+        Eide and Gefeller (1995), J Clin Epidemiol 48:645-55.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("benichou")
+        >>> result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", data)
+        >>> result.partition().to_frame().round(3)
+                 estimate     se  lower  upper
+        smoke       0.182  0.050  0.078  0.274
+        alcohol     0.617  0.053  0.499  0.708
+        """
+        return self._ask(questions.partition, order, by, checked_measure(measure))
+
+    def scenarios(self, baselines: Mapping[Any, Baseline | None], *, measure: Measure = "fraction") -> Estimates:
+        """The attributable risk under each of several targets.
+
+        Parameters
+        ----------
+        baselines
+            A baseline for each scenario, by name. Each gives every exposure a target, or `keep`. None stands for the
+            exposures' references.
+        measure
+            "fraction" gives the share of the cases that would go, and "cases" their number. "risk-difference" gives
+            the fall in mean risk, and needs a fitted model that shows absolute risks.
+
+        Returns
+        -------
+        Estimates
+            One for each scenario. `Estimates.contrast` compares two.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("nhefs")
+        >>> result = ar.attribrisk("death ~ age + expos(sbp)", data, design="cohort", baseline={"sbp": ar.cap(140)})
+        >>> answers = result.scenarios({"all": {"sbp": ar.cap(140)}, "half": {"sbp": ar.partly(ar.cap(140), 0.5)}})
+        >>> answers.to_frame().round(3)
+              estimate     se  lower  upper
+        all      0.059  0.015  0.029  0.089
+        half     0.030  0.008  0.014  0.045
+        """
+        return self._ask(questions.scenarios, baselines, checked_measure(measure))
+
+    def sweep(
+        self, column: Hashable, values: ArrayLike, target: TargetOfValue | None = None, *, measure: Measure = "fraction"
+    ) -> Estimates:
+        """The attributable risk over a range of targets for one exposure.
+
+        Parameters
+        ----------
+        column
+            The exposure to move. The others stay as observed.
+        values
+            The numbers to try.
+        target
+            A function that makes the target from each number, such as `cap`, `floor`, `shift` or `scale`. By default
+            everyone is set to the number.
+        measure
+            "fraction" gives the share of the cases that would go, and "cases" their number. "risk-difference" gives
+            the fall in mean risk, and needs a fitted model that shows absolute risks.
+
+        Returns
+        -------
+        Estimates
+            One for each number.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("nhefs")
+        >>> result = ar.attribrisk("death ~ age + expos(sbp)", data, design="cohort", baseline={"sbp": ar.cap(140)})
+        >>> result.sweep("sbp", [120, 140, 160], ar.cap).to_frame().round(3)
+               estimate     se  lower  upper
+        120.0     0.170  0.040  0.087  0.245
+        140.0     0.059  0.015  0.029  0.089
+        160.0     0.017  0.005  0.007  0.026
+        """
+        return self._ask(questions.sweep, column, values, target, checked_measure(measure))
+
+    def plot_sweep(
+        self,
+        column: Hashable,
+        values: ArrayLike,
+        target: TargetOfValue | None = None,
+        ax: Axes | None = None,
+        *,
+        measure: Measure = "fraction",
+        percent: bool = False,
+    ) -> Axes:
+        """Draw `sweep` as a curve with a pointwise confidence band. It needs matplotlib.
+
+        Parameters
+        ----------
+        column
+            The exposure to move. The others stay as observed.
+        values
+            The numbers to try.
+        target
+            A function that makes the target from each number, such as `cap`, `floor`, `shift` or `scale`. By default
+            everyone is set to the number.
+        ax
+            The Axes to draw on. By default those of a new figure.
+        measure
+            "fraction" gives the share of the cases that would go, and "cases" their number. "risk-difference" gives
+            the fall in mean risk, and needs a fitted model that shows absolute risks.
+        percent
+            Whether to show fractions and risks as percentages.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The Axes that were drawn on.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("nhefs")
+        >>> result = ar.attribrisk("death ~ age + expos(sbp)", data, design="cohort", baseline={"sbp": ar.cap(140)})
+        >>> result.plot_sweep("sbp", range(120, 180, 10), ar.cap, percent=True).get_xlabel()
+        'sbp capped at'
+        """
+        answers = self.sweep(column, values, target, measure=measure)
+        return answers._curve(f"{column} {rules.verb(target)}", ax, percent)
+
+    def attributable_cases(self, total: float | None = None) -> Estimate:
+        """The number of cases that would go.
+
+        Parameters
+        ----------
+        total
+            The number of cases in the population, which is taken as known. By default a fitted model uses the study's
+            own cases, or a survey's population, and a burden uses `cases` with their uncertainty.
+
+        Returns
+        -------
+        Estimate
+            The number of attributable cases.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("benichou")
+        >>> result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", data)
+        >>> round(result.attributable_cases(total=5000).estimate)
+        3995
+        """
+        return self._ask_one(questions.attributable_cases, total)
+
+    def table(self, *, formatted: bool = False) -> pd.DataFrame:
+        """The table for a paper: each level of each exposure, then all exposures together.
+
+        Parameters
+        ----------
+        formatted
+            Whether to give text for printing, such as "26.5% (7.6 to 41.6)", in place of numbers.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each exposure and level. `share` is the weighted share of people at the level, `ratio` is the
+            adjusted ratio (a burden's relative risk) with its limits, and the last four columns are the attributable
+            risk as in `to_frame`. A fitted model adds `subjects` and `cases`, or `events` and `person_time`. The
+            footnotes are in ``attrs["notes"]``.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("benichou")
+        >>> result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", data)
+        >>> result.table().loc["smoke", ["cases", "ratio", "estimate"]].round(2)
+                               cases  ratio  estimate
+        level
+        0-9g/day                78.0   1.00       NaN
+        10-29g/day              91.0   1.55      0.16
+        30+g/day                31.0   4.37      0.12
+        these levels together  122.0    NaN      0.28
+        """
+        with working(self._progress):
+            paper_table = self._paper_table()
+        return paper_table.formatted() if formatted else paper_table.numbers
+
+    def report(self, path: FilePath) -> None:
+        """Write a report: a headline, any warnings, the table, a figure and a methods paragraph with references.
+
+        Parameters
+        ----------
+        path
+            The file to write, ending in .html or .docx. The figure needs matplotlib and a Word file needs python-docx,
+            which both come with the extra named report.
+
+        Returns
+        -------
+        None
+            The file is written whole or not at all.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("benichou")
+        >>> result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", data)
+        >>> result.report("oesophageal_cancer.html")
+        """
+        saving.save(path, self._report)
+
+    @classmethod
+    def _whole(cls, main: Estimate, **attributes: Any) -> Self:
+        """Make a result in one step, from its main estimate and all else that it holds."""
+        self = cls.__new__(cls)
+        vars(self).update(vars(main), **attributes)
+        return self
+
+    def _ask(self, question: Callable[..., Asked], *arguments: Any) -> Estimates:
+        with working(self._progress) as notes:
+            asked = question(self._arithmetic, *arguments)
+        return self._estimates(asked, notes)
+
+    def _ask_one(self, question: Callable[..., Asked], *arguments: Any) -> Estimate:
+        [estimate] = self._ask(question, *arguments).values()
+        return estimate
+
+    def _estimates(self, asked: Asked, notes: dict[str, bool]) -> Estimates:
+        answer, quantity = asked.answer, asked.quantity
+        provenance = replace(
+            self._provenance,
+            draws=answer.draws,
+            question={**self._provenance.question, **asked.about},
+            warnings=warnings_among(notes),
+            quantity=quantity,
+        )
+        return Estimates._with_provenance(
+            provenance,
+            dict(zip(asked.labels or [asked.name], answer.estimate.tolist(), strict=True)),
+            answer.cov,
+            name=asked.name,
+            conf=self.conf,
+            ci=self.ci if quantity.is_fraction else provenance.contrast_ci,
+            df=answer.df,
+            fraction=quantity.is_fraction,
+            notes=notes,
+        )
+
+    def _report(self) -> Report:
+        with collect_notes() as doubts:
+            with working(self._progress):
+                paper_table = self._paper_table()
+            picture = self._picture(paper_table)
+        # A result that 0.1 stored does not say which of its notes were warnings.
+        own_warnings = self._provenance.warnings if self._provenance.question else self.notes
+        warnings = list(dict.fromkeys([*own_warnings, *warnings_among(doubts)]))
+        _, why_no_limits = self._row()
+        cite = Citations()
+        methods = self._methods(cite, shows_shares=picture is not None and picture.shows_shares)
+        return Report(
+            title=self._TITLE,
+            headline=headline(self, self._facts),
+            warnings=warnings,
+            notes=[note for note in (*self.notes, why_no_limits) if note and note not in warnings],
+            table=paper_table.formatted(),
+            picture=picture,
+            details=self.details,
+            methods=f"{methods} We used attribrisk_py {__version__}.",
+            references=cite.references,
+        )
+
+    def _picture(self, paper_table: PaperTable) -> Picture | None:
+        """The report's figure: the exposures' shares, the levels of the only exposure, or each exposure alone."""
+        exposures = self._facts.exposures
+        if 1 < len(exposures) <= limits.SHARED_EXPOSURES:
+            caption = "Each exposure's average share. The shares sum to the joint attributable risk."
+            return forest.picture(self.partition, self, caption, shows_shares=True)
+        if len(exposures) == 1 and paper_table.has_subtotal:
+            caption = "The attributable risk of each level, and their sum."
+            return forest.picture(lambda: self.by_level(exposures[0]), self, caption)
+
+        def alone() -> Estimates:
+            check_rows(len(exposures))  # before the work
+            return self.by_exposure()
+
+        return forest.picture(alone, self, "The attributable risk of each exposure alone.")
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The figures and the call, not the machinery, so that a later release can load them."""
+        cached = {name for name in vars(self) if isinstance(getattr(type(self), name, None), cached_property)}
+        state = {name: value for name, value in super().__getstate__().items() if name not in cached}
+        return {**self._with_plain_call(state), "format": self._PICKLE_FORMAT}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.pop("format") > self._PICKLE_FORMAT:
+            raise AttribriskError("This result was pickled by a newer attribrisk_py. Upgrade to load it.")
+        super().__setstate__(self._with_restored_call(state))
+
+    @cached_property
+    @abstractmethod
+    def _arithmetic(self) -> Arithmetic[Any, Any]:
+        """Given when the result is made, and made again from the call after unpickling."""
+
+    @cached_property
+    @abstractmethod
+    def _facts(self) -> Facts:
+        """Given when the result is made, and stated again after unpickling."""
+
+    @property
+    @abstractmethod
+    def _progress(self) -> bool | None:
+        """The call's `progress` argument."""
+
+    @abstractmethod
+    def _paper_table(self) -> PaperTable: ...
+
+    @abstractmethod
+    def _methods(self, cite: Citations, shows_shares: bool) -> str:
+        """The methods paragraph. `shows_shares` says whether the report's figure has the average shares."""
+
+    @staticmethod
+    @abstractmethod
+    def _with_plain_call(state: dict[str, Any]) -> dict[str, Any]:
+        """The state to pickle, with the call in its stored format."""
+
+    @staticmethod
+    @abstractmethod
+    def _with_restored_call(state: dict[str, Any]) -> dict[str, Any]:
+        """The reverse of `_with_plain_call`."""

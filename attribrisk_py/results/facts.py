@@ -1,0 +1,30 @@
+"""What an analysis states about itself, once. Summaries, notes, headlines and methods are all written from this."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Literal
+
+from attribrisk_py.targets.changes import Wording
+
+ShareOf = Literal["cases", "events", "hazard"]
+
+
+@dataclass(frozen=True)
+class Period:
+    """The time in which events count: (start, end], or from the beginning of follow-up if there is no start."""
+
+    start: float | None
+    end: float
+    is_from_entry: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class Facts:
+    """What every kind of result can say of its figure. Each kind adds its own facts in a subclass."""
+
+    exposures: tuple[Hashable, ...]
+    target: tuple[Wording, ...]  # one for each exposure
+    share_of: ShareOf = "cases"
+    cause: str | None = None  # the kind of event that counts, if there are others
+    period: Period | None = None
+    population_cases: float | None = None  # the number that the figure is a share of, if the input gives it

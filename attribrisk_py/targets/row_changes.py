@@ -1,0 +1,174 @@
+"""What a baseline does to each exposure of the analysed rows."""
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from attribrisk_py.arrays import Floats
+from attribrisk_py.columns import dtypes
+from attribrisk_py.errors import AttribriskError, show, warn
+from attribrisk_py.formula.variables import Values, Variable
+from attribrisk_py.study.study import Study
+from attribrisk_py.targets import row_rules, rules
+from attribrisk_py.targets.baseline import ExposureNames, Frozen, Mover
+from attribrisk_py.targets.changes import Change, Wording
+from attribrisk_py.targets.values import target_values
+
+_FEW = 0.03  # the share of subjects that may leave the observed range without a warning
+_REFERENCE = "its reference"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RowChange(Change):
+    """The new values of a column, or of a whole expression inside expos(), for the analysed rows."""
+
+    columns: dict[Hashable, pd.Series] = field(default_factory=dict)
+    variables: dict[int, Values] = field(default_factory=dict)  # by position in the formula
+    default_of: int | None = None  # the variable whose reference level is the target, if none was given
+
+
+class RowMover(Mover[RowChange]):
+    """A baseline names the columns that the expressions inside expos() use."""
+
+    def __init__(self, study: Study) -> None:
+        self._study = study
+        self._exposures = [study.variables[i] for i in study.formula.exposures]
+        for variable in self._exposures:
+            _check_varies(variable)
+        columns = dict.fromkeys(label for variable in self._exposures for label in variable.expression.columns)
+        super().__init__(ExposureNames(columns, study.data.columns, "an exposure's column"), "a value")
+
+    def move_alone(self, name: Hashable, target: Any) -> RowChange:
+        if name not in self._study.columns:
+            raise AttribriskError(f"{show(name)} is an expression of several columns. Fit with a baseline for those.")
+        return super().move_alone(name, target)
+
+    def _as_mapping(self, baseline: Any) -> Mapping[Any, Any]:
+        return row_rules.as_mapping(baseline, self._study.data, self._study.formula)
+
+    def _without_target(self, targets: Frozen) -> list[Hashable]:
+        """An expression of several columns needs a target for only one of them."""
+        for variable in self._exposures:
+            if not any(label in targets for label in variable.expression.columns):
+                return list(variable.expression.columns)
+        return []
+
+    def _frozen(self, target: Any, name: Hashable) -> rules.Target:
+        return row_rules.as_rule(target, self._study.data, f"The target for {show(name)}")
+
+    def _move(self, name: Hashable, target: rules.Target) -> RowChange:
+        return move(name, target, self._study)
+
+    def _to_references(self) -> list[RowChange]:
+        changes: dict[Hashable, RowChange] = {}
+        for position, variable in zip(self._study.formula.exposures, self._exposures, strict=True):
+            change = to_level(position, self._study, variable.reference())
+            if change.label in changes and change.wording != changes[change.label].wording:
+                raise _needs_baseline(variable, "another expos() gives its column a different reference")
+            changes[change.label] = change
+        return list(changes.values())
+
+
+def move(label: Hashable, rule: rules.Target, study: Study, remark: str = "") -> RowChange:
+    """Apply a rule to a column."""
+    share = 1.0
+    if isinstance(rule, rules.Partly):
+        rule, share = rule.target, rule.share
+    if isinstance(rule, rules.Keep):
+        return RowChange(label=label, wording=Wording.of(label, str(rule)))
+    values, observed = target_values(rule, label, study), study.columns[label]
+    if dtypes.is_number(observed):
+        before, after = observed.to_numpy(), values.to_numpy()
+        _check_range(str(label), before, after, study.sampling.weight, share)
+        if isinstance(rule, rules.PerRow):
+            remark = f"mean {_mean(before, study):.4g} to {_mean(after, study):.4g}"
+    wording = Wording.of(label, str(rule), remark).with_uptake(share, "subjects")
+    return RowChange(label=label, wording=wording, rule=rule, share=share, columns={label: values})
+
+
+def to_level(position: int, study: Study, level: int) -> RowChange:
+    """Move the variable at `position` to one of its levels, or to 0 if it is a number."""
+    variable = study.variables[position]
+    label = variable.expression.relabels
+    if label is None:
+        return _expression_to_level(position, study, level)
+    value = 0
+    if variable.levels is not None:
+        value = study.columns[label].iloc[int(np.argmax(variable.values.codes == level))]
+    if isinstance(value, np.generic):
+        value = value.item()
+    return replace(move(label, rules.Fixed(value), study, _REFERENCE), default_of=position)
+
+
+def _expression_to_level(position: int, study: Study, level: int) -> RowChange:
+    """For a variable such as `sbp > 140`, whose level does not fix the column's value. The variable itself is set."""
+    variable = study.variables[position]
+    expression, levels = variable.expression, variable.levels
+    if levels is None and (variable.width > 1 or expression.is_basis):
+        raise _needs_baseline(variable, "a spline or polynomial has no natural zero")
+    for other in study.variables:
+        shared = [label for label in expression.columns if label in other.expression.columns]
+        if shared and other is not variable:
+            raise _needs_baseline(variable, f"{other.name} uses {show(shared[0])} too, and could not follow")
+    if levels is None:
+        values, reference = np.zeros(len(study.y)), 0
+        _check_range(variable.name, variable.values, values, study.sampling.weight, 1.0)
+    else:
+        values = pd.Categorical.from_codes(np.full(len(study.y), level), dtype=variable.values.dtype)
+        reference = levels[level]
+    return RowChange(
+        label=expression.columns[0] if len(expression.columns) == 1 else variable.name,
+        wording=Wording.of(variable.name, f"set to {show(reference)}", _REFERENCE),
+        variables={position: values},
+        default_of=position,
+    )
+
+
+def levels_of_change(change: RowChange, study: Study) -> tuple[list[int], pd.Series]:
+    """The positions of the variables that a change reaches, and the values that divide the rows into its levels.
+
+    Those values are a factor's, if the exposure is one factor, and otherwise the column's.
+    """
+    if change.variables:
+        reached = sole = list(change.variables)
+    else:
+        reached = [i for i in study.formula.exposures if change.label in study.variables[i].expression.columns]
+        sole = [i for i in reached if study.variables[i].expression.columns == (change.label,)]
+    if len(sole) == 1 and (study.variables[sole[0]].levels is not None or change.label not in study.columns):
+        return reached, pd.Series(study.variables[sole[0]].values)
+    return reached, study.columns[change.label]
+
+
+def _needs_baseline(variable: Variable, reason: str) -> AttribriskError:
+    return AttribriskError(
+        f"expos({variable.name}) has no clear reference: {reason}. "
+        f"Give the target of the column, as in baseline={{{variable.expression.columns[0]!r}: value}}."
+    )
+
+
+def _check_varies(variable: Variable) -> None:
+    constant = variable.width == 1 if variable.levels is not None else not np.ptp(variable.values, axis=0).any()
+    if constant:
+        value = variable.levels[0] if variable.levels else float(variable.values.flat[0])
+        raise AttribriskError(
+            f"The effect of {variable.name} is not estimable: it never varies, being {show(value)} for every analysed "
+            "subject. Check its definition, the subset and the rows with missing values."
+        )
+
+
+def _check_range(name: str, observed: Floats, target: Floats, weight: Floats, share: float) -> None:
+    low, high = np.nanmin(observed), np.nanmax(observed)
+    outside = share * (weight @ ((target < low) | (target > high))) / weight.sum()
+    if outside > _FEW:
+        warn(
+            f"The target takes {outside:.0%} of subjects outside the observed range of {name} ({low:g} to {high:g}), "
+            "so the result rests on extrapolation. Give a baseline within the data, such as ar.cap() or ar.floor()."
+        )
+
+
+def _mean(values: Floats, study: Study) -> float:
+    known = ~np.isnan(values)
+    return float(np.average(values[known], weights=study.sampling.weight[known]))
