@@ -118,7 +118,7 @@ class Result(BaseResult):
         Returns
         -------
         pandas.DataFrame
-            A row for each coefficient, with the ratio as `estimate`, its Wald limits `lower` and `upper`, and `p_value`.
+            A row for each coefficient, with the ratio as `estimate`, its Wald limits, and its p-value.
 
         Examples
         --------

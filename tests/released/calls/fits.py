@@ -58,4 +58,4 @@ CALLS += [f"sm.load(RELEASED / '5eea56c' / '{name}_fit.pickle').bse" for name in
 NAMES = ["Result", "Estimate", "Estimates", "Survey", "Table2x2", "StratifiedTable", "Variance", "AttribriskError"]
 NAMES += ["attribrisk", "cap", "Result.partition"]
 CALLS += [f"'{name.split('.')[-1]}' in inspect.getsource(ar.{name})" for name in NAMES]
-CALLS += ["'by_level' in pydoc.render_doc(ar.Result)"]
+CALLS += ["'by_level' in pydoc.render_doc(ar.Result, renderer=pydoc.plaintext)"]
