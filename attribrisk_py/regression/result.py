@@ -257,17 +257,7 @@ class Result(BaseResult):
         'Time (days / 365.25)'
         """
         with working(self._progress):  # so that both panels give a warning once
-            answers = self.over_time(times, cumulative=cumulative)
-            for_fraction, for_risks = plots.panels(ax)
-            window = self._analysis.window
-            if window is not None and window.is_from_entry:
-                along = "Time since entry"
-            else:
-                *_, exit_time, _ = self._analysis.study.formula.response.parts
-                along = f"Time ({exit_time.text})"
-            if for_risks is not None:
-                self._ask(questions.risks_over_time, answers.keys())._curve(along, for_risks, percent)
-            return answers._curve(along, for_fraction, percent)
+            return self._plot_over_time(self.over_time(times, cumulative=cumulative), ax, percent)
 
     def time_gained(self) -> Estimate:
         """The time free of the disease that the target adds for each subject, up to a Cox model's horizon.
@@ -404,6 +394,18 @@ class Result(BaseResult):
 
         caption = "The attributable risk by each time, and the risks behind it, with pointwise confidence bands."
         return drawn(draw, caption)
+
+    def _plot_over_time(self, answers: Estimates, ax: Axes | Sequence[Axes] | None, percent: bool) -> Axes:
+        for_fraction, for_risks = plots.panels(ax)
+        window = self._analysis.window
+        if window is not None and window.is_from_entry:
+            along = "Time since entry"
+        else:
+            *_, exit_time, _ = self._analysis.study.formula.response.parts
+            along = f"Time ({exit_time.text})"
+        if for_risks is not None:
+            self._ask(questions.risks_over_time, answers.keys())._curve(along, for_risks, percent)
+        return answers._curve(along, for_fraction, percent)
 
     def _without_unused_columns(self) -> Result:
         """The same result from data in which only the columns that the call names have values."""
