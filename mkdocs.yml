@@ -24,7 +24,10 @@ plugins:
             show_root_heading: true
             show_source: false
 nav:
-  - index.md
+  - Tutorials:
+      - index.md
+      - tutorial-cohort.md
+      - tutorial-burden.md
   - Studies:
       - studies.md
       - follow-up.md
