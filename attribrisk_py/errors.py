@@ -71,7 +71,7 @@ def warnings_among(notes: dict[str, bool]) -> tuple[str, ...]:
 
 
 def show(value: object) -> str:
-    """A cell or level as a message quotes it."""
+    """A value or level as a message quotes it."""
     if isinstance(value, str):
         return repr(str(value) if len(value) <= 80 else value[:77] + "...")
     if isinstance(value, datetime):
@@ -80,13 +80,13 @@ def show(value: object) -> str:
 
 
 def as_text(value: object) -> str:
-    """A cell or level as a user would type it: text unchanged, and 2.0 as 2."""
+    """A value or level as a user would type it: text unchanged, and 2.0 as 2."""
     return value if isinstance(value, str) else show(value)
 
 
 def counted(count: float, noun: str) -> str:
     """As in "1 case" and "1,200 cases"."""
-    return f"{count:,.0f} {noun}{'s' * (round(count) != 1)}"
+    return f"1 {noun}" if round(count) == 1 else f"{count:,.0f} {noun}s"
 
 
 def name_of(label: object) -> str:

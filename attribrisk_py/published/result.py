@@ -14,7 +14,7 @@ from attribrisk_py.published import doubts
 from attribrisk_py.published.arithmetic import DistributionArithmetic
 from attribrisk_py.published.call import Call
 from attribrisk_py.published.compute.changes import DistributionChange
-from attribrisk_py.published.writeup import methods, paper_table, summary
+from attribrisk_py.published.writeup import methods, paper_table, pooling_key, summary
 from attribrisk_py.published.writeup.facts import BurdenFacts, facts_of
 from attribrisk_py.reports.citations import Citations
 from attribrisk_py.reports.paper_table import PaperTable
@@ -59,7 +59,7 @@ class Burden(BaseResult):
         provenance = Provenance(
             draws,
             contrast_ci="simulation",
-            question={"exposures": summary.exposures(facts), "target": summary.target(facts)},
+            question=pooling_key.topics(facts),
             warnings=warnings_among(notes),
         )
         se = None if draws is None else float(draws.values.std(ddof=1))

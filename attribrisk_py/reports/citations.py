@@ -20,13 +20,13 @@ _WORKS = {
     "Chen": (
         "Chen L, Lin DY, Zeng D. Attributable fraction functions for censored event times. Biometrika 2010;97:713-26."
     ),
-    "Cox": ("Cox DR. Regression models and life tables (with discussion). J R Stat Soc B 1972;34:187-220."),
-    "Efron": ("Efron B. Better bootstrap confidence intervals. J Am Stat Assoc 1987;82:171-85."),
+    "Cox": "Cox DR. Regression models and life tables (with discussion). J R Stat Soc B 1972;34:187-220.",
+    "Efron": "Efron B. Better bootstrap confidence intervals. J Am Stat Assoc 1987;82:171-85.",
     "Eide": (
         "Eide GE, Gefeller O. Sequential and average attributable fractions as aids in the selection of preventive "
         "strategies. J Clin Epidemiol 1995;48:645-55."
     ),
-    "Firth": ("Firth D. Bias reduction of maximum likelihood estimates. Biometrika 1993;80:27-38."),
+    "Firth": "Firth D. Bias reduction of maximum likelihood estimates. Biometrika 1993;80:27-38.",
     "Greenland": (
         "Greenland S, Drescher K. Maximum likelihood estimation of the attributable fraction from logistic models. "
         "Biometrics 1993;49:865-72."
@@ -34,7 +34,7 @@ _WORKS = {
     "Leung": (
         "Leung HM, Kupper LL. Comparisons of confidence intervals for attributable risk. Biometrics 1981;37:293-302."
     ),
-    "Levin": ("Levin ML. The occurrence of lung cancer in man. Acta Unio Int Contra Cancrum 1953;9:531-41."),
+    "Levin": "Levin ML. The occurrence of lung cancer in man. Acta Unio Int Contra Cancrum 1953;9:531-41.",
     "Miettinen": (
         "Miettinen OS. Proportion of disease caused or prevented by a given exposure, trait or intervention. Am J "
         "Epidemiol 1974;99:325-32."
@@ -47,7 +47,7 @@ _WORKS = {
         "Rao JNK, Wu CFJ, Yue K. Some recent work on resampling methods for complex surveys. Surv Methodol "
         "1992;18:209-17."
     ),
-    "Walter": ("Walter SD. The distribution of Levin's measure of attributable risk. Biometrika 1975;62:371-4."),
+    "Walter": "Walter SD. The distribution of Levin's measure of attributable risk. Biometrika 1975;62:371-4.",
 }
 
 

@@ -52,7 +52,7 @@ def joined(items: Sequence[str]) -> str:
 def rows_of(table: pd.DataFrame) -> list[list[str]]:
     """A formatted table's header and rows. An exposure is named in its first row only."""
     rows, last = [["Exposure", "Level", *table.columns]], None
-    for (exposure, level), cells in zip(table.index, table.to_numpy().tolist(), strict=True):
-        rows.append(["" if exposure == last else exposure, level, *cells])
+    for (exposure, level), texts in zip(table.index, table.to_numpy().tolist(), strict=True):
+        rows.append(["" if exposure == last else exposure, level, *texts])
         last = exposure
     return rows

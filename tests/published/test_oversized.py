@@ -7,7 +7,7 @@ from scipy import stats
 
 import attribrisk_py as ar
 from attribrisk_py import limits
-from attribrisk_py.published import assessment, levin_miettinen
+from attribrisk_py.published import levin_miettinen, simulation
 from attribrisk_py.published.compute import exposure
 from attribrisk_py.targets import plans
 
@@ -68,7 +68,7 @@ def test_shares_of_many_exposures_with_few_nodes():
 def test_the_size_of_a_batch_does_not_change_the_draws(monkeypatch):
     given, found = tables(exposures=40, levels=8, areas=50), []
     for held in (2**16, 2**24):
-        monkeypatch.setattr(assessment, "_HELD", held)
+        monkeypatch.setattr(simulation, "_HELD", held)
         found.append(ar.burden(*given, nsim=3000).conf_int())
     assert found[0] == pytest.approx(found[1], rel=1e-12)
 

@@ -14,24 +14,16 @@ _FORMULAS = {
 def details(facts: BurdenFacts) -> dict[str, str]:
     draws = facts.draws
     lines = {
-        "Exposures": exposures(facts),
+        "Exposures": ", ".join(map(str, facts.exposures)),
         "Strata": _strata(facts),
         "Cases": "" if facts.population_cases is None else f"{facts.population_cases:,.10g}",
         "Formula": _formulas(facts),
-        "Target": target(facts),
+        "Target": "; ".join(wording.full for wording in facts.target),
         "Communality": communality(facts),
         "Draws": "none" if draws is None else f"{draws.count:,}, of the {joined(draws.uncertain)}",
         "Correlation": "" if draws is None else correlations(draws),
     }
     return {label: text for label, text in lines.items() if text}
-
-
-def exposures(facts: BurdenFacts) -> str:
-    return ", ".join(map(str, facts.exposures))
-
-
-def target(facts: BurdenFacts) -> str:
-    return "; ".join(wording.full for wording in facts.target)
 
 
 def communality(facts: BurdenFacts) -> str:
