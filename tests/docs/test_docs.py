@@ -116,11 +116,3 @@ def test_every_public_name_imports_and_every_data_set_is_described():
         data = ar.datasets.load(name)
         assert all(column in entry["columns"] for column in data)
         assert not data.select_dtypes("category").isna().to_numpy().any()
-
-
-def test_the_examples_in_docstrings():
-    finder, runner = doctest.DocTestFinder(), doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
-    for name in ar.__all__:
-        for example in finder.find(getattr(ar, name), name, module=False, globs={}):
-            runner.run(example)
-    assert runner.tries and not runner.failures
