@@ -19,6 +19,8 @@ plugins:
             docstring_options: {warn_missing_types: false}
             filters: ["!^_"]
             heading_level: 3
+            inherited_members: true
+            separate_signature: true
             show_bases: false
             show_root_full_path: false
             show_root_heading: true
