@@ -1,7 +1,6 @@
-"""Names for the kinds of argument that public functions take, as the reference shows them.
+"""Names for the kinds of value that arguments take."""
 
-A module that uses them imports `annotations` from `__future__`, so that help() prints the name and not the long union.
-"""
+# A module that uses these imports `annotations` from `__future__`, so that help() prints the name and not the union.
 
 import os
 from collections.abc import Callable, Hashable, Mapping, Sequence

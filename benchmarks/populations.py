@@ -53,9 +53,10 @@ class Population:
     def draw(self, rng: Random, size: int, y: int | None = None, **given: Any) -> pd.DataFrame:
         """People with the outcome `y` if it is given, and with the values in `given`, one for each."""
         people = self.people
-        chance = people.share.to_numpy() * (
-            1.0 if y is None else people.risk.to_numpy() if y else 1 - people.risk.to_numpy()
-        )
+        chance = people.share.to_numpy()
+        if y is not None:
+            risk = people.risk.to_numpy()
+            chance = chance * (risk if y else 1 - risk)
         rows = np.empty(size, dtype=int)
         column, values = next(iter(given.items()), (None, np.zeros(size)))
         for value in np.unique(values):

@@ -65,7 +65,7 @@ def simulate(name: str, odds_ratio: float, studies: int) -> dict[str, Any]:
         limits = []
         for study in range(studies):
             data = setting.sample(people, np.random.default_rng([list(SETTINGS).index(name), odds_ratio, study]))
-            formula = "y ~ expos(e)" + " + z" * setting.adjusted
+            formula = "y ~ expos(e) + z" if setting.adjusted else "y ~ expos(e)"
             with warnings.catch_warnings(action="ignore", category=ar.AttribriskWarning):
                 try:
                     limits.append(

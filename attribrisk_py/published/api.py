@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping
 
 from attribrisk_py.aliases import Baseline, Data, Seed
-from attribrisk_py.published.call import CORRELATION, Call
+from attribrisk_py.published.call import Call
 from attribrisk_py.published.inputs.input_table import own_copy
 from attribrisk_py.published.result import Burden
 
@@ -20,7 +20,7 @@ def burden(
     nsim: int | None = None,
     seed: Seed | None = None,
     conf: float = 0.95,
-    rr_correlation: float | Mapping[Hashable, float] = CORRELATION,
+    rr_correlation: float | Mapping[Hashable, float] = 0.5,
     progress: bool | None = None,
 ) -> Burden:
     """Estimate the attributable risk of several exposures across strata, from published figures.
@@ -55,7 +55,7 @@ def burden(
         The confidence level of the result. The inputs' limits are always read as 95% limits.
     rr_correlation
         The correlation between the log relative risks of an exposure's levels, or of a curve's points: one value, or
-        one for each exposure.
+        a mapping by exposure. An exposure that the mapping leaves out gets the default.
     progress
         Whether to show a progress bar. By default one appears after two seconds, in a terminal or notebook.
 

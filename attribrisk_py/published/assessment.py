@@ -10,7 +10,7 @@ from attribrisk_py import arguments
 from attribrisk_py.arrays import Floats
 from attribrisk_py.errors import listing, note, show
 from attribrisk_py.published import sizes
-from attribrisk_py.published.call import CORRELATION, Call
+from attribrisk_py.published.call import Call
 from attribrisk_py.published.compute.changes import DistributionChange, DistributionMover, as_mapping
 from attribrisk_py.published.compute.draws import Uncertain
 from attribrisk_py.published.compute.exposure import Exposure
@@ -20,6 +20,8 @@ from attribrisk_py.published.inputs.rows import Prevalence, Risks, read_cases
 from attribrisk_py.published.join.assembly import assemble
 from attribrisk_py.published.join.strata import Strata
 from attribrisk_py.targets.baseline import ExposureNames
+
+_CORRELATION = 0.5  # of log relative risks against one reference group, when all groups are of a size
 
 
 class Assessment:
@@ -110,7 +112,7 @@ class Batch:
 def _correlation(argument: Any, names: list[Any]) -> dict[Any, float]:
     if np.isscalar(argument):
         argument = dict.fromkeys(names, argument)
-    return dict.fromkeys(names, CORRELATION) | _proportions(argument, names, "rr_correlation")
+    return dict.fromkeys(names, _CORRELATION) | _proportions(argument, names, "rr_correlation")
 
 
 def _communality(argument: Any, names: list[Any]) -> dict[Any, float]:

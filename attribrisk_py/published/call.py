@@ -7,7 +7,6 @@ import pandas as pd
 
 from attribrisk_py.columns import dtypes
 
-CORRELATION = 0.5  # of log relative risks against one reference group, when all groups are of a size
 _FRAMES = ("prevalence", "risks", "cases")
 
 

@@ -91,7 +91,8 @@ def test_the_follow_up_example_ends_in_the_plot(tmp_path, monkeypatch):
 
 
 def test_the_reference_lists_every_public_name():
-    assert set(re.findall(r"::: attribrisk_py\.(\w+)", text("docs/reference.md"))) == set(ar.__all__)
+    names, _, _ = text("docs/reference.md").partition("## Kinds of argument")
+    assert set(re.findall(r"::: attribrisk_py\.(\w+)", names)) == set(ar.__all__)
 
 
 def test_links_lead_somewhere():
