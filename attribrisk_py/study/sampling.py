@@ -175,11 +175,17 @@ def decide(
 ) -> Sampling:
     """Find the units and choose the default engine. `events` is the response if its likelihood gives no variance."""
     weight, weight_kind, sets, subject = found.weight, found.weight_kind, labels.get("sets"), labels.get("id")
-    whole = (sets, "matched sets") if subject is None else (subject, "subjects")
     if design.survey is not None:
         units = survey_units(design.survey, data, found.rows, weights, sets, design.id)
     else:
-        units = sampled_units(weight, weight_kind != "sampling", *whole, labels.get("cluster"), labels.get("strata"))
+        units = sampled_units(
+            weight,
+            are_counts=weight_kind != "sampling",
+            subjects=subject,
+            sets=sets,
+            clusters=labels.get("cluster"),
+            strata=labels.get("strata"),
+        )
     if subject is not None and units.supplied is None and varies_within(units.of_row, subject):
         raise AttribriskError(f"The rows of one subject lie in several {units.name}. Give them all the same one.")
     is_complex = _is_complex(weight_kind, units)
@@ -198,7 +204,7 @@ def decide(
 
 def _is_complex(weight_kind: str | None, units: Units) -> bool:
     """Whether sampling weights or clusters rule out the variances that a likelihood gives."""
-    return weight_kind == "sampling" or units.name == "clusters"
+    return weight_kind == "sampling" or units.are_clusters
 
 
 def _is_aggregated(stated: bool | None, events: Floats, counts: Floats) -> bool:

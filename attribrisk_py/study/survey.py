@@ -136,7 +136,7 @@ def _design_units(survey: Survey, data: pd.DataFrame, rows: Ints, weight: Floats
         )
     rule = survey.lonely_psu if lonely.any() and survey.lonely_psu != "certainty" else None
     count = np.ones(len(stratum_of_psu))
-    return Units("PSUs", psu[rows], weight[rows], count, stratum_of_psu, correction, float(df), rule)
+    return Units("psu", psu[rows], weight[rows], count, stratum_of_psu, correction, float(df), rule)
 
 
 def _check_one_stage(survey: Survey, data: pd.DataFrame, stratum: Ints, sizes: Ints) -> None:
@@ -256,7 +256,7 @@ def _replicate_units(survey: Survey, data: pd.DataFrame, rows: Ints, weight: Flo
     df = survey.df or max(np.linalg.matrix_rank(factors @ factors.T, hermitian=True) - 1, 1)
     supplied = SuppliedReplicates(factors, np.broadcast_to(scales, count), survey.mse, _METHODS[method])
     each, ones = np.arange(len(rows)), np.ones(len(rows))
-    return Units("rows", each, weight[rows], ones, np.zeros_like(each), np.ones(1), float(df), None, supplied)
+    return Units("row", each, weight[rows], ones, np.zeros_like(each), np.ones(1), float(df), None, supplied)
 
 
 def _replicate_columns(replicates: Any, data: pd.DataFrame) -> Floats:

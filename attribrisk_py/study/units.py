@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,24 @@ from attribrisk_py.columns import dtypes
 from attribrisk_py.columns.patterns import distinct, first_rows, varies_within
 from attribrisk_py.errors import AttribriskError
 
+# The units are rows in a survey with replicate weights, which does not say what its PSUs are.
+UnitKind = Literal["subject", "matched-set", "cluster", "psu", "row"]
+_PLURALS: dict[UnitKind, str] = {
+    "subject": "subjects",
+    "matched-set": "matched sets",
+    "cluster": "clusters",
+    "psu": "PSUs",
+    "row": "rows",
+}
+
 
 @dataclass(frozen=True)
 class SuppliedReplicates:
+    """The replicate weights that came with a survey."""
+
     factors: Floats  # replicates x units: the replicate weight over the full-sample weight
     scales: Floats  # what multiplies each squared deviation
-    about_estimate: bool
+    about_estimate: bool  # deviations are from the full-sample estimate, not from the replicates' mean
     name: str
 
 
@@ -24,16 +37,33 @@ class SuppliedReplicates:
 class Units:
     """A row's weight is its unit's `count` times its own `share`. Replicates change only the counts."""
 
-    name: str
-    of_row: Ints
-    share: Floats
-    count: Floats
-    stratum: Ints
+    kind: UnitKind
+    of_row: Ints  # each row's unit
+    share: Floats  # for each row
+    count: Floats  # for each unit
+    stratum: Ints  # for each unit
     # Surveys only:
     correction: Floats | None = None  # for each stratum, one minus the sampling fraction
     df: float = math.inf
     lonely_rule: str | None = None  # set if some stratum has one PSU and needs it
     supplied: SuppliedReplicates | None = None
+
+    @property
+    def name(self) -> str:
+        """What messages and reports call the units, in the plural."""
+        return _PLURALS[self.kind]
+
+    @property
+    def are_subjects(self) -> bool:
+        return self.kind == "subject"
+
+    @property
+    def are_matched_sets(self) -> bool:
+        return self.kind == "matched-set"
+
+    @property
+    def are_clusters(self) -> bool:
+        return self.kind == "cluster"
 
     @property
     def is_survey(self) -> bool:
@@ -53,27 +83,44 @@ def label_codes(labels: list[pd.Series]) -> Ints:
 
 
 def sampled_units(
-    weight: Floats, counted: bool, sets: Ints | None, kind: str, clusters: Ints | None, strata: Ints | None
+    weight: Floats,
+    are_counts: bool,
+    *,
+    subjects: Ints | None,
+    sets: Ints | None,
+    clusters: Ints | None,
+    strata: Ints | None,
 ) -> Units:
-    """The units of a study that is not a survey.
+    """The units of a study that is not a survey: its clusters, or else its subjects or matched sets.
 
-    `sets` are groups of rows that stay together: matched sets or subjects, as `kind` says. `strata` are the groups of
-    rows that were sampled apart.
+    `subjects`, `sets`, `clusters` and `strata` number each row's group. The strata were sampled separately.
     """
-    if kind == "matched sets" and sets is not None and clusters is not None and varies_within(clusters, sets):
-        raise AttribriskError("A matched set has members in several clusters. Each set must lie within one cluster.")
-    name, of_row = "subjects", np.arange(len(weight))
-    first = of_row
-    if (grouping := sets if clusters is None else clusters) is not None:
-        name, of_row = kind if clusters is None else "clusters", grouping
-        first = first_rows(of_row, of_row.max() + 1)
-    repeated = counted and clusters is None and not (sets is not None and varies_within(weight, sets))
+    kind: UnitKind = "subject"
+    grouping = subjects
+    if subjects is None and sets is not None:
+        if clusters is not None and varies_within(clusters, sets):
+            raise AttribriskError(
+                "A matched set has members in several clusters. Each set must lie within one cluster."
+            )
+        kind, grouping = "matched-set", sets
+    if clusters is not None:
+        kind, grouping = "cluster", clusters
+
+    if grouping is None:
+        of_row = first = np.arange(len(weight))
+    else:
+        of_row, first = grouping, first_rows(grouping, grouping.max() + 1)
+
+    # A count repeats a whole subject or matched set, provided that all its rows have the same count.
+    share: Floats
+    if are_counts and clusters is None and (grouping is None or not varies_within(weight, grouping)):
+        share, count = np.broadcast_to(1.0, len(weight)), weight[first]
+    else:
+        share, count = weight, np.ones(len(first))
+
     # Clusters that hold both cases and controls were not sampled by outcome.
-    stratified = strata is not None and not (grouping is not None and varies_within(strata, of_row))
-    return Units(
-        name,
-        of_row,
-        share=np.broadcast_to(1.0, len(weight)) if repeated else weight,
-        count=weight[first] if repeated else np.ones(len(first)),
-        stratum=strata[first] if stratified and strata is not None else np.zeros(len(first), dtype=np.intp),
-    )
+    if strata is None or (grouping is not None and varies_within(strata, grouping)):
+        stratum = np.zeros(len(first), dtype=np.intp)
+    else:
+        stratum = strata[first]
+    return Units(kind, of_row, share, count, stratum)
