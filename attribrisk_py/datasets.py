@@ -13,7 +13,25 @@ __all__ = ["describe", "load"]
 
 
 def load(name: str) -> pd.DataFrame:
-    """A new copy of a bundled data set. `describe` lists them."""
+    """Load one of the data sets that come with the package.
+
+    Parameters
+    ----------
+    name
+        The name of the data set. `describe` lists the names.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A new copy of the data. Factors are Categoricals, with the reference level first.
+
+    Examples
+    --------
+    >>> import attribrisk_py as ar
+    >>> data = ar.datasets.load("benichou")
+    >>> len(data), list(data["smoke"].cat.categories)
+    (975, ['0-9g/day', '10-29g/day', '30+g/day'])
+    """
     levels = _entry(name).get("levels", {})
     data = pd.read_csv(
         _folder() / f"{name}.csv", dtype=dict.fromkeys(levels, str), keep_default_na=False, na_values=[""]
@@ -24,7 +42,24 @@ def load(name: str) -> pd.DataFrame:
 
 
 def describe(name: str | None = None) -> pd.DataFrame:
-    """The design, contents, columns and source of each data set, or of one."""
+    """The design, contents, columns and source of each data set.
+
+    Parameters
+    ----------
+    name
+        The data set to describe. By default all are described.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each data set, indexed by name, with the columns `design`, `description`, `columns` and `source`.
+
+    Examples
+    --------
+    >>> import attribrisk_py as ar
+    >>> ar.datasets.describe().loc["doctors", "description"]
+    'Coronary deaths and person-years among British doctors, by age and smoking.'
+    """
     entries = _catalogue() if name is None else {name: _entry(name)}
     return pd.DataFrame.from_dict(entries, orient="index")[["design", "description", "columns", "source"]]
 

@@ -1,41 +1,43 @@
-"""What the table classes share: a design, notes, and how they report."""
+"""What the tables of counts share: a design, notes, the checks of an estimate, and the summary."""
 
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Mapping
+from typing import Self, cast
 
 import numpy as np
 
+from attribrisk_py.aliases import Interval, StudyDesign
 from attribrisk_py.arguments import DESIGNS
 from attribrisk_py.arrays import Floats
 from attribrisk_py.errors import AttribriskError, choose, collect_notes, warn
 from attribrisk_py.estimates import intervals
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.summary import Summary, figure
-from attribrisk_py.tables import penalised
-from attribrisk_py.tables.counts import Tally
+from attribrisk_py.tables.delta import FixedTotals
 
 RARE_DISEASE = "Odds ratios stand in for risk ratios, which needs a rare disease."
 
 
 class CountTable:
-    def __init__(self, design: str) -> None:
-        self.design = choose("design", design, DESIGNS)
+    def __init__(self, design: StudyDesign) -> None:
+        self.design = cast(StudyDesign, choose("design", design, DESIGNS))
         self._notes: tuple[str, ...] = ()
 
     def summary(self) -> Summary:
         raise NotImplementedError
 
-    def _by_level(self) -> tuple[Floats, Sequence[Hashable] | None] | None:
-        """The arguments of `penalised.warn_if_sparse`."""
-        return None
+    def _warn_if_sparse(self) -> None:
+        """Warn of a level with too few cases or non-cases. Matched pairs have no such levels."""
 
-    def _counted(self, tally: Tally, notes: Iterable[str] = ()) -> Self:
-        """This table, with what its reader should know about the rows behind it."""
-        self._notes = tuple(dict.fromkeys([*tally.notes, *notes]))
+    def _with_notes(self, notes: Iterable[str]) -> Self:
+        """This table, with notes on the rows that it was counted from."""
+        self._notes = tuple(dict.fromkeys(notes))
         return self
 
-    def _fixed_totals(self, varmethod: str) -> str:
-        """Which totals the sampling fixed, for `delta.covariance`."""
+    @property
+    def _design_notes(self) -> list[str]:
+        return [RARE_DISEASE] if self.design == "case-control" else []
+
+    def _fixed_totals(self, varmethod: str) -> FixedTotals:
         prospective = choose("varmethod", varmethod, ("delta", "prospective")) == "prospective"
         if self.design != "case-control":
             return "exposure" if prospective else "total"
@@ -52,7 +54,7 @@ class CountTable:
         value: float,
         variance: float,
         conf: float,
-        ci: str | None,
+        ci: Interval | None,
         notes: Iterable[str] = (),
         *,
         fraction: bool = True,
@@ -64,9 +66,8 @@ class CountTable:
             float(value), se, name=name, conf=conf, ci=ci, fraction=fraction, notes=[*self._notes, *notes, *doubts]
         )
 
-    def _check(self, name: str, values: Any, variances: Any, ci: str | None, fraction: bool = True) -> None:
-        if (cells := self._by_level()) is not None:
-            penalised.warn_if_sparse(*cells)
+    def _check(self, name: str, values: Floats, variances: Floats, ci: Interval | None, fraction: bool = True) -> None:
+        self._warn_if_sparse()
         if ci is not None:
             choose("ci", ci, intervals.FROM_SE if fraction else ["wald"])
         if not np.isfinite([values, variances]).all():
@@ -82,27 +83,21 @@ class CountTable:
                 "precision. Widen the exposure categories."
             )
 
-    def _report(
+    def _summary(
         self,
         title: str,
         facts: list[tuple[str, str]],
         measures: Mapping[str, Callable[[], Estimate]],
         notes: Iterable[str] = (),
     ) -> Summary:
-        """Several measures side by side. One that is refused shows its reason."""
+        """Several measures side by side. A measure that is refused shows dashes, and a note gives the reason."""
         with collect_notes(silent=True) as shared:
-            if (cells := self._by_level()) is not None:
-                penalised.warn_if_sparse(*cells)
+            self._warn_if_sparse()
         rows, remarks = [], [*self._notes, *notes, *shared]
         for label, measure in measures.items():
-            row, reason = [np.nan] * 4, ""
-            with collect_notes(silent=True) as doubts:
-                try:
-                    row, reason = measure()._row()
-                except AttribriskError as error:
-                    reason = str(error)
-            rows.append([label, *map(figure, row)])
-            remarks += [f"{label}: {text}" for text in [*doubts, reason] if text and text not in shared]
+            figures, doubts = _figures_and_doubts(measure)
+            rows.append([label, *map(figure, figures)])
+            remarks += [f"{label}: {text}" for text in doubts if text not in shared]
         facts = [("Design", self.design), *facts, ("Intervals", "on log(1 - AR) for fractions, Wald for differences")]
         return Summary.of(title, facts=facts, table=[Estimate(0.0)._header(), *rows], notes=remarks)
 
@@ -113,12 +108,22 @@ class CountTable:
         return self.summary()._repr_html_()
 
 
-def at_risk(cases: Any, non_cases: Any, design: str) -> Any:
-    """What the cases of a group are set against: its controls, or all its members."""
+def _figures_and_doubts(measure: Callable[[], Estimate]) -> tuple[list[float], list[str]]:
+    """A measure's estimate, standard error and limits, with its warnings and the reason for any that is absent."""
+    with collect_notes(silent=True) as doubts:
+        try:
+            figures, reason = measure()._row()
+        except AttribriskError as error:
+            figures, reason = [np.nan] * 4, str(error)
+    return figures, [text for text in (*doubts, reason) if text]
+
+
+def at_risk(cases: Floats, non_cases: Floats, design: str) -> Floats:
+    """The denominator of a group's odds (its controls) or of its risk (all its members)."""
     return non_cases if design == "case-control" else cases + non_cases
 
 
-def averted(cells: Any, design: str) -> Any:
-    """The cases of each exposed row beyond those expected at the odds or risk of the last row."""
+def averted(cells: Floats, design: str) -> Floats:
+    """The cases of each exposed row beyond those expected at the odds or risk of the last row, the reference."""
     size = at_risk(cells[:, 0], cells[:, 1], design)
     return cells[:-1, 0] - size[:-1] * cells[-1, 0] / size[-1]

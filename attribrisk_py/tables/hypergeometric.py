@@ -2,16 +2,16 @@
 
 import numpy as np
 
-from attribrisk_py.arrays import Floats
+from attribrisk_py.arrays import Floats, Mask
 
 
-def informative(tables: Floats) -> Floats:
+def informative(tables: Floats) -> Mask:
     """The strata with no empty margin."""
     return tables.sum(axis=1).all(axis=1) & tables.sum(axis=2).all(axis=1)
 
 
 def fitted_excess(tables: Floats, ratio: float) -> tuple[Floats, Floats]:
-    """The exposed cases less those that give this odds ratio with the same margins, and its large-sample variance."""
+    """Observed minus fitted exposed cases, given the margins and this odds ratio, and the large-sample variance."""
     (a, b), (c, d) = np.moveaxis(tables, 0, -1)
     # The root of (a - x)(d - x) = ratio (b + x)(c + x), in a form that holds at a ratio of 1 and cancels no digits.
     linear, constant = a + d + ratio * (b + c), a * d - ratio * b * c
@@ -38,7 +38,10 @@ def maximise(tables: Floats, copies: Floats, start: float) -> tuple[float, float
 
 
 def _moments(table: Floats, centre: float, variance: float, log_ratio: float) -> tuple[float, float]:
-    """The exact mean and variance of the observed less the possible exposed cases, summed where there is any mass."""
+    """The exact mean and variance of x, the observed exposed cases minus a draw from their distribution.
+
+    `centre` and `variance` are the large-sample values. The sums leave out the tails, which have no mass.
+    """
     if variance > 1e8:  # the large-sample values are then right to eight digits
         return centre, variance
     (a, b), (c, d) = table

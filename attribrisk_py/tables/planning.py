@@ -3,8 +3,11 @@
 If a share p of the controls is exposed, the cases' share is p + AR (1 - p), and the study compares the two.
 """
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
+from typing import Literal
 
 from attribrisk_py import arguments
 from attribrisk_py.errors import AttribriskError
@@ -15,7 +18,24 @@ from attribrisk_py.pickles import public
 @public
 @dataclass(frozen=True, repr=False)
 class SampleSize:
-    """The `cases` and `controls` needed, the `odds_ratio` that the inputs imply, and the `power` reached."""
+    """The size of an unmatched case-control study, as `sample_size` returns it.
+
+    Attributes
+    ----------
+    cases, controls
+        The numbers needed.
+    odds_ratio
+        The odds ratio that the attributable risk and the prevalence of exposure imply.
+    power
+        The power with that many cases. It is a little above the power asked for, since the cases are rounded up.
+
+    Examples
+    --------
+    >>> import attribrisk_py as ar
+    >>> size = ar.sample_size(attributable_risk=0.2, exposure_prevalence=0.3)
+    >>> print(size.cases, size.controls, size.total, f"{size.odds_ratio:.2f}")
+    186 186 372 1.83
+    """
 
     cases: int
     controls: int
@@ -24,11 +44,35 @@ class SampleSize:
 
     @property
     def total(self) -> int:
+        """The cases and controls together."""
         return self.cases + self.controls
 
     def summary(self) -> Summary:
-        facts = {"Cases": f"{self.cases:,}", "Controls": f"{self.controls:,}", "Odds ratio": f"{self.odds_ratio:.3f}"}
-        return Summary.of("Sample size", facts=[*facts.items(), ("Power", f"{self.power:.3f}")])
+        """The numbers needed, with the odds ratio and the power.
+
+        Returns
+        -------
+        Summary
+            Text, which a notebook shows as a table. Printing the sample size gives the same.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> size = ar.sample_size(attributable_risk=0.2, exposure_prevalence=0.3)
+        >>> print(size.summary())
+        Sample size
+        Cases       186
+        Controls    186
+        Odds ratio  1.833
+        Power       0.801
+        """
+        facts = [
+            ("Cases", f"{self.cases:,}"),
+            ("Controls", f"{self.controls:,}"),
+            ("Odds ratio", f"{self.odds_ratio:.3f}"),
+            ("Power", f"{self.power:.3f}"),
+        ]
+        return Summary.of("Sample size", facts=facts)
 
     def __repr__(self) -> str:
         return str(self.summary())
@@ -41,22 +85,39 @@ def sample_size(
     *,
     controls_per_case: float = 1,
     alpha: float = 0.05,
-    sides: int = 2,
+    sides: Literal[1, 2] = 2,
 ) -> SampleSize:
-    """The cases and controls needed to detect an attributable risk.
+    """The cases and controls that an unmatched case-control study needs to detect an attributable risk.
+
+    The study compares the shares of cases and of controls who are exposed, by the normal approximation without a
+    continuity correction (Browner and Newman 1989).
 
     Parameters
     ----------
     attributable_risk
-        The true value.
+        The true population attributable fraction, between 0 and 1.
     exposure_prevalence
-        The share of controls who are exposed.
+        The share of the controls who are exposed.
     power
-        The chance of a significant result.
+        The wanted chance of a significant result.
     controls_per_case
-        Any positive number.
-    alpha, sides
-        The level of the test, and whether it is two-sided or one-sided.
+        The ratio of controls to cases, which may be any positive number.
+    alpha
+        The significance level of the test.
+    sides
+        2 for a two-sided test, or 1 for a one-sided test.
+
+    Returns
+    -------
+    SampleSize
+        The numbers of cases and controls, rounded up.
+
+    Examples
+    --------
+    >>> import attribrisk_py as ar
+    >>> size = ar.sample_size(attributable_risk=0.2, exposure_prevalence=0.3, power=0.8, controls_per_case=2)
+    >>> size.cases, size.controls
+    (138, 276)
     """
     from statsmodels.stats.proportion import samplesize_proportions_2indep_onetail
 
@@ -77,9 +138,36 @@ def power(
     *,
     controls_per_case: float = 1,
     alpha: float = 0.05,
-    sides: int = 2,
+    sides: Literal[1, 2] = 2,
 ) -> float:
-    """The chance that a study with this many `cases` detects the attributable risk. See `sample_size`."""
+    """The chance that an unmatched case-control study of a given size detects an attributable risk.
+
+    Parameters
+    ----------
+    attributable_risk
+        The true population attributable fraction, between 0 and 1.
+    exposure_prevalence
+        The share of the controls who are exposed.
+    cases
+        The number of cases in the study.
+    controls_per_case
+        The ratio of controls to cases, which may be any positive number.
+    alpha
+        The significance level of the test.
+    sides
+        2 for a two-sided test, or 1 for a one-sided test.
+
+    Returns
+    -------
+    float
+        The power of the test that `sample_size` plans for.
+
+    Examples
+    --------
+    >>> import attribrisk_py as ar
+    >>> round(ar.power(attributable_risk=0.2, exposure_prevalence=0.3, cases=150, controls_per_case=2), 3)
+    0.833
+    """
     p, ratio, tail = _setting(exposure_prevalence, controls_per_case, alpha, sides)
     gap = arguments.proportion("attributable_risk", attributable_risk) * (1 - p)
     return _power(gap, p, arguments.whole_number("cases", cases, 1), ratio, tail)
@@ -92,9 +180,36 @@ def detectable_attributable_risk(
     *,
     controls_per_case: float = 1,
     alpha: float = 0.05,
-    sides: int = 2,
+    sides: Literal[1, 2] = 2,
 ) -> float:
-    """The smallest attributable risk that a study with this many `cases` detects. See `sample_size`."""
+    """The smallest attributable risk that an unmatched case-control study of a given size can detect.
+
+    Parameters
+    ----------
+    exposure_prevalence
+        The share of the controls who are exposed.
+    cases
+        The number of cases in the study.
+    power
+        The wanted chance of a significant result.
+    controls_per_case
+        The ratio of controls to cases, which may be any positive number.
+    alpha
+        The significance level of the test.
+    sides
+        2 for a two-sided test, or 1 for a one-sided test.
+
+    Returns
+    -------
+    float
+        The attributable risk at which the test that `sample_size` plans for has that power.
+
+    Examples
+    --------
+    >>> import attribrisk_py as ar
+    >>> round(ar.detectable_attributable_risk(exposure_prevalence=0.3, cases=100, power=0.8), 3)
+    0.275
+    """
     from scipy.optimize import brentq
 
     p, ratio, tail = _setting(exposure_prevalence, controls_per_case, alpha, sides)
@@ -109,6 +224,7 @@ def detectable_attributable_risk(
 
 
 def _setting(prevalence: float, controls_per_case: float, alpha: float, sides: int) -> tuple[float, float, float]:
+    """The checked prevalence of exposure, controls per case, and significance level of one tail."""
     ratio = arguments.number("controls_per_case", controls_per_case)
     if ratio <= 0:
         raise AttribriskError(f"controls_per_case must be positive, not {ratio:g}.")
@@ -123,6 +239,7 @@ def _goal(wanted: float, tail: float) -> float:
 
 
 def _power(gap: float, p: float, cases: int, ratio: float, tail: float) -> float:
+    """The power when a share `p` of the controls and `p + gap` of the cases are exposed."""
     from statsmodels.stats.proportion import power_proportions_2indep
 
     return float(power_proportions_2indep(gap, p, cases, ratio, tail, alternative="larger").power)

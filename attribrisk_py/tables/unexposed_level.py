@@ -12,17 +12,23 @@ from attribrisk_py.errors import AttribriskError, did_you_mean, listing, note, s
 
 def find(values: pd.Series, levels: list[Any], named: Any, counts: Floats) -> int:
     """The reference's position among the levels of `values`. `counts` is strata x levels x (cases, non-cases)."""
-    name = show(values.name)
-    if named is not None:
-        if (position := dtypes.find_level(named, levels)) is None:
-            raise AttribriskError(
-                f"reference={show(named)} is not a level of {name}: {listing(levels)}.{did_you_mean(named, levels)}"
-            )
+    if named is None:
+        position = 0 if dtypes.is_categorical(values) else _by_label(levels)
+        _doubt_default(values, levels, position, counts)
         return position
+    found = dtypes.find_level(named, levels)
+    if found is None:
+        raise AttribriskError(
+            f"reference={show(named)} is not a level of {show(values.name)}: {listing(levels)}."
+            f"{did_you_mean(named, levels)}"
+        )
+    return found
 
-    is_categorical = dtypes.is_categorical(values)
-    position = 0 if is_categorical else _by_label(levels)
-    if position:
+
+def _doubt_default(values: pd.Series, levels: list[Any], position: int, counts: Floats) -> None:
+    """Warn if the labels or the risks speak against a reference that the caller did not name."""
+    name, is_categorical = show(values.name), dtypes.is_categorical(values)
+    if position > 0:
         origin = "its label"
         note(f"A formula would take the first level, {show(levels[0])}, as the reference.")
         evidence = reference_level.evidence_against_label(levels, position, lambda: advantages(counts, position))
@@ -41,7 +47,6 @@ def find(values: pd.Series, levels: list[Any], named: Any, counts: Floats) -> in
         warn(
             f"No subject has {name} = {show(empty)}, so the reference is {show(levels[0])}. Confirm it with reference=."
         )
-    return position
 
 
 def advantages(counts: Floats, reference: int) -> Floats:
@@ -54,5 +59,6 @@ def advantages(counts: Floats, reference: int) -> Floats:
 
 
 def _by_label(levels: list[Any]) -> int:
+    """The position of the only level whose label reads as unexposed, or else 0."""
     found = [i for i in labels.denials(levels) if labels.puts_in_order(levels[i])]
     return found[0] if len(found) == 1 else 0

@@ -1,7 +1,5 @@
 """Adjusted attributable risks that need no common ratio."""
 
-from typing import Any
-
 import numpy as np
 
 from attribrisk_py.arrays import Floats
@@ -12,36 +10,42 @@ from attribrisk_py.tables.base import at_risk, averted
 _MEND = "Merge strata, use 'mantel-haenszel', or pass correction=0.5 to fill the empty cells."
 
 
-def case_load(tables: Floats, design: str, fixed: str) -> tuple[float, float]:
+def case_load(tables: Floats, design: str, fixed: delta.FixedTotals) -> tuple[float, float]:
     """The strata's attributable risks, weighted by their cases (Walter 1976; Whittemore 1982)."""
     _check_strata(tables, design)
-    return delta.estimate_and_variance(
-        tables, lambda t: [_averted(t, design), t[0, 0] + t[1, 0]], lambda x: x[0] / x[1], fixed=fixed
-    )
+
+    def terms(cells: Floats) -> list[Floats]:
+        return [_averted(cells, design), cells[0, 0] + cells[1, 0]]
+
+    def share_averted(totals: Floats) -> Floats:
+        averted_cases, cases = totals
+        return averted_cases / cases
+
+    return delta.estimate_and_variance(tables, terms, share_averted, fixed=fixed)
 
 
-def precision(tables: Floats, design: str, fixed: str) -> tuple[float, float]:
+def precision(tables: Floats, design: str, fixed: delta.FixedTotals) -> tuple[float, float]:
     """The strata's attributable risks, weighted by their inverse variances (Ejigou 1979)."""
     _check_strata(tables, design)
-    numbers = np.flatnonzero(tables[:, :, 0].any(axis=1))
-    each = np.array([case_load(tables[[number]], design, fixed) for number in numbers])
-    if (certain := each[:, 1] < 1e-28).any():
+    with_cases = np.flatnonzero(tables[:, :, 0].any(axis=1))
+    estimates, variances = np.array([case_load(tables[[stratum]], design, fixed) for stratum in with_cases]).T
+    if (certain := variances < 1e-28).any():
         raise AttribriskError(
             "An empty cell gives a variance of 0, and so all the weight, to stratum "
-            f"{listing((numbers[certain] + 1).tolist())}. {_MEND}"
+            f"{listing((with_cases[certain] + 1).tolist())}. {_MEND}"
         )
-    return float(np.average(each[:, 0], weights=1 / each[:, 1])), float(1 / np.sum(1 / each[:, 1]))
+    return float(np.average(estimates, weights=1 / variances)), float(1 / np.sum(1 / variances))
 
 
-def factorization(tables: Floats, design: str, fixed: str) -> tuple[float, float]:
+def factorization(tables: Floats, design: str, fixed: delta.FixedTotals) -> tuple[float, float]:
     """Levin's formula with the standardised ratio: the crude ratio less its confounding part (Miettinen 1972)."""
     _check_strata(tables, design)
 
-    def terms(t: Any) -> Any:
-        size = at_risk(t[:, 0], t[:, 1], design)
-        return [t[0, 0], t[0, 0] - _averted(t, design), size[0], size[1]]
+    def terms(cells: Floats) -> list[Floats]:
+        size = at_risk(cells[:, 0], cells[:, 1], design)
+        return [cells[0, 0], cells[0, 0] - _averted(cells, design), size[0], size[1]]
 
-    def levin(totals: Any) -> Any:
+    def levin(totals: Floats) -> Floats:
         observed, expected, exposed, unexposed = totals
         return exposed * (observed - expected) / (exposed * observed + unexposed * expected)
 
@@ -60,18 +64,16 @@ def warn_if_sparse(tables: Floats) -> None:
         )
 
 
-def _averted(t: Any, design: str) -> Any:
+def _averted(cells: Floats, design: str) -> Floats:
     """A stratum in which nobody is exposed, or nobody is a case, has nothing to avert."""
-    idle = (t[0].real.sum(axis=0) == 0) | (t[:, 0].real.sum(axis=0) == 0)
-    return np.where(idle, 0.0, averted(t, design)[0])
+    idle = (cells[0].real.sum(axis=0) == 0) | (cells[:, 0].real.sum(axis=0) == 0)
+    return np.where(idle, 0.0, averted(cells, design)[0])
 
 
 def _check_strata(tables: Floats, design: str) -> None:
-    lacking = (
-        (at_risk(tables[:, 1, 0], tables[:, 1, 1], design) == 0)
-        & tables[:, :, 0].any(axis=1)
-        & tables[:, 0].any(axis=1)
-    )
+    """Refuse a stratum that has no unexposed group to compare its exposed subjects with."""
+    has_cases, has_exposed = tables[:, :, 0].any(axis=1), tables[:, 0].any(axis=1)
+    lacking = has_cases & has_exposed & (at_risk(tables[:, 1, 0], tables[:, 1, 1], design) == 0)
     if lacking.any():
         problem = (
             "has no finite value (separation): there are unexposed cases and no unexposed controls"
