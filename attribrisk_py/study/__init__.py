@@ -1,1 +1,1 @@
-"""From the user's table to the analysed rows: outcome, weights and sampling units."""
+"""From the user's data to the analysed rows: outcome, weights and sampling units."""

@@ -1,4 +1,4 @@
-"""Dates in the condition of `subset`, which pandas evaluates. It knows nothing of dates that are written as text."""
+"""Dates in the condition of `subset`. pandas evaluates the condition, and would compare written dates as text."""
 
 import re
 from typing import Any
@@ -9,13 +9,13 @@ from attribrisk_py.columns import dates
 
 _TOKEN = re.compile(r"""(?P<text>'[^']*'|"[^"]*")|`(?P<quoted>[^`]*)`|(?<![\w.@])(?P<name>[^\W\d]\w*)""")
 _ORDERING = rf"\.(?:{'|'.join(dates.ORDERING_METHODS)})\("
-# Patterns of a condition, with \0 in the place of one token
+# Where a token may stand. These are matched against the condition with \0 in the place of that token.
 _IN_A_COMPARISON = re.compile(rf"[<>]=?\s*\0|\0\s*[<>]|\0{_ORDERING}|{_ORDERING}[^()]*\0")
 _IN_ARITHMETIC = re.compile(r"-\s*\0|\0\s*-|\0\.dt\.")
 
 
 class _Dates(pd.Series):
-    """Dates that text can name. pandas also turns == and `in` with text into isin()."""
+    """A column of dates that can be matched with text. pandas evaluates both == and `in` with text by isin()."""
 
     def isin(self, values: Any) -> pd.Series:
         days = [day for day in map(_as_date, values) if day is not None]

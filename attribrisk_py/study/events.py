@@ -22,13 +22,16 @@ _FLAG_OF_CENSORING = re.compile(r"(is.?)?(censored|cnsr|alive|survived)", re.IGN
 
 class Events(NamedTuple):
     status: Ints  # 0 if censored, 1 for the disease, and 2, 3, ... for what competes with it
-    causes: list[Any]  # by status, less 1
-    censored: list[Any]
+    causes: list[Any]  # the event's values for status 1, 2, ...
+    censored: list[Any]  # the event's values for status 0
     definition: str  # of the disease, in words
 
 
 def read(values: pd.Series, part: Expression, cause: Any, censoring: list[Any] | None, whole: Columns) -> Events:
-    """`cause` and `censoring` are the caller's. `whole` has the formula's columns before any row was dropped."""
+    """Code the event of each row.
+
+    `cause` and `censoring` are the caller's arguments. `whole` has the formula's columns before any row was dropped.
+    """
     name, coded = part.text, dtypes.as_levels(values)
     levels = list(coded.categories)
     if len(levels) > 30:
@@ -42,20 +45,7 @@ def read(values: pd.Series, part: Expression, cause: Any, censoring: list[Any] |
     else:
         elsewhere = [] if part.relabels is None else list(whole[part.relabels].dropna().unique())
         censored = _named(censoring, name, levels, elsewhere)
-    causes = [level for level in levels if level not in censored]
-    if cause is None and len(causes) > 1:
-        choices = " or ".join(f"cause={level!r}" for level in causes)
-        raise AttribriskError(
-            f"{name} has several kinds of event. Say which is the disease, with {choices}, and the others compete with "
-            "it. If some are not events, list all the levels that mean censoring in censored=[...]."
-        )
-    if cause is not None:
-        if disease is None or disease not in causes:
-            raise AttribriskError(
-                f"cause={show(cause)} is not a kind of event in {name}. Those are {listing(causes)}."
-                + (did_you_mean(cause, causes) if disease is None else " To change what is censoring, set censored=.")
-            )
-        causes.insert(0, causes.pop(causes.index(disease)))
+    causes = _disease_first([level for level in levels if level not in censored], name, cause, disease)
     recode = np.array([causes.index(level) + 1 if level in causes else 0 for level in levels])
     definition = f"{name} = {show((causes or levels)[0])}"
     if censoring is None and levels == [1, 2] and censored == [1]:
@@ -63,12 +53,31 @@ def read(values: pd.Series, part: Expression, cause: Any, censoring: list[Any] |
     return Events(recode[coded.codes], causes, censored, definition)
 
 
+def _disease_first(causes: list[Any], name: str, cause: Any, disease: Any) -> list[Any]:
+    """The kinds of event, with the disease first. `disease` is the level that `cause` names, if it names one."""
+    if cause is None:
+        if len(causes) > 1:
+            choices = " or ".join(f"cause={level!r}" for level in causes)
+            raise AttribriskError(
+                f"{name} has several kinds of event. Say which is the disease, with {choices}, and the others compete "
+                "with it. If some are not events, list all the levels that mean censoring in censored=[...]."
+            )
+        return causes
+    if disease is None or disease not in causes:
+        mend = did_you_mean(cause, causes) if disease is None else " To change what is censoring, set censored=."
+        raise AttribriskError(
+            f"cause={show(cause)} is not a kind of event in {name}. Those are {listing(causes)}.{mend}"
+        )
+    at = causes.index(disease)
+    return [causes[at], *causes[:at], *causes[at + 1 :]]
+
+
 def reads_as_censoring(level: object) -> bool:
     return _STAYED.fullmatch(labels.word_of(level)) is not None
 
 
 def _named(censoring: list[Any], name: str, levels: list[Any], elsewhere: list[Any]) -> list[Any]:
-    """The levels that `censored=` names. One that only rows `elsewhere` in the table have is no mistake."""
+    """The levels that `censored=` names. It may also name a level found only `elsewhere`, in rows not analysed."""
     positions = set()
     for value in censoring:
         if pd.isna(value) is True:
@@ -87,6 +96,7 @@ def _named(censoring: list[Any], name: str, levels: list[Any], elsewhere: list[A
 
 
 def _check_name(part: Expression, levels: list[Any]) -> None:
+    """Warn of a 0/1 column with a name such as "censored", in which 1 probably does not mean the event."""
     name = part.text
     if levels == [0, 1] and part.is_column and not part.is_literal and _FLAG_OF_CENSORING.fullmatch(name):
         warn(
@@ -96,14 +106,9 @@ def _check_name(part: Expression, levels: list[Any]) -> None:
 
 
 def _censored(values: pd.Series, part: Expression, levels: list[Any], disease: Any) -> list[Any]:
-    """The levels that are censoring, if the caller did not say."""
-    name, others = part.text, [level for level in levels if disease is None or level != disease]
-    non_cases = [levels[i] for i in labels.denials(levels) if labels.word_of(levels[i]) in labels.NON_CASES]
-    # "Non-CVD death" beside "CVD death" is an event, so only "no" marks the censored.
-    if not dtypes.is_categorical(values) and (position := labels.non_case_of_pair(levels, "no")) is not None:
-        non_cases.append(levels[position])
-    stayed = [level for level in others if reads_as_censoring(level) or level in non_cases]
-    left = [level for level in others if _LEFT.fullmatch(labels.word_of(level)) and len(levels) > 2]
+    """The levels that mean censoring, if the caller did not say: by their labels, by R's 1/2 code, or by order."""
+    name = part.text
+    stayed, left = _censored_by_label(values, levels, disease)
     if stayed or len(levels) == 1:
         return stayed + left
     if levels == [1, 2] and disease != 1:
@@ -124,3 +129,15 @@ def _censored(values: pd.Series, part: Expression, levels: list[Any], disease: A
     if first in levels and not part.chooses_reference and levels == dtypes.sort_levels(levels):
         warn(f"{name} = {show(first)} is taken as censored, only because it sorts first. {mend}")
     return list(dict.fromkeys([first, *left]))
+
+
+def _censored_by_label(values: pd.Series, levels: list[Any], disease: Any) -> tuple[list[Any], list[Any]]:
+    """The levels whose labels say that follow-up ended without an event, and those that say that it ended early."""
+    others = [level for level in levels if disease is None or level != disease]
+    non_cases = [levels[i] for i in labels.denials(levels) if labels.word_of(levels[i]) in labels.NON_CASES]
+    # "Non-CVD death" beside "CVD death" is an event, so only "no" marks the censored.
+    if not dtypes.is_categorical(values) and (position := labels.non_case_of_pair(levels, "no")) is not None:
+        non_cases.append(levels[position])
+    stayed = [level for level in others if reads_as_censoring(level) or level in non_cases]
+    left = [level for level in others if _LEFT.fullmatch(labels.word_of(level)) and len(levels) > 2]
+    return stayed, left

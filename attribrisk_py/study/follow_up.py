@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.columns import dates, dtypes
 from attribrisk_py.columns.patterns import first_rows
 from attribrisk_py.errors import AttribriskError, counted, listing, show, warn
 from attribrisk_py.formula.expression import Expression
 from attribrisk_py.formula.parse import Formula
 from attribrisk_py.study import events
-from attribrisk_py.study.rows import Evaluated, Observed, Source, narrowed
+from attribrisk_py.study.rows import Evaluated, Observed, Source, without_empty_rows
 from attribrisk_py.study.units import label_codes
 
 _ROUNDING = 1.5e-8  # of the mean time, as in R's survival
@@ -27,27 +27,30 @@ class FollowUp:
     entry: Ints | None
     exit: Ints
     status: Ints  # 0 if censored, 1 for the disease, and 2, 3, ... for what competes with it
-    causes: list[Any]  # by status, less 1
-    censored: list[Any]  # the values that mean it
+    causes: list[Any]  # the event's values for status 1, 2, ...
+    censored: list[Any]  # the event's values for status 0
     stratum: Ints
     stratum_names: list[str]
     tolerance: float  # times closer than this are the same
 
     def position(self, time: float) -> int:
-        """Of the last of `times` that is not after `time`."""
+        """The position of the last of `times` that is not after `time`."""
         return int(np.searchsorted(self.times, time + self.tolerance, "right")) - 1
 
-    def at_risk(self, time: float, just_after: bool = False) -> Any:
-        """Which rows are."""
+    def at_risk(self, time: float, just_after: bool = False) -> Mask:
+        """Which rows are at risk at this time, or just after it."""
         before = self.position(time) if just_after else self.position(time - 2 * self.tolerance)
-        return (self.exit > before) & (True if self.entry is None else self.entry <= before)
+        if self.entry is None:
+            return self.exit > before
+        return (self.exit > before) & (self.entry <= before)
 
     def count_at_risk(self, times: Floats, stratum: Ints, subjects: Floats) -> Floats:
-        """How many of the rows' `subjects` are at risk at each of the times, in its own stratum."""
+        """The number at risk at each of `times`, in that time's `stratum`. Each row stands for its `subjects`."""
+        # A key orders by stratum and then by time. Earlier strata add as many entries as exits, and so cancel.
         span = len(self.times) + 2
         asked = stratum * span + np.searchsorted(self.times, times - self.tolerance) + 1
 
-        def before(positions: Any) -> Floats:
+        def before(positions: Ints | int) -> Floats:
             keys = self.stratum * span + positions + 1
             order = np.argsort(keys)
             return np.r_[0.0, np.cumsum(subjects[order])][np.searchsorted(keys[order], asked)]
@@ -70,7 +73,7 @@ class FollowUp:
 
     @property
     def last_times(self) -> Floats:
-        """For each stratum."""
+        """The last time at which anyone is at risk, for each stratum."""
         last = np.zeros(len(self.stratum_names), dtype=np.intp)
         np.maximum.at(last, self.stratum, self.exit)
         return self.times[last]
@@ -81,6 +84,7 @@ class FollowUp:
 
 
 def observe(source: Source, formula: Formula, found: Evaluated, cause: Any, censoring: Any) -> Observed:
+    """Read a Surv() response. `cause` and `censoring` are the caller's arguments."""
     *clock, event = formula.response.parts
     stamps = [_times(found.single(part), part) for part in clock]
     times, positions, tolerance = _distinct_times(np.concatenate(stamps))
@@ -88,21 +92,33 @@ def observe(source: Source, formula: Formula, found: Evaluated, cause: Any, cens
     status, causes, censored, definition = events.read(found.single(event), event, cause, censoring, source.columns)
     if entry is None:
         _check_durations(stamps[0], clock[0])
-    elif not (lasts := _check_order(entry, exit_, status, stamps, clock)).all():
-        found, entry, exit_, status = narrowed(source, formula, found, lasts), entry[lasts], exit_[lasts], status[lasts]
-    strata = [found.single(each) for each in formula.strata]
-    stratum = label_codes(strata) if strata else np.zeros(len(status), dtype=np.intp)
-    names = [
-        ", ".join(
-            f"{each.text} = {show(values.iloc[row])}" for each, values in zip(formula.strata, strata, strict=True)
-        )
-        for row in first_rows(stratum, stratum.max() + 1)
-    ]
+    else:
+        _check_order(entry, exit_, status, stamps, clock)
+        has_length = exit_ > entry
+        if not has_length.all():
+            found = without_empty_rows(source, formula, found, has_length)
+            entry, exit_, status = entry[has_length], exit_[has_length], status[has_length]
+    stratum, names = _strata(formula, found)
     follow_up = FollowUp(times, entry, exit_, status, causes, censored, stratum, names, tolerance)
     return Observed(found, (status == 1).astype(float), definition, follow_up=follow_up)
 
 
+def _strata(formula: Formula, found: Evaluated) -> tuple[Ints, list[str]]:
+    """Each row's stratum, and each stratum's name. Without strata() there is one, whose name is empty."""
+    if not formula.strata:
+        return np.zeros(len(found.rows), dtype=np.intp), [""]
+    columns = [found.single(each) for each in formula.strata]
+    stratum = label_codes(columns)
+
+    def name(row: int) -> str:
+        pairs = zip(formula.strata, columns, strict=True)
+        return ", ".join(f"{expression.text} = {show(values.iloc[row])}" for expression, values in pairs)
+
+    return stratum, [name(row) for row in first_rows(stratum, stratum.max() + 1)]
+
+
 def check_overlap(follow_up: FollowUp, subject: Ints, ids: pd.Series) -> None:
+    """Refuse rows of one subject that overlap in time within a stratum."""
     entry = np.full(len(subject), -1) if follow_up.entry is None else follow_up.entry
     order = np.lexsort((entry, follow_up.stratum, subject))
     same = (np.diff(subject[order]) == 0) & (np.diff(follow_up.stratum[order]) == 0)
@@ -135,7 +151,10 @@ def _times(values: pd.Series, part: Expression) -> Floats:
 
 
 def _distinct_times(stamps: Floats) -> tuple[Floats, Ints, float]:
-    """Times that differ only by rounding, as 0.1 + 0.2 and 0.3 do, become one."""
+    """The distinct times, the position of each stamp among them, and the tolerance.
+
+    Times that differ only by rounding, as 0.1 + 0.2 and 0.3 do, become one.
+    """
     order = np.argsort(stamps)
     ascending = stamps[order]
     tolerance = _ROUNDING * float(np.abs(ascending).mean())
@@ -157,8 +176,8 @@ def _check_durations(time: Floats, part: Expression) -> None:
         )
 
 
-def _check_order(entry: Ints, exit_: Ints, status: Ints, stamps: list[Floats], clock: list[Expression]) -> Any:
-    """Which rows last for some time."""
+def _check_order(entry: Ints, exit_: Ints, status: Ints, stamps: list[Floats], clock: list[Expression]) -> None:
+    """Refuse an exit before entry, and warn of events in rows of zero length."""
     if (wrong := exit_ < entry).any():
         first, second = (f"{part.text} = {each[wrong.argmax()]:g}" for part, each in zip(clock, stamps, strict=True))
         raise AttribriskError(
@@ -172,4 +191,3 @@ def _check_order(entry: Ints, exit_: Ints, status: Ints, stamps: list[Floats], c
             f"{counted(empty.sum(), 'row')} of zero length were dropped, and with them {counted(lost, 'event')}. To "
             "keep those events, move their exit a little later. To leave them out on purpose, use subset=."
         )
-    return ~empty

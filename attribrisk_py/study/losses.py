@@ -1,4 +1,4 @@
-"""Rows dropped for missing values, and the counts which show that those left are another study than the one meant."""
+"""The rows dropped for missing values, and warnings when the rows that are left no longer represent the study."""
 
 from dataclasses import dataclass
 
@@ -22,7 +22,7 @@ class Losses:
     are_counts: bool
     outcome: pd.Series  # the response, or the event of Surv()
     gaps: dict[str, Mask]  # by what is missing
-    exit: pd.Series | None = None  # of Surv()
+    exit: pd.Series | None = None  # the exit times of Surv()
 
     @property
     def subjects(self) -> Floats:
@@ -62,10 +62,16 @@ def check_balance(losses: Losses, case_values: pd.Series, by_outcome: bool) -> N
     # Sampling weights may have been made to undo the loss, as in a two-phase study.
     weighted = np.array([losses.weight[group & kept].sum() for group in groups]) / given
     is_uneven = all(each.max() > _UNEVEN * each.min() for each in (shares, weighted))
-    if not is_uneven or abs(z) < BEYOND_CHANCE or (by_outcome and (z > 0 or shares[0] > 0.5)):
+    if not is_uneven or abs(z) < BEYOND_CHANCE:
         return
-    lost = groups[int(shares.argmin())]
-    counts = {name: subjects[gap & lost].sum() for name, gap in losses.gaps.items()}
+    if by_outcome and (z > 0 or shares[0] > 0.5):  # it was controls that were lost, or most cases remain
+        return
+    _warn_of_imbalance(losses, groups[int(shares.argmin())], shares, by_outcome)
+
+
+def _warn_of_imbalance(losses: Losses, thinned: Mask, shares: Floats, by_outcome: bool) -> None:
+    """`thinned` marks the group that lost more. `shares` are what is left of the cases and of the non-cases."""
+    counts = {name: losses.subjects[gap & thinned].sum() for name, gap in losses.gaps.items()}
     names = ", ".join(name for name, count in counts.items() if count >= max(counts.values()) / 2)
     effect = "the result is for those cases alone" if by_outcome else "the risks among those left are not the study's"
     mend = "" if by_outcome else " If it was measured in a sample, weight that by the inverse of the sampling fraction."

@@ -9,6 +9,7 @@ import pandas as pd
 from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import dtypes, labels
 from attribrisk_py.errors import AttribriskError, listing, note, show, warn
+from attribrisk_py.study.rows import WeightKind
 
 _IN_A_FORMULA = "write I({name} == {level!r}) in its place"
 
@@ -16,7 +17,10 @@ _IN_A_FORMULA = "write I({name} == {level!r}) in its place"
 def binary_outcome(
     values: pd.Series, name: str, ordered_by_hand: bool = False, mend: str = _IN_A_FORMULA
 ) -> tuple[Floats, str]:
-    """1 for a case and 0 for a non-case, and what counted as a case. `values` has no missing entries."""
+    """1 for a case and 0 for a non-case, and the definition of a case in words.
+
+    `values` has no missing entries. `mend` is the advice on how to name the case, with places for {name} and {level!r}.
+    """
     values = dtypes.plain(values)
     if dtypes.is_truth(values):
         return values.to_numpy(dtype=float), f"{name} is True"
@@ -27,13 +31,13 @@ def binary_outcome(
     words = [labels.word_of(level) for level in levels]
     is_case = np.array([word in labels.CASES for word in words])
     is_non_case = np.array([word in labels.NON_CASES for word in words])
-    usual = (is_case | is_non_case).all() and len(set(words)) <= 2 and is_case.any() and is_non_case.any()
+    is_labelled = (is_case | is_non_case).all() and len(set(words)) <= 2 and is_case.any() and is_non_case.any()
     if len(levels) == 1:
         raise AttribriskError(
             f"The response {show(name)} is {show(levels[0])} in every analysed row. Cases and non-cases are both "
             "needed."
         )
-    if usual:
+    if is_labelled:
         if len(levels) > 2:
             warn(f"The response {show(name)} has the spellings {listing(levels)}. Letter case and spaces were ignored.")
     elif len(levels) == 2 and dtypes.is_categorical(values):
@@ -84,7 +88,7 @@ def event_counts(values: pd.Series, name: str, ordered_by_hand: bool) -> tuple[F
     return events, f"{name} counts events"
 
 
-def grouped_counts(parts: list[pd.Series], name: str, weight: Floats, kind: str | None) -> Floats | None:
+def grouped_counts(parts: list[pd.Series], name: str, weight: Floats, kind: WeightKind | None) -> Floats | None:
     """Each row's cases and non-cases, if the response is cbind() of those, or a proportion of its weight."""
     if len(parts) == 2:
         counts = np.column_stack([dtypes.as_numbers(each, each.name) for each in parts])
@@ -105,7 +109,8 @@ def grouped_counts(parts: list[pd.Series], name: str, weight: Floats, kind: str 
     if share.min() < 0 or share.max() > 1 or np.all(share == np.round(share)):
         return None
     cases = np.round(share * weight)
-    if (wrong := np.abs(share * weight - cases) > np.minimum(0.005 * weight, 0.25)).any():  # beyond two decimals
+    # The proportions may have been rounded to two decimals.
+    if (wrong := np.abs(share * weight - cases) > np.minimum(0.005 * weight, 0.25)).any():
         raise AttribriskError(
             f"The response {show(name)} is a proportion, and {show(share[wrong][0])} of {weight[wrong][0]:,.0f} is not "
             "a whole number of cases. Pass the totals as weights=, or write cbind(cases, non_cases) ~ ..."
@@ -114,7 +119,8 @@ def grouped_counts(parts: list[pd.Series], name: str, weight: Floats, kind: str 
 
 
 def _unclear(name: str, levels: list[Any], spelling: str) -> str:
-    """Users paste an example, so each value gets one, or none does."""
+    """The refusal of a response that does not show who is a case."""
+    # Users paste whatever example they are given, so either every value gets one or none does.
     if len(levels) <= 4:
         each = (f"If {show(level)} is the case, {spelling.format(name=name, level=level)}." for level in levels)
         mend = " ".join(each)

@@ -12,8 +12,9 @@ from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.columns.patterns import distinct, first_rows, varies_within
 from attribrisk_py.errors import AttribriskError, listing, note, warn
 from attribrisk_py.formula.variables import Variable
-from attribrisk_py.study.rows import Evaluated
-from attribrisk_py.study.survey import Survey, survey_units, survey_weights
+from attribrisk_py.study.rows import Evaluated, WeightKind
+from attribrisk_py.study.survey import Survey
+from attribrisk_py.study.survey_design import survey_units, survey_weights
 from attribrisk_py.study.units import Units, sampled_units
 
 
@@ -74,9 +75,9 @@ class Sampling:
 
     design: Design
     weight: Floats
-    weight_kind: str | None  # "counts" or "sampling"
-    sets: Ints | None
-    subject: Ints | None  # if one may have several rows
+    weight_kind: WeightKind | None
+    sets: Ints | None  # each row's matched set
+    subject: Ints | None  # each row's subject, if a subject may have several rows
     units: Units
     engine: str  # the default: "supplied", "prospective", "sandwich", "Benichou-Gail" or "Basu-Landis"
 
@@ -86,8 +87,8 @@ class Sampling:
         return self.weight if self.weight_kind == "counts" else np.broadcast_to(1.0, len(self.weight))
 
     @property
-    def each_once(self) -> Any:
-        """One row of each subject."""
+    def each_once(self) -> slice | Ints:
+        """An index that picks one row of each subject."""
         return slice(None) if self.subject is None else first_rows(self.subject, self.subject.max() + 1)
 
     @property
@@ -101,12 +102,12 @@ class Sampling:
 
     @property
     def is_aggregated(self) -> bool:
-        """Whether the rows are cells of a table of person-years."""
+        """Whether each row sums the events and person-years of a group of people."""
         return self.engine == "prospective"
 
 
-def row_weights(design: Design, data: pd.DataFrame) -> tuple[Floats, str | None]:
-    """Each row's weight, NaN where it is missing, and their kind."""
+def row_weights(design: Design, data: pd.DataFrame) -> tuple[Floats, WeightKind | None]:
+    """Each row's weight, or NaN where it is missing, and the kind of the weights."""
     if design.survey is not None:
         weight = survey_weights(design.survey, data)
     elif design.weights is not None:
@@ -173,7 +174,11 @@ def decide(
     labels: Mapping[str, Ints],
     events: Floats | None,
 ) -> Sampling:
-    """Find the units and choose the default engine. `events` is the response if its likelihood gives no variance."""
+    """Find the units and choose the default engine.
+
+    `events` is the response of a Poisson or Cox model, whose likelihood does not give the default variance. It is None
+    for other models.
+    """
     weight, weight_kind, sets, subject = found.weight, found.weight_kind, labels.get("sets"), labels.get("id")
     if design.survey is not None:
         units = survey_units(design.survey, data, found.rows, weights, sets, design.id)
@@ -188,27 +193,32 @@ def decide(
         )
     if subject is not None and units.supplied is None and varies_within(units.of_row, subject):
         raise AttribriskError(f"The rows of one subject lie in several {units.name}. Give them all the same one.")
-    is_complex = _is_complex(weight_kind, units)
-    if design.aggregated and is_complex:
-        raise AttribriskError("Aggregated person-years take no sampling weights. Leave out weights= or aggregated=.")
-    if units.supplied is not None:
-        engine = "supplied"
-    elif events is not None and not is_complex and _is_aggregated(design.aggregated, events, weight):
-        engine = "prospective"
-    elif is_complex or design.prevalence is not None or events is not None:
-        engine = "sandwich"  # one subject's count is seldom Poisson, and a binary outcome never is (Zou 2004)
-    else:
-        engine = "Benichou-Gail" if design.by_outcome else "Basu-Landis"
+    engine = _default_engine(design, found, units, events)
     return Sampling(design, weight, weight_kind, sets, subject, units, engine)
 
 
-def _is_complex(weight_kind: str | None, units: Units) -> bool:
+def _default_engine(design: Design, found: Evaluated, units: Units, events: Floats | None) -> str:
+    is_complex = _is_complex(found.weight_kind, units)
+    if design.aggregated and is_complex:
+        raise AttribriskError("Aggregated person-years take no sampling weights. Leave out weights= or aggregated=.")
+    if units.supplied is not None:
+        return "supplied"
+    if events is not None and not is_complex and _is_aggregated(design.aggregated, events, found.weight):
+        return "prospective"
+    if is_complex or design.prevalence is not None or events is not None:
+        return "sandwich"  # one subject's count is seldom Poisson, and a binary outcome never is (Zou 2004)
+    return "Benichou-Gail" if design.by_outcome else "Basu-Landis"
+
+
+def _is_complex(weight_kind: WeightKind | None, units: Units) -> bool:
     """Whether sampling weights or clusters rule out the variances that a likelihood gives."""
     return weight_kind == "sampling" or units.are_clusters
 
 
 def _is_aggregated(stated: bool | None, events: Floats, counts: Floats) -> bool:
-    """Many rows with small counts are taken as subjects. If that is wrong the variance is a little too large, which is
+    """Whether the rows are aggregated person-years, as the caller stated or as the numbers of events suggest.
+
+    Many rows with few events each are taken as subjects. If that is wrong the variance is a little too large, which is
     the safer mistake.
     """
     if stated is not None:

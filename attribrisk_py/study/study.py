@@ -55,12 +55,8 @@ def prepare(source: Source, formula: Formula, design: Design, outcome: Reading) 
     groupings = {role: user_data.per_row_labels(source.data, given, role) for role, given in design.groupings.items()}
     observed = outcome.observe(source, formula, complete_rows(source, formula, weights, kind, groupings))
     found, y, follow_up = observed.found, observed.y, observed.follow_up
-    if not y.any() or (y.all() and not outcome.counts_events and follow_up is None):
-        raise AttribriskError(
-            f"The analysed rows have no {'non-cases' if y.any() else 'cases'}: the response "
-            f"{show(formula.response.text)} never varies. Check the response, the subset and the rows with missing "
-            "values."
-        )
+    is_binary = not outcome.counts_events and follow_up is None
+    _check_outcome_varies(formula, y, is_binary)
     subjects = found.weight.sum() if found.weight_kind == "counts" else max(len(y), y.sum())
     variables = _variables(formula, found, source.columns, subjects)
     offsets = [variable.values for variable in variables[len(formula.variables) :]]
@@ -74,24 +70,32 @@ def prepare(source: Source, formula: Formula, design: Design, outcome: Reading) 
         labels["strata"] = outcome_strata(y, labels.get("sampling_strata"), variables)
     if "id" in labels:
         check_overlap(follow_up, labels["id"], take(groupings["id"][0], found.rows))
-    is_working = outcome.counts_events or follow_up is not None
     return Study(
-        formula,
-        source.data,
-        found.rows,
-        found.columns,
-        variables,
-        np.sum(offsets, axis=0) if offsets else None,
-        y,
-        observed.definition,
-        decide(design, source.data, weights, found, labels, y if is_working else None),
-        found.missing,
-        found.dropped,
-        found.losses,
-        found.empty,
-        observed.is_grouped,
-        follow_up,
+        formula=formula,
+        data=source.data,
+        rows=found.rows,
+        columns=found.columns,
+        variables=variables,
+        offset=np.sum(offsets, axis=0) if offsets else None,
+        y=y,
+        case_definition=observed.definition,
+        sampling=decide(design, source.data, weights, found, labels, events=None if is_binary else y),
+        missing=found.missing,
+        dropped=found.dropped,
+        losses=found.losses,
+        empty=found.empty,
+        is_grouped=observed.is_grouped,
+        follow_up=follow_up,
     )
+
+
+def _check_outcome_varies(formula: Formula, y: Floats, is_binary: bool) -> None:
+    if not y.any() or (is_binary and y.all()):
+        raise AttribriskError(
+            f"The analysed rows have no {'non-cases' if y.any() else 'cases'}: the response "
+            f"{show(formula.response.text)} never varies. Check the response, the subset and the rows with missing "
+            "values."
+        )
 
 
 def _labels(
@@ -119,13 +123,14 @@ def _variables(formula: Formula, found: Evaluated, used: Columns, subjects: floa
 
 
 def _check_rows_left_out(variable: Variable, used: Columns) -> None:
-    """A stray text cell makes its column a factor even when its own row is not analysed."""
+    """One stray piece of text turns a column of numbers into a factor, even if its row is not analysed."""
     if variable.order == "sorting" and variable.expression.is_column and dtypes.are_numerals(variable.levels or []):
         whole = used[variable.expression.columns[0]]
         dtypes.check_not_numbers(whole, dtypes.as_levels(whole).categories, variable.name)
 
 
 def _zero_within_a_set(formula: Formula, source: Source, weights: Floats) -> bool:
+    """Whether some matched set has a weight of 0 for only some of its members, who have been dropped by now."""
     selected = source.selected[~np.isnan(weights[source.selected])]
     if weights[selected].all():
         return False
