@@ -1,4 +1,4 @@
-"""Confidence intervals from a standard error or from bootstrap replicates."""
+"""Confidence intervals from a standard error, from bootstrap replicates or from simulated draws."""
 
 import math
 from dataclasses import dataclass
@@ -25,7 +25,10 @@ DESCRIPTIONS = {
 
 @dataclass(frozen=True)
 class Draws:
-    """Simulated draws of several estimates, or bootstrap replicates with the moments of u that BCa needs."""
+    """Simulated draws or bootstrap replicates of several estimates.
+
+    Only replicates have `second` and `third`, the moments of the influence values that the BCa interval needs.
+    """
 
     values: Floats  # draws x estimates
     second: Floats | None = None  # [a, b] = sum(u_a u_b), for the influence values u
@@ -37,11 +40,12 @@ class Draws:
         return ("simulation",) if self.second is None else FROM_BOOTSTRAP
 
     def pick(self, a: int) -> "Draws":
-        return Draws(
-            self.values[:, [a]], *(m[a : a + 1, a : a + 1] for m in (self.second, self.third) if m is not None)
-        )
+        """The draws of estimate `a` alone."""
+        moments = [moment[a : a + 1, a : a + 1] for moment in (self.second, self.third) if moment is not None]
+        return Draws(self.values[:, [a]], *moments)
 
     def difference(self, a: int, b: int) -> "Draws":
+        """The draws of estimate `a` minus estimate `b`."""
         values, second, third = self.values[:, [a]] - self.values[:, [b]], self.second, self.third
         if second is None or third is None:
             return Draws(values)
@@ -84,17 +88,21 @@ def from_draws(method: str, estimate: float, draws: Draws, alpha: float) -> tupl
     values = draws.values[:, 0]
     levels = np.array([alpha / 2, 1 - alpha / 2])
     if method == "bca" and np.ptp(values) > 0 and draws.second is not None and draws.third is not None:
-        below = np.mean(values < estimate) + np.mean(values == estimate) / 2
-        bias = special.ndtri(below)
-        second, third = draws.second.item(), draws.third.item()
-        acceleration = third / (6 * second**1.5) if second > 0 else 0.0
-        z = bias + special.ndtri(levels)
-        if not 0 < below < 1 or np.any(acceleration * z >= 1):
-            raise AttribriskError(
-                "The BCa interval does not exist: the replicates lie to one side of the estimate, or are too skewed. "
-                "Use 'percentile' or 'log'."
-            )
-        levels = special.ndtr(bias + z / (1 - acceleration * z))
+        levels = _bca_levels(levels, estimate, values, draws.second.item(), draws.third.item())
     # The (B + 1)p-th order statistic has tail probability p; numpy's default would shorten the interval.
     lower, upper = (float(limit) for limit in np.quantile(values, levels, method="weibull"))
     return (2 * estimate - upper, 2 * estimate - lower) if method == "basic" else (lower, upper)
+
+
+def _bca_levels(levels: Floats, estimate: float, values: Floats, second: float, third: float) -> Floats:
+    """The percentiles' levels, adjusted for the bias of the replicates and the skewness of the influence values."""
+    below = np.mean(values < estimate) + np.mean(values == estimate) / 2
+    bias = special.ndtri(below)
+    acceleration = third / (6 * second**1.5) if second > 0 else 0.0
+    z = bias + special.ndtri(levels)
+    if not 0 < below < 1 or np.any(acceleration * z >= 1):
+        raise AttribriskError(
+            "The BCa interval does not exist: the replicates lie to one side of the estimate, or are too skewed. "
+            "Use 'percentile' or 'log'."
+        )
+    return special.ndtr(bias + z / (1 - acceleration * z))

@@ -1,5 +1,7 @@
 """One description of a result, shown as text in a terminal and as HTML in a notebook."""
 
+from __future__ import annotations
+
 import math
 import textwrap
 import unicodedata
@@ -17,17 +19,29 @@ def figure(value: float) -> str:
         return "-"
     if abs(value) >= 1e9 or 0 < abs(value) < 1e-3:
         return f"{value:.4g}"
-    return f"{value:,.1f}" if abs(value) >= 1000 else f"{value + 0.0:.4f}"
+    if abs(value) >= 1000:
+        return f"{value:,.1f}"
+    return f"{value + 0.0:.4f}"  # adding 0 turns -0.0 into 0.0
 
 
 def printable(text: str) -> str:
-    """Labels come from data, where a control character could move the terminal's cursor."""
+    """Escape control characters. Labels come from the data, and one of those could move the terminal's cursor."""
     return "".join(repr(char)[1:-1] if unicodedata.category(char) == "Cc" else char for char in text)
 
 
 @public
 class Summary(str):
-    """Text that shows itself without quotes, and as a table in a notebook."""
+    """The text that every `summary` method returns.
+
+    It is a string that shows itself without quotes at the prompt, and as a table in a notebook.
+
+    Examples
+    --------
+    >>> import attribrisk_py as ar
+    >>> summary = ar.sample_size(attributable_risk=0.2, exposure_prevalence=0.3).summary()
+    >>> summary.splitlines()[:2]
+    ['Sample size', 'Cases       186']
+    """
 
     _html: str
 
@@ -39,11 +53,38 @@ class Summary(str):
         facts: Iterable[tuple[str, str]] = (),
         table: Sequence[Sequence[str]] = (),
         notes: Iterable[str] = (),
-    ) -> "Summary":
-        """A title, labelled facts, a table whose first row is its header, and notes. All of it is plain text."""
+    ) -> Summary:
+        """Lay out a summary. Everything given is plain text, and is escaped for the notebook.
+
+        Parameters
+        ----------
+        title
+            The first line.
+        facts
+            Pairs of a label and its text, each printed on a line of its own.
+        table
+            Rows of equal length. The first row is the header, and the first column labels the rows.
+        notes
+            Sentences to print at the end.
+
+        Returns
+        -------
+        Summary
+            The text, with its HTML for a notebook.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> ar.Summary.of("Smoking", facts=[("Design", "cohort")], table=[["", "estimate"], ["men", "0.31"]])
+        Smoking
+        Design  cohort
+        <BLANKLINE>
+             estimate
+        men      0.31
+        """
         title = printable(title)
         pairs = [(printable(label), printable(text)) for label, text in facts]
-        rows = [[printable(cell) for cell in row] for row in table]
+        rows = [[printable(text) for text in row] for row in table]
         remarks = [printable(text) for text in notes]
         summary = cls(_as_text(title, pairs, rows, remarks))
         summary._html = _as_html(title, pairs, rows, remarks)
@@ -79,11 +120,11 @@ def _as_text(title: str, facts: list[tuple[str, str]], table: list[list[str]], n
 
 
 def _as_html(title: str, facts: list[tuple[str, str]], table: list[list[str]], notes: list[str]) -> str:
-    def cell(tag: str, text: str, side: str) -> str:
+    def entry(tag: str, text: str, side: str) -> str:
         return f'<{tag} style="text-align:{side}">{escape(text)}</{tag}>'
 
     def line(row: list[str], tag: str, side: str) -> str:
-        return "<tr>" + cell("th", row[0], "left") + "".join(cell(tag, text, side) for text in row[1:]) + "</tr>"
+        return "<tr>" + entry("th", row[0], "left") + "".join(entry(tag, text, side) for text in row[1:]) + "</tr>"
 
     # The two classes tell MathJax 2 and 3 that a dollar sign in a label is not mathematics.
     parts = [f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{escape(title)}</b></p>']
