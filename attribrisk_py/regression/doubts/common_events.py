@@ -42,7 +42,7 @@ def check_rate(study: Study) -> None:
 def _subjects_followed(study: Study) -> float:
     """Their weight. Clusters that never hold two events are subjects whose follow-up was split."""
     sampling, units = study.sampling, study.sampling.units
-    if sampling.subject is None and units.name == "clusters":
+    if sampling.subject is None and units.are_clusters:
         events = np.bincount(units.of_row, study.y)
         if events.max() <= 1 and events.sum() >= 2 * windows.FEW:
             return float(np.sum(np.bincount(units.of_row, sampling.weight) / np.bincount(units.of_row)))

@@ -32,7 +32,7 @@ def check(study: Study, family: Family, has_horizon: bool) -> None:
         and (has_horizon or len(sampling.units.count) == len(study.y))
     ):
         _check_split(study, study.follow_up)
-    if sampling.units.name == "subjects" and sampling.subject is None:
+    if sampling.units.are_subjects and sampling.subject is None:
         _check_stacked(study)
 
 

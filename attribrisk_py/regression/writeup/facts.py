@@ -156,8 +156,8 @@ def _units(analysis: Analysis) -> UnitFacts:
         name=units.name,
         count=units.count.sum(),
         strata=int(units.stratum.max()) + 1,
-        are_subjects=units.name == "subjects",
-        are_matched_sets=units.name == "matched sets",
+        are_subjects=units.are_subjects,
+        are_matched_sets=units.are_matched_sets,
         is_survey=units.is_survey,
         has_replicate_weights=units.supplied is not None,
     )
