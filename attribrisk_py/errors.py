@@ -19,12 +19,38 @@ _collected: ContextVar[dict[str, bool] | None] = ContextVar("notes", default=Non
 
 @public
 class AttribriskError(ValueError):
-    """The input was refused. The message names the cause and the mend."""
+    """The input was refused. The message says why, and what to change.
+
+    It is a kind of `ValueError`.
+
+    Examples
+    --------
+    >>> import attribrisk_py as ar
+    >>> try:
+    ...     ar.sample_size(attributable_risk=20, exposure_prevalence=0.3)
+    ... except ar.AttribriskError as error:
+    ...     print(error)
+    attributable_risk must lie between 0 and 1 (both excluded), not 20. For 20%, write 0.2.
+    """
 
 
 @public
 class AttribriskWarning(UserWarning):
-    """A result was computed, and there is a reason to doubt it."""
+    """A result was computed, but there is a reason to doubt it.
+
+    It is a kind of `UserWarning`, so the `warnings` module can silence it or turn it into an error. The result also
+    keeps the message in its `notes`.
+
+    Examples
+    --------
+    >>> import attribrisk_py as ar
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("ignore", ar.AttribriskWarning)
+    ...     estimate = ar.Table2x2([[83, 72], [3, 14]]).attributable_risk()
+    >>> print(estimate.notes[0])  # doctest: +ELLIPSIS
+    The unexposed have 3 cases and 14 non-cases. That is too few for the interval, ...
+    """
 
 
 def note(message: str) -> None:

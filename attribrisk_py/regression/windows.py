@@ -1,6 +1,7 @@
 """The windows of time that `horizon=` and `over_time()` ask for."""
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -16,7 +17,7 @@ from attribrisk_py.study.follow_up import FollowUp
 from attribrisk_py.study.study import Study
 
 FEW = 10  # subjects at risk, or events
-_POINTS = 24
+_POINTS = 24  # roughly, in the default grid of times
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,6 +71,7 @@ def from_entry(duration: float) -> FromEntry:
 
 
 def from_horizon(horizon: Any, study: Study) -> Window:
+    """The window that the `horizon` argument asks for."""
     if isinstance(horizon, FromEntry):  # with no times of entry, everyone enters at 0
         return Window(None, horizon.duration, is_from_entry=follow_up_of(study).entry is not None)
     if not pd.api.types.is_list_like(horizon):
@@ -91,18 +93,18 @@ def at_times(study: Study, main: Window | None, times: Any, cumulative: bool) ->
             raise AttribriskError(f"The time {show(end)} is not after the start of the window. Ask for later times.")
     if not 0 < len(set(ends)) == len(ends) <= limits.TIMES:
         raise AttribriskError(f"over_time() takes 1 to {limits.TIMES} distinct times.")
-    before = {} if cumulative else dict(zip(sorted(ends)[1:], sorted(ends), strict=False))
-    return [replace(main or Window(None, end), end=end, period_start=before.get(end)) for end in ends]
+    previous = {} if cumulative else {end: start for start, end in pairwise(sorted(ends))}
+    return [replace(main or Window(None, end), end=end, period_start=previous.get(end)) for end in ends]
 
 
 def at_risk(study: Study, time: float, just_after: bool = False) -> Floats:
-    """The subjects in each stratum."""
+    """The number of subjects at risk in each stratum, at this time or just after it."""
     follow_up = follow_up_of(study)
     return np.bincount(follow_up.stratum, study.sampling.subjects * follow_up.at_risk(time, just_after))
 
 
 def event_times(study: Study, window: Window | None) -> Floats:
-    """Of the disease, in order, on the window's clock."""
+    """The sorted times of the disease's events. They count from each subject's entry if the window does."""
     follow_up, is_case = follow_up_of(study), study.y > 0
     times = follow_up.times[follow_up.exit[is_case]]
     if window is not None and window.is_from_entry:
@@ -111,12 +113,11 @@ def event_times(study: Study, window: Window | None) -> Floats:
 
 
 def changing(study: Study) -> list[str]:
-    """What differs between the rows of one subject."""
+    """The names of the columns, the strata and the weight, if they differ between the rows of one subject."""
     if (subject := study.sampling.subject) is None:
         return []
-    values = {
-        str(label): pd.factorize(study.columns[label])[0] for v in study.variables for label in v.expression.columns
-    }
+    labels = [label for variable in study.variables for label in variable.expression.columns]
+    values = {str(label): pd.factorize(study.columns[label])[0] for label in labels}
     values |= {"strata()": follow_up_of(study).stratum, "the weight": study.sampling.weight}
     return [name for name, each in values.items() if varies_within(each, subject)]
 
@@ -132,20 +133,24 @@ def _grid(study: Study, main: Window | None, cumulative: bool) -> list[float]:
     follow_up, events = follow_up_of(study), event_times(study, main)
     if main is None:
         exits = np.sort(follow_up.times[follow_up.exit])
-        last = min(follow_up.last_times.min(), exits[-min(max(len(exits) // 20, FEW), len(exits))])
+        remaining = min(max(len(exits) // 20, FEW), len(exits))  # 5% of the rows, but at least a few
+        last = min(follow_up.last_times.min(), exits[-remaining])
     else:
         last, events = main.end, events[events > main.events_after + follow_up.tolerance]
     first = events[min(FEW, len(events)) - 1]
     if first >= last:
         return [float(last)]
-    rough = (last - first) / _POINTS
-    step = min(
-        (each * 10 ** np.floor(np.log10(rough)) for each in (1, 2, 2.5, 5, 10)), key=lambda x: abs(np.log(x / rough))
-    )
+    step = _round_step((last - first) / _POINTS)
     ends = [float(f"{i * step:.12g}") for i in range(int(np.ceil(first / step)), int(last / step + 1e-9) + 1)]
     if main is not None:
         ends = [*(end for end in ends if end < last - step / 10), last]
     return ends if cumulative else _with_enough_events(ends, events)
+
+
+def _round_step(rough: float) -> float:
+    """The nearest of 1, 2, 2.5 and 5 times a power of ten."""
+    power = 10 ** np.floor(np.log10(rough))
+    return min((each * power for each in (1, 2, 2.5, 5, 10)), key=lambda step: abs(np.log(step / rough)))
 
 
 def _with_enough_events(ends: list[float], events: Floats) -> list[float]:

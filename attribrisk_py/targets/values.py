@@ -16,15 +16,13 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 
 
 def target_values(rule: rules.Target, label: Hashable, study: Study) -> pd.Series:
+    """The column's values at the target, for the analysed rows."""
     observed = study.columns[label]
     whole = dtypes.plain(study.data[label]) if label in study.data.columns else observed
     role = f"The target for {show(label)}"
     if isinstance(rule, rules.Fixed):
-        return (
-            _coerce(pd.Series([rule.value]), whole, role)
-            .take(np.zeros(len(observed), np.intp))
-            .set_axis(observed.index)
-        )
+        value = _coerce(pd.Series([rule.value]), whole, role)
+        return value.take(np.zeros(len(observed), np.intp)).set_axis(observed.index)
     if isinstance(rule, rules.Relative):
         if not dtypes.is_number(observed):
             raise AttribriskError(
@@ -33,13 +31,7 @@ def target_values(rule: rules.Target, label: Hashable, study: Study) -> pd.Serie
             )
         values = pd.Series(rule.apply(observed.to_numpy(dtype=float)), copy=False)
     elif isinstance(rule, rules.Recode):
-        coded, known = dtypes.as_levels(observed), list(dtypes.as_levels(whole).categories)
-        old = _coerce(pd.Series(list(rule.mapping), dtype=object), whole, f"A level to recode in {show(label)}")
-        for level in old.tolist():
-            _position(level, known, f"A level to recode in {show(label)}")
-        mapping = dict(zip(old.tolist(), rule.mapping.values(), strict=True))
-        _coerce(pd.Series(list(mapping.values()), dtype=object), whole, role)
-        values = pd.Series(np.array([*(mapping.get(x, x) for x in coded.categories), None], dtype=object)[coded.codes])
+        values = _recoded(rule, label, observed, whole, role)
     else:
         assert isinstance(rule, rules.PerRow)
         values = rule.values.iloc[study.rows].reset_index(drop=True)
@@ -48,7 +40,21 @@ def target_values(rule: rules.Target, label: Hashable, study: Study) -> pd.Serie
     return _coerce(values, whole, role)
 
 
+def _recoded(rule: rules.Recode, label: Hashable, observed: pd.Series, whole: pd.Series, role: str) -> pd.Series:
+    """Both the old and the new levels must be among those of the `whole` column, which includes rows not analysed."""
+    coded, known = dtypes.as_levels(observed), list(dtypes.as_levels(whole).categories)
+    role_of_old = f"A level to recode in {show(label)}"
+    old = _coerce(pd.Series(list(rule.mapping), dtype=object), whole, role_of_old).tolist()
+    for level in old:
+        _position(level, known, role_of_old)
+    mapping = dict(zip(old, rule.mapping.values(), strict=True))
+    _coerce(pd.Series(list(mapping.values()), dtype=object), whole, role)
+    new = [mapping.get(level, level) for level in coded.categories]
+    return pd.Series(np.array([*new, None], dtype=object)[coded.codes])  # a missing value has the code -1
+
+
 def _coerce(values: pd.Series, column: pd.Series, role: str) -> pd.Series:
+    """The values in the type of `column`. One that it cannot hold is refused, in a message that begins with `role`."""
     values = dtypes.plain(values)
     if column.dtype.kind in "mM":
         return values.astype(column.dtype).rename(column.name)
@@ -59,6 +65,7 @@ def _coerce(values: pd.Series, column: pd.Series, role: str) -> pd.Series:
         numbers = np.array([*(_number(level, column, role) for level in coded.categories), np.nan])[coded.codes]
         result = pd.Series(numbers, name=column.name)
         return dtypes.plain(result.astype("boolean")) if dtypes.is_truth(column) else result
+    # Each level is copied from a row of the column that has it, which keeps the column's type whatever that is.
     own = dtypes.as_levels(column)
     examples = first_rows(own.codes + 1, len(own.categories) + 1)[1:]
     rows = [examples[_position(level, list(own.categories), role)] for level in coded.categories]

@@ -3,10 +3,13 @@
 A term changes only with the switches that reach its variables. Its columns in any world are the observed ones plus one
 increment for each subset of those switches that is on (a Moebius decomposition). Fifteen exposures without interactions
 have 32,768 worlds, and fifteen increments.
+
+A set of switches is an integer with one bit for each. A variable's or term's reach is the set of those that change it.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,20 +34,34 @@ class Worlds:
     mixing: Floats  # answers x worlds
 
     def within(self, masks: Ints) -> dict[int, "Worlds"]:
-        """For rows that only the switches in a mask change, the worlds that differ. These must be all of one plan's."""
+        """For each set of switches in `masks`, the worlds that differ for a row that only those switches change.
+
+        `self` must hold all the 2^k worlds of one plan, in order. The switches are taken one at a time, from the last,
+        so that masks which agree on the later switches share the work.
+        """
         found = {}
-        stack = [(masks, np.arange(len(self.included)), self.mixing, len(self.included).bit_length() - 2)]
+        last_bit = len(self.included).bit_length() - 2
+        stack = [(masks, np.arange(len(self.included)), self.mixing, last_bit)]
         while stack:
-            some, worlds, mixing, bit = stack.pop()
+            alike, worlds, mixing, bit = stack.pop()
             if bit < 0:
-                found[int(some[0])] = replace(self, included=self.included[worlds], mixing=mixing)
+                found[int(alike[0])] = replace(self, included=self.included[worlds], mixing=mixing)
                 continue
-            if len(on := some[some >> bit & 1 == 1]):
-                stack.append((on, worlds, mixing, bit - 1))
-            if len(off := some[some >> bit & 1 == 0]):  # each world with the switch on is the same as one without
+            matters = (alike >> bit) & 1 == 1
+            if matters.any():
+                stack.append((alike[matters], worlds, mixing, bit - 1))
+            if not matters.all():  # each world with the switch on is the same as one with it off
                 merged = mixing.reshape(len(mixing), -1, 2, 2**bit).sum(axis=2).reshape(len(mixing), -1)
-                stack.append((off, worlds.reshape(-1, 2, 2**bit)[:, 0].ravel(), merged, bit - 1))
+                stack.append((alike[~matters], worlds.reshape(-1, 2, 2**bit)[:, 0].ravel(), merged, bit - 1))
         return found
+
+
+class _Block(NamedTuple):
+    """What is added to some columns of the design matrix in the worlds that have all of some switches on."""
+
+    switches: int
+    columns: Ints
+    increments: Floats  # rows x columns
 
 
 class Counterfactual:
@@ -52,77 +69,97 @@ class Counterfactual:
 
     def __init__(self, study: Study, plan: Plan) -> None:
         self._study, self.plan = study, plan
-        self._reached = [
-            sum(
-                1 << bit
-                for bit, switch in enumerate(plan.switches)
-                if any(i in c.variables or any(label in c.columns for label in v.expression.columns) for c in switch)
-            )
-            for i, v in enumerate(study.variables)
-        ]
+        self._reached = [self._reach(position) for position in range(len(study.variables))]
         self.values = {
-            (i, subset): self._evaluate(i, subset)
-            for i, reached in enumerate(self._reached)
+            (position, subset): self._evaluate(position, subset)
+            for position, reached in enumerate(self._reached)
             for subset in _subsets(reached)[1:]
         }
 
     def moved(self) -> Mask:
         """The rows in which some variable changes."""
         moved = np.zeros(len(self._study.y), dtype=bool)
-        for (i, _), values in self.values.items():
-            moved |= differs(values, self._study.variables[i].values)
+        for (position, _), values in self.values.items():
+            moved |= differs(values, self._study.variables[position].values)
         return moved
 
     def switches_that_matter(self) -> Ints:
-        """For each row, a mask of the switches that change it."""
+        """For each row, the set of the switches that change it."""
         masks = np.zeros(len(self._study.y), dtype=np.intp)
-        for (i, subset), values in self.values.items():
-            for bit in (1 << each for each in range(subset.bit_length()) if subset >> each & 1):
-                masks |= bit * differs(values, self.values.get((i, subset ^ bit), self._study.variables[i].values), 0.0)
+        for (position, subset), values in self.values.items():
+            for switch in _each_switch(subset):
+                without = self._variable(position, subset ^ switch)
+                masks |= switch * differs(values, without, tolerance=0.0)
         return masks
 
     def at_target(self, position: int) -> Values:
         """A variable with every switch on."""
-        return self.values.get((position, self._reached[position]), self._study.variables[position].values)
+        return self._variable(position, self._reached[position])
 
     def worlds(self, coding: Coding, rows: Ints) -> Worlds:
-        study = self._study
-        terms_by_reach: dict[int, list[tuple[int, ...]]] = {}
-        for term in study.formula.terms:
-            terms_by_reach.setdefault(int(np.bitwise_or.reduce([self._reached[i] for i in term])), []).append(term)
-        blocks: list[tuple[int, Ints, Floats]] = []
-        for reach, terms in terms_by_reach.items():
-            if reach:
-                columns = coding.columns(terms)
-                _check_size(len(rows) * (len(columns) * 2 ** reach.bit_count() + sum(len(b[1]) for b in blocks)))
-                matrices = {subset: coding.build(self._at(subset), rows, terms) for subset in _subsets(reach)}
-                blocks += [(subset, columns, step) for subset, step in _increments(matrices, reach)]
-        for i in range(len(study.formula.variables), len(study.variables)):
-            offsets = {subset: self._at(subset)[i][rows, None] for subset in _subsets(self._reached[i])}
-            blocks += [(s, np.array([len(coding.names)]), step) for s, step in _increments(offsets, self._reached[i])]
-        needs = np.array([subset for subset, columns, _ in blocks for _ in columns], dtype=np.intp)
+        """The plan's worlds, for these of the study's rows."""
+        blocks = [*self._term_blocks(coding, rows), *self._offset_blocks(coding, rows)]
+        needed = np.array([block.switches for block in blocks for _ in block.columns], dtype=np.intp)
         return Worlds(
-            np.vstack([np.empty((0, len(rows))), *(step.T for _, _, step in blocks)]).T,
-            np.array([column for _, columns, _ in blocks for column in columns], dtype=np.intp),
-            (self.plan.worlds[:, None] & needs == needs).astype(float),
-            self.plan.mixing,
+            increments=np.vstack([np.empty((0, len(rows))), *(block.increments.T for block in blocks)]).T,
+            columns=np.array([column for block in blocks for column in block.columns], dtype=np.intp),
+            included=((self.plan.worlds[:, None] & needed) == needed).astype(float),
+            mixing=self.plan.mixing,
         )
 
-    def _at(self, subset: int) -> dict[int, Values]:
-        variables = self._study.variables
-        return {i: self.values.get((i, subset & self._reached[i]), v.values) for i, v in enumerate(variables)}
+    def _term_blocks(self, coding: Coding, rows: Ints) -> list[_Block]:
+        terms_by_reach: dict[int, list[tuple[int, ...]]] = {}
+        for term in self._study.formula.terms:
+            reach = int(np.bitwise_or.reduce([self._reached[position] for position in term]))
+            if reach:
+                terms_by_reach.setdefault(reach, []).append(term)
+        blocks: list[_Block] = []
+        for reach, terms in terms_by_reach.items():
+            columns = coding.columns(terms)
+            held = sum(len(block.columns) for block in blocks)
+            _check_size(len(rows) * (held + len(columns) * 2 ** reach.bit_count()))
+            matrices = {subset: coding.build(self._variables(subset), rows, terms) for subset in _subsets(reach)}
+            blocks += _as_blocks(matrices, reach, columns)
+        return blocks
+
+    def _offset_blocks(self, coding: Coding, rows: Ints) -> list[_Block]:
+        blocks: list[_Block] = []
+        for position in range(len(self._study.formula.variables), len(self._study.variables)):
+            reach = self._reached[position]
+            offsets = {subset: self._variable(position, subset)[rows, None] for subset in _subsets(reach)}
+            blocks += _as_blocks(offsets, reach, np.array([len(coding.names)]))
+        return blocks
+
+    def _variable(self, position: int, subset: int) -> Values:
+        """A variable with these switches on."""
+        return self.values.get((position, subset & self._reached[position]), self._study.variables[position].values)
+
+    def _variables(self, subset: int) -> dict[int, Values]:
+        return {position: self._variable(position, subset) for position in range(len(self._study.variables))}
+
+    def _reach(self, position: int) -> int:
+        """The switches that set this variable, or a column that it is made from."""
+        labels = self._study.variables[position].expression.columns
+        reach = 0
+        for bit, switch in enumerate(self.plan.switches):
+            for change in switch:
+                if position in change.variables or any(label in change.columns for label in labels):
+                    reach |= 1 << bit
+        return reach
 
     def _evaluate(self, position: int, subset: int) -> Values:
         data = dict(self._study.columns)
         for bit, switch in enumerate(self.plan.switches):
-            for change in switch if subset >> bit & 1 else ():
-                if position in change.variables:
-                    return change.variables[position]
-                data |= change.columns
+            if subset & (1 << bit):
+                for change in switch:
+                    if position in change.variables:
+                        return change.variables[position]
+                    data |= change.columns
         return self._study.variables[position].at(data)
 
 
 def differs(values: Values, observed: Values, tolerance: float = 1e-12) -> Mask:
+    """The rows in which a variable differs from its observed value, by more than a relative `tolerance`."""
     if isinstance(values, pd.Categorical):
         return values.codes != observed.codes
     apart = np.abs(values - observed) > tolerance * np.abs(observed) if tolerance else values != observed
@@ -142,30 +179,36 @@ def side_by_side(each: Sequence[Worlds]) -> Worlds:
     )
 
 
+def _each_switch(mask: int) -> list[int]:
+    """The switches of a set, each as a set of one."""
+    return [1 << bit for bit in range(mask.bit_length()) if mask & (1 << bit)]
+
+
 def _subsets(mask: int) -> list[int]:
+    """Every subset of these switches, the empty one first."""
     if mask.bit_count() > _MOST_SWITCHES_IN_A_TERM:
         raise AttribriskError(
             f"One term joins {mask.bit_count()} exposures that move separately, and the limit is "
             f"{_MOST_SWITCHES_IN_A_TERM}. Use partition(order=[...]), or a simpler term."
         )
     subsets = [0]
-    for bit in range(mask.bit_length()):
-        if mask >> bit & 1:
-            subsets += [subset | 1 << bit for subset in subsets]
+    for switch in _each_switch(mask):
+        subsets += [subset | switch for subset in subsets]
     return subsets
 
 
-def _increments(matrices: dict[int, Floats], mask: int) -> list[tuple[int, Floats]]:
-    for bit in range(mask.bit_length()):
+def _as_blocks(matrices: dict[int, Floats], reach: int, columns: Ints) -> list[_Block]:
+    """Turn the columns' values under each subset into increments, in place, by differencing on each switch in turn."""
+    for switch in _each_switch(reach):
         for subset in matrices:
-            if subset >> bit & 1:
-                matrices[subset] -= matrices[subset ^ 1 << bit]
-    return [(subset, matrix) for subset, matrix in matrices.items() if subset]
+            if subset & switch:
+                matrices[subset] -= matrices[subset ^ switch]
+    return [_Block(subset, columns, matrix) for subset, matrix in matrices.items() if subset]
 
 
-def _check_size(cells: int) -> None:
-    if cells > limits.MATRIX_CELLS:
+def _check_size(entries: int) -> None:
+    if entries > limits.MATRIX_CELLS:
         raise AttribriskError(
-            f"The targets would need {cells:,} cells of design matrix, and the limit is {limits.MATRIX_CELLS:,}. "
+            f"The targets would need {entries:,} cells of design matrix, and the limit is {limits.MATRIX_CELLS:,}. "
             "Ask for fewer scenarios at once, or use fewer interactions between exposures."
         )

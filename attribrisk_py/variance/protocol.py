@@ -194,7 +194,7 @@ class VarianceProblem(Protocol):
         ...
 
     def replicate(self, total: int, counts: Callable[[range, np.random.Generator], Floats]) -> Floats:
-        """Do the work of `refit` for many replicates, in batches that bound memory and are shared among `n_jobs` workers.
+        """Do the work of `refit` for many replicates, in batches that bound memory and can run in parallel.
 
         Parameters
         ----------

@@ -1,13 +1,16 @@
 """Start from the user's own statsmodels fit."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
+from attribrisk_py.aliases import Baseline, Column, Columns, Estimator, Interval, Seed, StudyDesign, VarianceMethod
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.errors import AttribriskError, warn
 from attribrisk_py.families import FAMILIES
@@ -16,40 +19,107 @@ from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.api import variables_of
 from attribrisk_py.regression.request import tells_defaults
 from attribrisk_py.regression.result import Result
-from attribrisk_py.regression.windows import FromEntry
+from attribrisk_py.regression.windows import Horizon
 from attribrisk_py.variance.choice import trusts_the_model
 from attribrisk_py.variance.protocol import VarianceEngine
 
 _USE_THE_FORMULA = "Pass the formula and data to ar.attribrisk() instead."
 
 
+class StatsmodelsResults(Protocol):
+    """What the `fit` method of a statsmodels model returns."""
+
+    @property
+    def model(self) -> Any: ...
+
+
 @tells_defaults
 def from_fit(
-    results: Any,
+    results: StatsmodelsResults,
     *,
-    baseline: Any,
-    design: str = "case-control",
-    horizon: float | tuple[float, float] | FromEntry | None = None,
-    id: Any = None,
-    estimator: str | None = None,
+    baseline: Baseline,
+    design: StudyDesign = "case-control",
+    horizon: Horizon | None = None,
+    id: Column | None = None,
+    estimator: Estimator | None = None,
     prevalence: float | None = None,
-    sampling_strata: Any = None,
-    cluster: Any = None,
+    sampling_strata: Columns | None = None,
+    cluster: Column | None = None,
     aggregated: bool | None = None,
     counts: bool | None = None,
-    varmethod: str | VarianceEngine | None = None,
-    k: Any = None,
+    varmethod: VarianceMethod | VarianceEngine | None = None,
+    k: int | Column | None = None,
     nboot: int | None = None,
-    seed: int | np.random.Generator | None = None,
+    seed: Seed | None = None,
     conf: float = 0.95,
-    ci: str | None = None,
+    ci: Interval | None = None,
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> Result:
-    """The attributable risk from a statsmodels formula fit: Logit, Poisson, PHReg, or a binomial or Poisson GLM.
+    """The attributable risk from a model that you have fitted with statsmodels.
 
-    The columns in `baseline` are the exposures. The model is fitted again from its formula and data, and refused unless
-    that gives the same fitted values. The other arguments are those of `attribrisk`.
+    The model is fitted again from its formula and data, and refused unless that gives the same fitted values. Its
+    offset, exposure time, frequency weights, binomial totals and robust covariance carry over.
+
+    Parameters
+    ----------
+    results
+        A fitted Logit, Poisson or PHReg model, or a GLM that is binomial with the logit or log link, or Poisson with
+        the log link. It must have been made from a formula and a DataFrame.
+    baseline
+        The target of each exposure, by column, in any form that `attribrisk` takes. These columns are the exposures.
+    design
+        How the subjects were sampled. For a PHReg model the default is "cohort".
+    horizon
+        For a PHReg model, the time by which the risk is taken: a time, a window (start, end), or `from_entry`.
+    id
+        The column that marks the rows of one subject, for split follow-up or repeated events.
+    estimator
+        The default is "bruzzi" for case-control data, and "greenland-drescher" for the other designs.
+    prevalence
+        The disease's prevalence in the population, for case-control data on a common disease.
+    sampling_strata
+        The columns on which controls were frequency matched or stratified.
+    cluster
+        The column that marks groups of correlated subjects. By default the fit's own clusters are used, if it has any.
+    aggregated
+        For a Poisson model: True if a row sums the person-years of a group, and False if it is one subject. By default
+        this is judged from the counts.
+    counts
+        True if the fit's weights are counts of subjects, and False if they are sampling weights. By default whole
+        numbers are counts.
+    varmethod
+        How the variance is estimated. By default it is "sandwich" for a fit with an HC covariance, and otherwise it
+        suits the design.
+    k
+        For the jackknife, the number of groups (20 by default, and 0 to leave out each unit), or each row's group.
+    nboot
+        The number of bootstrap replicates, 500 by default.
+    seed
+        Fixes the random groups or draws, whatever `n_jobs` is.
+    conf
+        The confidence level.
+    ci
+        The kind of interval: "log" (the default), "wald" or "logit". The bootstrap also has "percentile" (its
+        default), "basic" and "bca".
+    n_jobs
+        The number of workers for replicates, as in joblib.
+    progress
+        Whether to show a progress bar. By default one appears after two seconds, in a terminal or notebook.
+
+    Returns
+    -------
+    Result
+        The estimate with its interval, as `attribrisk` gives it.
+
+    Examples
+    --------
+    >>> import attribrisk_py as ar
+    >>> import statsmodels.formula.api as smf
+    >>> fit = smf.logit("death ~ age + sex + sbp", ar.datasets.load("nhefs")).fit(disp=0)
+    >>> result = ar.from_fit(fit, baseline={"sbp": ar.cap(140)}, design="cohort")
+    >>> print(f"{result.estimate:.3f}")
+    0.057
     """
     options = {name: value for name, value in locals().items() if name != "results"}
     family = _family(results)
@@ -65,40 +135,27 @@ def from_fit(
     rows = _fitted_rows(model, data)
 
     def spread(values: Any) -> Floats:
+        """From a value for each fitted row to one for each row of the data."""
         whole = np.full(len(data), np.nan)
         whole[rows] = values
         return whole
 
     caller = {**variables_of(sys._getframe(1)), **_formula_variables(model)}
-    offsets = [each for each in (getattr(model, "offset", None), getattr(model, "exposure", None)) if each is not None]
-    if offsets:  # statsmodels has already taken the log of an exposure
-        term = "fit_offset" if getattr(model, "exposure", None) is None else "I(fit_offset)"
-        caller["fit_offset"], formula = spread(sum(offsets)), f"{formula} + offset({term})"
+    formula = _with_offset(model, formula, caller, spread)
+    formula = _with_cbind(model, formula)
     weights = spread(_weights(model)) if np.any(_weights(model) != 1) else None
-    if np.ndim(model.data.endog) == 2 and len(sides := split(split(tokenize(formula), "~")[0], "+")) == 2:
-        formula = f"cbind({source(formula, sides[0])}, {source(formula, sides[1])}){formula[sides[1][-1].end :]}"
     if family == "cox":
         formula, options["ties"] = _as_surv(model, formula, caller, spread), model.ties
         if model.groups is not None and cluster is None and id is None:
             options["cluster"] = spread(pd.factorize(model.groups)[0])
-    elif results.cov_type == "cluster" and cluster is None:
-        groups = np.asarray(results.cov_kwds["groups"])
-        if groups.shape != (len(rows),):
-            raise AttribriskError("The fit is clustered in more than one way. Choose one and pass it as cluster=.")
-        options["cluster"] = spread(pd.factorize(groups)[0])
-    elif results.cov_type.upper().startswith("HC"):
-        if varmethod is None and k is None and nboot is None:
-            options["varmethod"] = "sandwich"
-            options["aggregated"] = False if aggregated is None else aggregated
-        if cluster is None and _is_grouped(model) and not trusts_the_model(varmethod):
-            options["cluster"] = spread(np.arange(len(rows)))  # as in statsmodels, the row is the unit
-    elif results.cov_type not in ("nonrobust", "cluster"):
-        raise AttribriskError(f"The fit's covariance ({results.cov_type}) has no counterpart here. {_USE_THE_FORMULA}")
+    else:
+        options |= _covariance_options(results, options, spread, len(rows))
     request = dict(formula=formula, data=data, family=family, weights=weights, from_statsmodels=True, **options)
     return Result._of(request, caller, partial(_check_same, results, rows))
 
 
 def _family(results: Any) -> str:
+    """Our name for the fit's model. A fit that we cannot reproduce is refused."""
     from statsmodels.discrete.discrete_model import Logit, Poisson
     from statsmodels.duration.hazard_regression import PHReg
     from statsmodels.genmod.generalized_linear_model import GLM
@@ -135,8 +192,55 @@ def _family(results: Any) -> str:
     return known[names]
 
 
+def _with_offset(model: Any, formula: str, caller: dict[str, Any], spread: Callable[[Any], Floats]) -> str:
+    """The formula with the model's offset and exposure time as one term, whose values are added to `caller`."""
+    offset, log_exposure = getattr(model, "offset", None), getattr(model, "exposure", None)
+    given = [each for each in (offset, log_exposure) if each is not None]
+    if not given:
+        return formula
+    caller["fit_offset"] = spread(sum(given))  # statsmodels has already taken the log of the exposure time
+    term = "fit_offset" if log_exposure is None else "I(fit_offset)"
+    return f"{formula} + offset({term})"
+
+
+def _with_cbind(model: Any, formula: str) -> str:
+    """The formula with statsmodels' response `cases + non_cases` written as cbind(cases, non_cases)."""
+    if np.ndim(model.data.endog) != 2:
+        return formula
+    response = split(split(tokenize(formula), "~")[0], "+")
+    if len(response) != 2:
+        return formula
+    cases, non_cases = response
+    return f"cbind({source(formula, cases)}, {source(formula, non_cases)}){formula[non_cases[-1].end :]}"
+
+
+def _covariance_options(
+    results: Any, given: Mapping[str, Any], spread: Callable[[Any], Floats], n_rows: int
+) -> dict[str, Any]:
+    """The arguments that carry over the fit's robust covariance, where the caller has not `given` others."""
+    if results.cov_type == "nonrobust":
+        return {}
+    if results.cov_type == "cluster":
+        if given["cluster"] is not None:
+            return {}
+        groups = np.asarray(results.cov_kwds["groups"])
+        if groups.shape != (n_rows,):
+            raise AttribriskError("The fit is clustered in more than one way. Choose one and pass it as cluster=.")
+        return {"cluster": spread(pd.factorize(groups)[0])}
+    if not results.cov_type.upper().startswith("HC"):
+        raise AttribriskError(f"The fit's covariance ({results.cov_type}) has no counterpart here. {_USE_THE_FORMULA}")
+    options: dict[str, Any] = {}
+    if given["varmethod"] is None and given["k"] is None and given["nboot"] is None:
+        options["varmethod"] = "sandwich"
+        if given["aggregated"] is None:
+            options["aggregated"] = False
+    if given["cluster"] is None and _is_grouped(results.model) and not trusts_the_model(given["varmethod"]):
+        options["cluster"] = spread(np.arange(n_rows))  # as in statsmodels, the row is the unit
+    return options
+
+
 def _as_surv(model: Any, formula: str, caller: dict[str, Any], spread: Callable[[Any], Floats]) -> str:
-    """PHReg holds the events, entries and strata apart from its formula."""
+    """The formula with the events, entries and strata that PHReg holds apart. Their values are added to `caller`."""
     time, _, terms = formula.partition("~")
     caller["fit_status"], parts = spread(model.status), [time.strip(), "fit_status"]
     if model.entry is not None and np.any(model.entry):
@@ -163,6 +267,7 @@ def _is_grouped(model: Any) -> bool:
 
 
 def _fitted_rows(model: Any, data: pd.DataFrame) -> Ints:
+    """The positions in `data` of the rows that the fit used."""
     dropped = getattr(model.data, "missing_row_idx", None)
     rows = np.delete(np.arange(len(data)), [] if dropped is None else [i for i in dropped if i < len(data)])
     if len(rows) != len(model.endog) or not data.index[rows].equals(pd.Index(model.data.row_labels)):
@@ -183,6 +288,7 @@ def _formula_variables(model: Any) -> dict[str, Any]:
 
 
 def _check_same(results: Any, rows: Ints, analysis: Analysis) -> None:
+    """Refuse unless our fit has the same rows, response and fitted values as the user's."""
     study, layout, model = analysis.study, analysis.layout, results.model
     if study.follow_up is not None:
         return _check_same_hazards(results, rows, analysis)
@@ -213,6 +319,7 @@ def _check_same(results: Any, rows: Ints, analysis: Analysis) -> None:
 
 
 def _check_same_hazards(results: Any, rows: Ints, analysis: Analysis) -> None:
+    """Refuse unless the log hazards of the two fits differ only by a constant in each stratum."""
     study, predictor = analysis.study, analysis.layout.predictor
     assert study.follow_up is not None
     if np.isin(study.rows, rows).all() and len(study.rows) + study.empty == len(rows):

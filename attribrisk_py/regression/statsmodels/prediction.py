@@ -1,4 +1,4 @@
-"""The design matrix of a table that the model has not seen, even once the fitted table is gone."""
+"""The design matrix of new data, for predictions. It can be built even after the fitted data are removed."""
 
 import io
 import pickle
@@ -24,6 +24,8 @@ from attribrisk_py.regression.analysis import Analysis
 
 @dataclass(frozen=True)
 class Encoder:
+    """A fitted formula, with its levels, knots and means, that can code new data."""
+
     terms: list[Variable]
     offsets: list[Variable]
     coding: Coding
@@ -41,7 +43,8 @@ class Encoder:
             "exposed": request.exposed_columns,
             "intercept": layout.coding.names[0] == "Intercept",
         }
-        count, is_relative = len(study.formula.variables), study.formula.strata or study.follow_up
+        count = len(study.formula.variables)
+        is_relative = study.formula.strata or study.follow_up  # the model gives only ratios
         null = None if is_relative else layout.basis.null
         return cls(study.variables[:count], study.variables[count:], layout.coding, null, recipe)
 
@@ -63,23 +66,19 @@ class Encoder:
             (_example(variable), {slot: foreign.without_data(memory) for slot, memory in variable.memories.items()})
             for variable in (*self.terms, *self.offsets)
         ]
-        _Pickler(stored := io.BytesIO()).dump((self.recipe, self.null, learned))
+        stored = io.BytesIO()
+        _Pickler(stored).dump((self.recipe, self.null, learned))
         return stored.getvalue()
 
     def columns(self, with_offset: bool = False) -> list[Hashable]:
-        """Those that a table needs."""
-        variables = [*self.terms, *self.offsets] if with_offset else self.terms
+        """The names of the columns that new data must have."""
+        variables = self._variables(with_offset)
         return list(dict.fromkeys(label for variable in variables for label in variable.expression.columns))
 
     def design(self, given: Any, with_offset: bool) -> tuple[pd.DataFrame, Floats | None]:
-        """Every column of the coding, and the offset. A row with a missing value is NaN."""
-        variables = [*self.terms, *self.offsets] if with_offset else self.terms
-        labels = self.columns(with_offset)
-        if isinstance(given, pd.Series):  # one column, or one row
-            given = given.to_frame() if given.name in labels else given.to_frame().T.infer_objects()
-        elif isinstance(given, Mapping) and all(map(np.isscalar, given.values())):
-            given = pd.DataFrame([given])
-        data = user_data.as_frame(given, "exog")
+        """The design matrix with every column of the coding, and the offset. A row with a missing value is NaN."""
+        variables, labels = self._variables(with_offset), self.columns(with_offset)
+        data = _as_data(given, labels)
         columns = {
             each: dtypes.plain(user_data.column(data, each, "The formula")).reset_index(drop=True) for each in labels
         }
@@ -93,16 +92,35 @@ class Encoder:
             values = [variable.at(columns, "The table to predict") for variable in variables]
             x[known] = self.coding.build(dict(enumerate(values)), np.arange(known.sum()))
             offset[known] = np.sum(values[len(self.terms) :], axis=0)
-        if self.null is not None and (outside := (np.abs(x @ self.null) > separation.ZERO).any(axis=1)).any():
+        self._blank_undetermined(x)
+        return pd.DataFrame(x, data.index, self.coding.names), offset if with_offset and self.offsets else None
+
+    def _variables(self, with_offset: bool) -> list[Variable]:
+        return [*self.terms, *self.offsets] if with_offset else self.terms
+
+    def _blank_undetermined(self, x: Floats) -> None:
+        """Set to NaN the rows of `x` whose predictions the fit does not determine."""
+        if self.null is None:
+            return
+        outside = (np.abs(x @ self.null) > separation.ZERO).any(axis=1)
+        if outside.any():
             warn(
                 f"{outside.sum():,} rows need a coefficient that was dropped as aliased, so their predictions are NaN."
             )
             x[outside] = np.nan
-        return pd.DataFrame(x, data.index, self.coding.names), offset if with_offset and self.offsets else None
+
+
+def _as_data(given: Any, labels: list[Hashable]) -> pd.DataFrame:
+    """As in statsmodels, a Series is one column or one row, and a dict of single values is one row."""
+    if isinstance(given, pd.Series):
+        given = given.to_frame() if given.name in labels else given.to_frame().T.infer_objects()
+    elif isinstance(given, Mapping) and all(map(np.isscalar, given.values())):
+        given = pd.DataFrame([given])
+    return user_data.as_frame(given, "exog")
 
 
 def _example(variable: Variable) -> Any:
-    """One made-up row, which shows its levels or its width."""
+    """One made-up row of a variable, which shows its levels or its number of columns."""
     if variable.levels is not None:
         return pd.Categorical.from_codes([0], dtype=variable.values.dtype)
     return np.zeros_like(variable.values[:1])

@@ -25,18 +25,19 @@ _FROM_THE_ROWS = ("nobs", "llf", "llnull", "aic", "deviance", "null_deviance", "
 
 
 def statsmodels_results(analysis: Analysis, owner: Any) -> Any:
-    """`owner` is the result whose `fit` this becomes."""
+    """The fitted model behind statsmodels' interface. `owner` is the result whose `fit` this becomes."""
     study, sampling, layout = analysis.study, analysis.study.sampling, analysis.layout
     found, index = coefficients(analysis, analysis.fit), study.data.index[study.rows]
     x = design_rows(study, layout.coding, np.arange(len(index))).x
     exog = pd.DataFrame(x[:, found.columns], index, found.names)
     endog = pd.Series(study.y, index, name=study.formula.response.text)
     is_glm = sampling.sets is None and analysis.family.glm is not None
-    results = (_as_glm if is_glm else _as_likelihood)(analysis, found, endog, exog)
+    make, wrapper = (_as_glm, _GLMFit) if is_glm else (_as_likelihood, _LikelihoodFit)
+    results = make(analysis, found, endog, exog)
     results.cov_type = "nonrobust" if found.method.trusts_the_model else "sandwich"
     if np.isfinite(sampling.units.df):
         results.use_t, results.df_resid_inference = True, sampling.units.df
-    return (_GLMFit if is_glm else _LikelihoodFit)(results, Encoder.of(analysis), owner)
+    return wrapper(results, Encoder.of(analysis), owner)
 
 
 def _as_glm(analysis: Analysis, found: Coefficients, endog: pd.Series, exog: pd.DataFrame) -> Any:
@@ -72,12 +73,12 @@ def _as_likelihood(analysis: Analysis, found: Coefficients, endog: pd.Series, ex
 
 
 class _FormulaFit:
-    """What statsmodels leaves to patsy, done with our own formula."""
+    """The methods for which statsmodels needs a patsy formula, done with our own formula."""
 
     _results: Any
 
     def __init__(self, results: Any, encoder: Encoder | None, owner: Any) -> None:
-        """There is no `owner` once the data are removed, and then no `encoder` if the formula needs them."""
+        """After `remove_data`, `owner` is None. So is `encoder`, if the formula cannot work without the data."""
         super().__init__(results)  # type: ignore[call-arg]
         self._encoder, self._owner = encoder, owner
 
@@ -90,7 +91,7 @@ class _FormulaFit:
         return self._by_term("t_test_pairwise")(*args, **kwargs)
 
     def remove_data(self) -> None:
-        """Drop every subject's values and labels. The summary, tests and predictions for new tables remain."""
+        """Drop every subject's values and labels. The summary, tests and predictions for new data remain."""
         if self._owner is None:
             return
         results, data = self._results, self._results.model.data
@@ -112,6 +113,7 @@ class _FormulaFit:
         return self._encoder
 
     def _by_term(self, name: str) -> Any:
+        """The statsmodels method of this name, on results that know which columns belong to each term."""
         coding = self._formula().coding
         terms = coding.describing(np.flatnonzero(np.isin(coding.names, self._results.model.exog_names)))
         if terms is None:
@@ -155,7 +157,7 @@ def _fit_without_data(results: Any, formula: bytes | None) -> Any:
 
 
 def _drop_rows(attributes: dict[str, Any], rows: int, params: Floats) -> None:
-    """statsmodels' own list of what to remove leaves some arrays with a value for each subject."""
+    """Remove the arrays with a value for each subject that statsmodels' own remove_data() leaves."""
     if rows == len(params):  # those could not be told from the coefficients, and are the data anyway
         return
     for name, value in attributes.items():
@@ -167,8 +169,8 @@ def _drop_rows(attributes: dict[str, Any], rows: int, params: Floats) -> None:
 
 class _GLMFit(_FormulaFit, GLMResultsWrapper):
     def predict(self, exog: Any = None, transform: bool = True, *args: Any, **kwargs: Any) -> Any:
-        """statsmodels' `predict`. A table is read through the formula, its offset included."""
-        if not transform or not self._is_table(exog):
+        """statsmodels' `predict`. New data are read through the formula, with its offset."""
+        if not transform or not self._is_data(exog):
             return self._results.predict(exog, transform, *args, **kwargs)
         has_offset = bool(args) or any(kwargs.get(name) is not None for name in ("offset", "exposure"))
         x, offset = self._design(exog, has_offset)
@@ -183,15 +185,15 @@ class _GLMFit(_FormulaFit, GLMResultsWrapper):
         *args: Any,
         **kwargs: Any,
     ) -> Any:
-        """statsmodels' `get_prediction`. A table is read through the formula, its offset included."""
-        if transform and self._is_table(exog):
+        """statsmodels' `get_prediction`. New data are read through the formula, with its offset."""
+        if transform and self._is_data(exog):
             exog, own = self._design(exog, offset is not None or exposure is not None)
             offset = own.get("offset", offset)
             kwargs.setdefault("row_labels", exog.index)
         return self._results.get_prediction(exog, exposure, offset, False, *args, **kwargs)
 
-    def _is_table(self, exog: Any) -> bool:
-        """Whether it holds the formula's columns, and not rows of the design matrix."""
+    def _is_data(self, exog: Any) -> bool:
+        """Whether `exog` holds the formula's columns, and not rows of the design matrix."""
         if exog is None or isinstance(exog, np.ndarray | list | tuple):
             return False
         names = list(exog.index if isinstance(exog, pd.Series) else getattr(exog, "columns", exog))
@@ -208,14 +210,15 @@ class _GLMFit(_FormulaFit, GLMResultsWrapper):
             return not np.all(np.atleast_2d(exog.to_numpy())[:, 0] == 1)
         return bool(needed & set(names))
 
-    def _design(self, table: Any, has_offset: bool) -> tuple[pd.DataFrame, dict[str, Floats]]:
-        x, offset = self._formula().design(table, with_offset=not has_offset)
+    def _design(self, data: Any, has_offset: bool) -> tuple[pd.DataFrame, dict[str, Floats]]:
+        """The design matrix, and the formula's offset as a keyword argument unless the caller has given one."""
+        x, offset = self._formula().design(data, with_offset=not has_offset)
         return x[self._results.model.exog_names], {} if offset is None else {"offset": offset}
 
 
 class _LikelihoodFit(_FormulaFit, LikelihoodResultsWrapper):
     def predict(self, exog: Any = None) -> pd.Series:
-        """The fitted risks, or a Cox model's log hazard ratios x'b, for a table or for the analysed rows."""
+        """The fitted risks, or a Cox model's log hazard ratios x'b, for new data or for the analysed rows."""
         model, params = self._results.model, self._results.params
         if model.is_matched:
             raise AttribriskError(
@@ -233,7 +236,7 @@ class _LikelihoodFit(_FormulaFit, LikelihoodResultsWrapper):
         return eta if isinstance(model, models.ProportionalHazards) else special.expit(eta)
 
     def get_prediction(self, *args: Any, **kwargs: Any) -> Any:
-        """Refused."""
+        """Not available for conditional, additive and Cox models. Use `predict` or `t_test`."""
         raise AttribriskError(
             "get_prediction() is for the unconditional logistic, Poisson and log-binomial models. For this one use "
             "predict() or t_test()."
