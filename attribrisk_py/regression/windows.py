@@ -1,5 +1,7 @@
 """The windows of time that `horizon=` and `over_time()` ask for."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any, TypeAlias
