@@ -32,6 +32,8 @@ def breaks(released, current):
     found = []
     for position, (name, kind, default) in enumerate(released):
         place, new_kind, new_default = now.pop(name, (None, None, None))
+        if name.startswith("_") and kind == "KEYWORD_ONLY":
+            continue  # private, like a member with a leading underscore
         if place is None:
             found.append(f"{name} is gone")
         elif kind != "KEYWORD_ONLY" and (place, new_kind) != (position, kind):
@@ -45,6 +47,7 @@ def test_the_comparison_passes_additions_and_fails_the_rest():
     a, b = ["a", "POSITIONAL_OR_KEYWORD", "required"], ["b", "POSITIONAL_OR_KEYWORD", "1"]
     assert not breaks([a], [a, b])
     assert breaks([a, b], [a]) == ["b is gone"]
+    assert not breaks([a, ["_c", "KEYWORD_ONLY", "None"]], [a])
     assert breaks([a, b], [b, a]) == ["a moved", "b moved"]
     assert breaks([b], [[*b[:2], "2"], a]) == ["b has another default", "a is new and required"]
 
