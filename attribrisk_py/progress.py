@@ -8,25 +8,39 @@ from contextvars import ContextVar
 from typing import Any
 
 _DELAY = 2.0  # seconds
-# When a bar may first appear, or None for never.
+# The time.monotonic() at which a bar may first appear, or None for never.
 _due: ContextVar[float | None] = ContextVar("progress", default=None)
 
 
 @contextmanager
 def showing_progress(wanted: bool | None) -> Iterator[None]:
     """True shows bars at once and False never. None shows them after two seconds, in a terminal or notebook."""
-    watched = "ipykernel" in sys.modules or bool(sys.stderr and sys.stderr.isatty())
-    token = _due.set(0.0 if wanted else time.monotonic() + _DELAY if wanted is None and watched else None)
+    if wanted:
+        due = 0.0
+    elif wanted is None and _is_watched():
+        due = time.monotonic() + _DELAY
+    else:
+        due = None
+    token = _due.set(due)
     try:
         yield
     finally:
         _due.reset(token)
 
 
+def _is_watched() -> bool:
+    """Whether we run in a notebook, or standard error is a terminal."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
 @contextmanager
 def tracking(label: str, total: int | None = None) -> Iterator[Callable[[], None]]:
-    """A function to call after each step. It draws a bar on standard error once one is due; inner loops draw none."""
-    due, done = _due.get(), 0
+    """Give a function to call after each step of a loop. It draws a bar on standard error once one is due.
+
+    Only the outermost loop draws a bar.
+    """
+    due = _due.get()
+    done = 0
     bar: Any = None
 
     def step() -> None:
@@ -37,10 +51,11 @@ def tracking(label: str, total: int | None = None) -> Iterator[Callable[[], None
         elif due is not None and time.monotonic() >= due:
             from tqdm import tqdm
 
+            # The tiny delay keeps tqdm from drawing inside its constructor, where Ctrl-C would leave a broken bar.
             bar = tqdm(desc=label, total=total, initial=done, unit=" steps", leave=False, delay=1e-9)
-            bar.refresh()  # drawn only now: Ctrl-C inside tqdm's constructor leaves a broken bar
+            bar.refresh()
 
-    token = _due.set(None)
+    token = _due.set(None)  # for the loops inside this one
     try:
         yield step
     finally:

@@ -4,10 +4,13 @@ import base64
 from collections.abc import Iterable
 from html import escape
 
+import pandas as pd
+
 from attribrisk_py.estimates.summary import printable
-from attribrisk_py.reports.content import Report
+from attribrisk_py.reports.content import Picture, Report
 from attribrisk_py.reports.formatting import rows_of
 
+# The browser is told to fetch nothing and to run no script.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: #fff; max-width: 58rem; margin: 2rem auto;
@@ -29,45 +32,70 @@ figure { margin: 1.5rem 0; } img { max-width: 100%; } tr, figure, li { break-ins
 
 
 def render(report: Report) -> bytes:
-    parts = [
+    lines = [
+        *_opening(report.title),
+        _tag("h1", report.title),
+        _tag("p", report.headline, "headline"),
+        *_box("Warnings", report.warnings, "warnings"),
+        *_box("Notes", report.notes, "notes"),
+        *_results(report.table),
+        *_figure(report.picture),
+        "<h2>Methods</h2>",
+        _tag("p", report.methods),
+        f"<h2>References</h2><ol>{_tags('li', report.references)}</ol>",
+        "<h2>The analysis</h2><table>",
+        *(f"<tr>{_tag('th', label)}{_tag('td', text)}</tr>" for label, text in report.details.items()),
+        "</table></body></html>\n",
+    ]
+    return "\n".join(lines).encode("utf-8", "backslashreplace")
+
+
+def _opening(title: str) -> list[str]:
+    """The lines up to the start of the body."""
+    return [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"{_tag('title', report.title)}<style>{_STYLE}</style></head><body>",
-        _tag("h1", report.title),
-        _tag("p", report.headline, "headline"),
+        f"{_tag('title', title)}<style>{_STYLE}</style></head><body>",
     ]
-    for title, lines in (("Warnings", report.warnings), ("Notes", report.notes)):
-        if lines:
-            parts.append(f'<section class="{title.lower()}">{_tag("h2", title)}<ul>{_each("li", lines)}</ul></section>')
-    header, *rows = rows_of(report.table)
-    header = [each.replace("% CI", "%\u00a0CI") for each in header]
-    parts += [
+
+
+def _box(title: str, items: list[str], css_class: str) -> list[str]:
+    """A framed list, or nothing if there are no items."""
+    if not items:
+        return []
+    return [f'<section class="{css_class}">{_tag("h2", title)}<ul>{_tags("li", items)}</ul></section>']
+
+
+def _results(paper_table: pd.DataFrame) -> list[str]:
+    """The paper table and its footnotes."""
+    header, *rows = rows_of(paper_table)
+    header = [heading.replace("% CI", "%\N{NO-BREAK SPACE}CI") for heading in header]  # a line must not break there
+    lines = [
         '<h2>Results</h2><div class="wide"><table class="main">',
-        f"<thead><tr>{_each('th', header)}</tr></thead><tbody>",
+        f"<thead><tr>{_tags('th', header)}</tr></thead><tbody>",
     ]
-    parts += [
-        f'<tr class="{"first" if row[0] else ""}">{_each("th", row[:2])}{_each("td", row[2:])}</tr>' for row in rows
-    ]
-    parts += ["</tbody></table></div>", _tag("p", " ".join(report.table.attrs["notes"]), "small")]
-    if picture := report.picture:
-        source = base64.b64encode(picture.png).decode()
-        image = f'<img src="data:image/png;base64,{source}" alt="{escape(printable(picture.caption))}">'
-        parts.append(f"<figure>{image}{_tag('figcaption', picture.caption)}</figure>")
-    parts += [
-        "<h2>Methods</h2>",
-        _tag("p", report.methods),
-        f"<h2>References</h2><ol>{_each('li', report.references)}</ol>",
-    ]
-    parts += ["<h2>The analysis</h2><table>"]
-    parts += [f"<tr>{_tag('th', label)}{_tag('td', text)}</tr>" for label, text in report.details.items()]
-    return "\n".join([*parts, "</table></body></html>\n"]).encode("utf-8", "backslashreplace")
+    for exposure, level, *figures in rows:
+        css_class = "first" if exposure else ""  # an exposure is named in its first row only
+        lines.append(f'<tr class="{css_class}">{_tags("th", [exposure, level])}{_tags("td", figures)}</tr>')
+    lines.append("</tbody></table></div>")
+    lines.append(_tag("p", " ".join(paper_table.attrs["notes"]), "small"))
+    return lines
 
 
-def _tag(name: str, text: str, kind: str = "") -> str:
-    attribute = f' class="{kind}"' if kind else ""
+def _figure(picture: Picture | None) -> list[str]:
+    if picture is None:
+        return []
+    png = base64.b64encode(picture.png).decode()
+    image = f'<img src="data:image/png;base64,{png}" alt="{escape(printable(picture.caption))}">'
+    return [f"<figure>{image}{_tag('figcaption', picture.caption)}</figure>"]
+
+
+def _tag(name: str, text: str, css_class: str = "") -> str:
+    """An element that holds plain text, which is escaped here."""
+    attribute = f' class="{css_class}"' if css_class else ""
     return f"<{name}{attribute}>{escape(printable(text), quote=False)}</{name}>"
 
 
-def _each(name: str, texts: Iterable[str]) -> str:
+def _tags(name: str, texts: Iterable[str]) -> str:
     return "".join(_tag(name, text) for text in texts)
