@@ -1,4 +1,7 @@
-"""Read the times of --horizon and --over-time, in which a comma can mean three things."""
+"""Read the times of --horizon and --over-time.
+
+A comma in them may separate two times, set off thousands, or be meant as a decimal mark.
+"""
 
 import re
 from collections.abc import Iterator
@@ -19,7 +22,7 @@ def horizons(text: str | None) -> Iterator[Any]:
     elif call := _FROM_ENTRY.fullmatch(text.strip()):
         yield ar.from_entry(_number(call[1], "--horizon"))
     elif "," not in text or ":" in text:
-        ends = [_number(each, "--horizon") for each in text.strip("()[] ").split(":")]
+        ends = [_number(end, "--horizon") for end in text.strip("()[] ").split(":")]
         yield ends if len(ends) > 1 else ends[0]
     else:
         if _THOUSANDS.fullmatch(text.strip()):
@@ -27,26 +30,28 @@ def horizons(text: str | None) -> Iterator[Any]:
         yield _numbers(text, "--horizon")
 
 
-def tell_reading(text: str | None, horizon: Any) -> None:
-    """Warn of a bare comma, which may set off thousands or decimals, or join the ends of a window."""
+def warn_of_comma(text: str | None, horizon: Any) -> None:
+    """Say which `horizon` a text was read as, if it has one comma and nothing that shows what the comma means."""
     if text is None or text.count(",") != 1 or re.search(r"[:(\[]", text):
         return
     left, right = map(str.strip, text.split(","))
     reading = f"the window from {left} to {right}" if isinstance(horizon, list) else f"the time {horizon}"
-    one = f"{left}{right}" if _THOUSANDS.fullmatch(text.strip()) else f"{left}.{right}"
+    one_time = f"{left}{right}" if _THOUSANDS.fullmatch(text.strip()) else f"{left}.{right}"
     tell(
-        "Warning", f"--horizon {text} was read as {reading}. Write {one} for one time, or {left}:{right} for a window."
+        "Warning",
+        f"--horizon {text} was read as {reading}. Write {one_time} for one time, or {left}:{right} for a window.",
     )
 
 
 def over_time(text: str) -> list[float] | None:
-    """None for the even grid."""
+    """The times of --over-time, or None for the even grid. Warns where 1,000 may have been meant as one time."""
     if text == "grid":
         return None
-    times, pieces = _numbers(text, "--over-time"), text.strip("()[] ").split(",")
+    times = _numbers(text, "--over-time")
+    pieces = text.strip("()[] ").split(",")
     for left, right in pairwise(pieces):
-        is_out_of_line = right.startswith("0") or len(pieces) == 2 or times != sorted(times)
-        if re.fullmatch(r"[1-9],\d{3}", f"{left},{right}") and is_out_of_line:
+        is_odd_as_a_list = right.startswith("0") or len(pieces) == 2 or times != sorted(times)
+        if re.fullmatch(r"[1-9],\d{3}", f"{left},{right}") and is_odd_as_a_list:
             tell(
                 "Warning",
                 f"--over-time takes {left},{right} as two times. For one, write {left}{right}. For two, write "
@@ -56,7 +61,7 @@ def over_time(text: str) -> list[float] | None:
 
 
 def _numbers(text: str, flag: str) -> list[float]:
-    return [_number(each, flag) for each in text.strip("()[] ").split(",")]
+    return [_number(piece, flag) for piece in text.strip("()[] ").split(",")]
 
 
 def _number(text: str, flag: str) -> float:

@@ -44,6 +44,7 @@ class Summary(str):
     """
 
     _html: str
+    _parts: tuple[str, list[tuple[str, str]], list[list[str]]]  # the title, the facts and the table
 
     @classmethod
     def of(
@@ -88,7 +89,11 @@ class Summary(str):
         remarks = [printable(text) for text in notes]
         summary = cls(_as_text(title, pairs, rows, remarks))
         summary._html = _as_html(title, pairs, rows, remarks)
+        summary._parts = (title, pairs, rows)
         return summary
+
+    def _without_notes(self) -> str:
+        return _as_text(*self._parts, notes=[])
 
     def __repr__(self) -> str:
         return str(self)

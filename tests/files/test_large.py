@@ -12,7 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import attribrisk_py as ar
-from attribrisk_py.cli import main, reading
+from attribrisk_py.cli import main, named_columns
 from attribrisk_py.files.delimited import decoding, parsing
 
 ROWS, DEEP = 3000, 2500  # DEEP is a line's number
@@ -156,7 +156,7 @@ def test_the_command_reads_only_what_it_names(study):
 def test_any_option_can_name_a_column(study):
     given = dict.fromkeys(["sheet", "encoding", "sep", "decimal", "header_row", "na_values", "progress"])
     given |= {"pattern": ("rep*",), "nested": (("low:SITE=A", "b"),)}
-    frame = reading.read(study, "cbind(Case,n)~1", given)
+    frame = named_columns.read(study, "cbind(Case,n)~1", given)
     assert list(frame) == ["Case", "smoke", "n", "body mass", "rep1", "rep2", "income", "site"]
     assert list(frame.dropna(axis=1)) == ["Case", "n", "rep1", "rep2", "site"]
 

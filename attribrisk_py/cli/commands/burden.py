@@ -1,0 +1,98 @@
+"""The `burden` command."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import click
+from click import option
+
+import attribrisk_py as ar
+from attribrisk_py.cli import questions, shared_options
+from attribrisk_py.cli.output import Destination
+from attribrisk_py.cli.shared_options import Options, chosen
+from attribrisk_py.cli.targets import parse_baseline
+
+
+@click.command()
+@click.argument("files", nargs=-1, metavar="WORKBOOK | PREVALENCE RISKS [CASES]")
+@option("--template", metavar="FILE", help="Write a filled-in .xlsx workbook to start from, and stop.")
+@shared_options.baseline(
+    metavar="EXPOSURE=TARGET",
+    help="A level, a dose, scale(0.9), shift(-5), cap(140), floor(120), recode(current=former), keep() or "
+    "partly(unexposed, 0.3). Repeat for each exposure.",
+)
+@option("--target-prevalence", multiple=True, metavar="EXPOSURE:LEVEL=SHARE", help="In place of its --baseline.")
+@option("--communality", multiple=True, metavar="EXPOSURE=SHARE", help="Repeat for each exposure.")
+@option("--rr-correlation", type=float, help="Between an exposure's log relative risks.  [default: 0.5]")
+@option("--nsim", type=int, help="Draws.  [default: 65,536, or fewer for large tables]")
+@shared_options.seed(help="Picks other draws.")
+@shared_options.progress
+@shared_options.breakdowns(exposure="EXPOSURE", by_help="Each subgroup of the cases.")
+@shared_options.measure(help="Of those questions: fraction (default) or cases.")
+@shared_options.attributable_cases(total_help="The number of cases, if there is no table of them.")
+@shared_options.plot_table_and_report
+@shared_options.reading(na_values_help="Another mark for a blank. Repeat for each.")
+@shared_options.conf
+@shared_options.output
+def burden(files: tuple[str, ...], template: str | None, **options: Any) -> None:
+    """Report the burden from published prevalences, relative risks and numbers of cases.
+
+    Give a file for each table, or one workbook with the sheets prevalence, risks and cases. Without cases there is
+    one stratum.
+
+    \b
+    Examples:
+      attribrisk burden --template burden.xlsx
+      attribrisk burden burden.xlsx --by disease --measure cases
+      attribrisk burden prevalence.csv risks.csv cases.csv --partition --plot shares.png
+    """
+    if len(files) > 3 or bool(files) == bool(template):
+        raise click.UsageError("Give a WORKBOOK, or the files PREVALENCE RISKS [CASES], or --template FILE alone.")
+    from attribrisk_py.published.inputs import workbook
+
+    if template:
+        workbook.write_template(template)
+        click.echo(f"Wrote {template}. Replace its made-up figures, then run: attribrisk burden {template}")
+        return
+    for file in files:  # Destination refuses to overwrite its input file, and each of them must be spared
+        destination = Destination(options, input_file=file)
+    questions.check(options)
+    input_tables = workbook.read_tables(files, chosen(options, shared_options.READING))
+    levels = workbook.levels(input_tables[0])
+    settings = chosen(options, ["rr_correlation", "nsim", "seed", "conf", "progress"])
+    if options["communality"]:
+        settings["communality"] = _parse_shares(options["communality"], "--communality", "smoking=0.6")
+    result = ar.burden(*input_tables, baseline=_baseline(options, levels), **settings)
+    answers, figure = questions.ask(result, options, levels)
+    destination.deliver(result, answers, figure)
+
+
+def _baseline(options: Options, levels: Any) -> dict[str, Any] | None:
+    """The targets of --baseline and --target-prevalence by exposure, or None if neither was given."""
+    baseline = parse_baseline(options["baseline"], levels)
+    shares = _parse_shares(options["target_prevalence"], "--target-prevalence", "smoking:current=0.05")
+    prevalences: dict[str, dict[str, float]] = {}
+    for label, share in shares.items():
+        exposure, colon, level = map(str.strip, label.partition(":"))
+        if not colon or exposure in baseline:
+            raise ar.AttribriskError(
+                "--target-prevalence takes EXPOSURE:LEVEL=SHARE, for an exposure that has no --baseline."
+            )
+        prevalences.setdefault(exposure, {})[level] = share
+    return (baseline | prevalences) or None
+
+
+def _parse_shares(items: Iterable[str], flag: str, example: str) -> dict[str, float]:
+    """Read items of the form NAME=SHARE. `flag` and `example` are for the refusal."""
+    from attribrisk_py.published.inputs import typed_numbers
+
+    shares: dict[str, float] = {}
+    for item in items:
+        label, _, text = map(str.strip, item.rpartition("="))
+        has_new_label = label and label not in shares
+        share = typed_numbers.number(text, "share") if has_new_label else math.nan
+        if math.isnan(share) or share < 0:
+            raise ar.AttribriskError(f"{flag} takes one share for each name, as in {example}, not {item!r}.")
+        shares[label] = share
+    return shares
