@@ -16,6 +16,7 @@ GIVE_ENCODING = (
 
 
 def require(module: str, formats: str) -> Any:
+    """Import an optional library that these formats need, or say how to install it."""
     try:
         return importlib.import_module(module)
     except ImportError:
@@ -33,13 +34,13 @@ def unknown_encoding(encoding: str | None) -> AttribriskError:
     return AttribriskError(f"encoding={show(encoding)} is not known. Try 'utf-8', 'cp1252' or 'cp1250'.")
 
 
-def leave_out(column: str, name: str, reason: object) -> None:
+def warn_left_out(column: str, name: str, reason: object) -> None:
     warn(f"Column {show(column)} of {name} cannot be read ({reason}), and was left out. Save it as numbers or text.")
 
 
 @contextmanager
 def within_memory(name: str) -> Iterator[None]:
-    """Real data have no limit but the machine's."""
+    """Turn a lack of memory into a refusal that says how to read less."""
     try:
         yield
     except MemoryError:
@@ -48,7 +49,10 @@ def within_memory(name: str) -> Iterator[None]:
 
 @contextmanager
 def reading(name: str, what: str) -> Iterator[None]:
-    """Each reader fails in its own way. One written in Rust panics, which is not an Exception."""
+    """Turn any failure of another library into a refusal that names the file. `what` is the format, in words.
+
+    It catches BaseException because a library written in Rust panics, and a panic is not an Exception.
+    """
     try:
         yield
     except (AttribriskError, Warning, MemoryError, KeyboardInterrupt, SystemExit):

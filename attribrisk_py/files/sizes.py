@@ -10,7 +10,7 @@ FEWER = "Read fewer columns with columns=, or save fewer rows, such as one for e
 
 
 class Size(NamedTuple):
-    """The bytes of one column."""
+    """The memory that one column takes at each stage of reading, in bytes."""
 
     name: str
     values: int  # how many
@@ -20,12 +20,15 @@ class Size(NamedTuple):
 
 
 def check(columns: Iterable[Size], name: str, file_size: int) -> None:
-    """Real data take room in the file too, and so are read whatever their size."""
+    """Refuse columns that need too much memory and are also far larger than their file.
+
+    Real data take room in the file too, and so are read whatever their size.
+    """
     sizes = list(columns)
-    kept = sum(each.kept for each in sizes)
-    peak = kept + sum(each.loaded for each in sizes) + max((each.working for each in sizes), default=0)
+    kept = sum(size.kept for size in sizes)
+    peak = kept + sum(size.loaded for size in sizes) + max((size.working for size in sizes), default=0)
     if peak > limits.READING_BYTES and kept > limits.EXPANSION * file_size:
-        largest = max(sizes, key=lambda each: each.kept)
+        largest = max(sizes, key=lambda size: size.kept)
         which = f"the largest of {len(sizes):,} columns," if len(sizes) > 1 else "the column"
         raise AttribriskError(
             f"{name} has {file_size:,} bytes, and reading it would take about {peak / 1e9:,.1f} GB of memory: {which} "

@@ -1,4 +1,4 @@
-"""Open a file, unpack it if it is compressed, and tell its format."""
+"""Open a file, and unpack it if it is compressed."""
 
 import bz2
 import gzip
@@ -16,36 +16,21 @@ from typing import IO, Any, NamedTuple
 
 from attribrisk_py import limits
 from attribrisk_py.errors import AttribriskError, did_you_mean, show
+from attribrisk_py.files import detection
 from attribrisk_py.files.failures import reading, within_memory
 from attribrisk_py.files.request import Request
 from attribrisk_py.progress import tracking
 
-_SIGNATURES = {
-    rb"\x1f\x8b": "gz",
-    rb"BZh\d(1AY&SY|\x17rE8P)": "bz2",
-    rb"\xfd7zXZ\x00": "xz",
-    rb"PK(\x03\x04|\x05\x06)": "zip",
-    rb"\xd0\xcf\x11\xe0": "workbook",
-    rb"PAR1\x15": "parquet",
-    rb"ARROW1\x00": "feather",
-    rb"\$FL[23]": "sav",
-    rb"<stata_dta>": "dta",
-    rb"HEADER RECORD\*{7}LIB": "xpt",
-    rb"\x00{12}\xc2\xea\x81\x60": "sas7bdat",
-    rb"(RDX[23]\n)?X\n\x00{3}": "r",
-}
-_SUFFIXES = {each: each for each in ("dta", "por", "sav", "sas7bdat", "xpt", "parquet", "feather")}
-_SUFFIXES |= {"zsav": "sav", "rds": "r", "rda": "r", "rdata": "r"}
-_DATA_SUFFIXES = {*_SUFFIXES, "csv", "tsv", "xlsx", "xlsm", "xlsb", "xls", "ods", "arrow", "gz", "bz2", "xz"}
 _OPENERS: dict[str, Callable[[Any], Any]] = {"gz": gzip.open, "bz2": bz2.open, "xz": lzma.open}
-_MOST_LAYERS = 3
+_MOST_LAYERS = 3  # of compression
+_FOLDER_OR_HIDDEN = re.compile(r"/$|(^|/)(\.[^./]|__MACOSX)")  # among the members of an archive
 _PIECE = 1 << 22  # bytes
 _IN_MEMORY = 1 << 26  # more than this is unpacked to a temporary file
 
 
 class Source(NamedTuple):
     file: IO[bytes]  # can be read again from its start
-    kind: str
+    kind: str  # the format, as `detection` names it
     folder: Any  # where the files beside it are, as a Path or a zipfile.Path; None for a stream
     size: int  # in bytes, as it came and before any unpacking
 
@@ -59,29 +44,37 @@ def open_source(path: Any, request: Request, stack: ExitStack) -> tuple[Source, 
         text = content.encode(errors="replace")
         return Source(io.BytesIO(text), "text", None, len(text)), request._replace(encoding="utf-8")
     file = io.BytesIO(content) if isinstance(content, bytes) else content
+    return _innermost(file, folder, request, stack)
+
+
+def _innermost(file: IO[bytes], folder: Any, request: Request, stack: ExitStack) -> tuple[Source, Request]:
+    """Take off each layer of compression, up to a limit on the layers and on the bytes that they expand to."""
     size = file.seek(0, os.SEEK_END)
-    most = max(limits.EXPANDED_BYTES, limits.EXPANSION * size)
+    most_bytes = max(limits.EXPANDED_BYTES, limits.EXPANSION * size)
     for _ in range(_MOST_LAYERS + 1):
-        name, kind = request.name, _kind(file, request.name)
+        name = request.name
+        kind = detection.kind_of(file, name)
         if kind in _OPENERS:
             with reading(name, f"a .{kind} file"):
-                file = _unpack(_OPENERS[kind](file), name, most, stack)
+                file = _unpack(_OPENERS[kind](file), name, most_bytes, stack)
             request = request._replace(name=re.sub(rf"(?i)\.{kind}$", "", name))
         elif kind == "zip":
             with reading(name, "an Excel workbook or a zip archive"):
                 archive = stack.enter_context(zipfile.ZipFile(file))
-                _check_size(sum(each.file_size for each in archive.infolist()), name, most)
-                if {"[Content_Types].xml", "xl/workbook.xml", "content.xml"} & set(archive.namelist()):
+                _check_size(sum(member.file_size for member in archive.infolist()), name, most_bytes)
+                if detection.is_workbook(archive.namelist()):
                     file.seek(0)
                     return Source(file, "workbook", folder, size), request
                 member, request = _pick_member(archive.namelist(), request)
-                file, folder = _unpack(archive.open(member), name, most, stack), zipfile.Path(archive, member).parent
+                file = _unpack(archive.open(member), name, most_bytes, stack)
+                folder = zipfile.Path(archive, member).parent
         else:
             return Source(file, kind, folder, size), request
     raise AttribriskError(f"{name} is compressed more than {_MOST_LAYERS} times over. Unpack it first.")
 
 
 def _open(path: Any, stack: ExitStack) -> tuple[IO[bytes] | bytes | str, str, Any]:
+    """The open file, or all the content of a stream; its name for messages; and its folder, if it has one."""
     if isinstance(path, str) and path == "-":
         return getattr(sys.stdin, "buffer", sys.stdin).read(), "standard input", None
     if hasattr(path, "read"):
@@ -101,48 +94,34 @@ def _open(path: Any, stack: ExitStack) -> tuple[IO[bytes] | bytes | str, str, An
         raise AttribriskError(f"{place} cannot be read: {getattr(error, 'strerror', None) or error}.") from None
 
 
-def _kind(file: IO[bytes], name: str) -> str:
-    """The first bytes know better than the name: many an .xls file is text."""
-    file.seek(0)
-    start = file.read(32)
-    file.seek(0)
-    by_content = (kind for signature, kind in _SIGNATURES.items() if re.match(signature, start))
-    return next(by_content, _SUFFIXES.get(_suffix(name), "text"))
-
-
-def _suffix(name: str) -> str:
-    return Path(name).suffix.lower().removeprefix(".")
-
-
 def _pick_member(names: Iterable[str], request: Request) -> tuple[str, Request]:
-    """A read-me or a codebook beside the data is no rival to it. With one data file, `sheet` is meant for that file."""
-    files = [name for name in names if not re.search(r"/$|(^|/)(\.[^./]|__MACOSX)", name)]
+    """The member of a zip archive to read, and the request for that member.
+
+    `sheet` can name a member. If there is one data file and `sheet` names no member, it names a sheet of that file.
+    """
+    files = [name for name in names if not _FOLDER_OR_HIDDEN.search(name)]
     if not files:
         raise AttribriskError(f"{request.name} is empty.")
-    likely = (
-        [name for name in files if _suffix(name) in _DATA_SUFFIXES]
-        or [name for name in files if _suffix(name) in ("txt", "dat", "tab")]
-        or files
-    )
+    likely = detection.likely_data(files)
     if len(likely) == 1 and request.sheet not in files:
         return likely[0], request._replace(name=f"{request.name}/{likely[0]}")
-    member = request.pick_table(files, likely, "file")
+    member = request.pick_sheet(files, likely, "file")
     return member, request._replace(name=f"{request.name}/{member}", sheet=None)
 
 
-def _unpack(packed: IO[bytes], name: str, most: int, stack: ExitStack) -> IO[bytes]:
+def _unpack(packed: IO[bytes], name: str, most_bytes: int, stack: ExitStack) -> IO[bytes]:
     file = stack.enter_context(tempfile.SpooledTemporaryFile(_IN_MEMORY))  # noqa: SIM115
     with packed, tracking("Unpacking") as step:
         while piece := packed.read(_PIECE):
-            _check_size(file.tell() + len(piece), name, most)
+            _check_size(file.tell() + len(piece), name, most_bytes)
             file.write(piece)
             step()
     return file
 
 
-def _check_size(size: int, name: str, most: int) -> None:
-    if size > most:
+def _check_size(size: int, name: str, most_bytes: int) -> None:
+    if size > most_bytes:
         raise AttribriskError(
-            f"{name} expands to more than {most:,} bytes, the limit for compressed input of its size. If you trust "
-            "it, unpack it or save it uncompressed, and read that."
+            f"{name} expands to more than {most_bytes:,} bytes, the limit for compressed input of its size. If "
+            "you trust it, unpack it or save it uncompressed, and read that."
         )

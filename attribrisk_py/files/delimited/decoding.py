@@ -9,7 +9,7 @@ from typing import IO, NamedTuple
 from attribrisk_py.files.failures import GIVE_ENCODING, unknown_encoding
 
 PIECE = 1 << 20  # characters; the arrays made from a piece stay in the processor's cache
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8",
@@ -25,15 +25,17 @@ class Encoding(NamedTuple):
 
 
 def find_encoding(file: IO[bytes], name: str, given: str | None) -> Encoding:
+    """The encoding that is given or that the file shows. Otherwise UTF-8 if the file is valid so, or Windows-1252."""
     stated = _stated(file, given)
-    if (start := _first_fault(file, stated or "utf-8")) is None:
+    start = _first_fault(file, stated or "utf-8")
+    if start is None:
         return Encoding(stated or "utf-8")
-    line, extra = _count(file, start)
+    line, continuation_bytes = _count_up_to(file, start)
     if stated or _first_fault(file, "cp1252") is not None:
         fault = f"Line {line:,} of {name} is not {stated or 'UTF-8 or Windows-1252'} text. {GIVE_ENCODING}"
         return Encoding(stated or "utf-8", fault=fault)
     # UTF-8 before the first bad byte means that rows were pasted together, and one level would be read as two.
-    if extra > 2:
+    if continuation_bytes > 2:
         fault = f"{name} is UTF-8 until line {line:,}, and something else there. Save it again as UTF-8."
         return Encoding("utf-8", fault=fault)
     file.seek(max(start - 12, 0))
@@ -43,45 +45,65 @@ def find_encoding(file: IO[bytes], name: str, given: str | None) -> Encoding:
 
 
 def pieces(file: IO[bytes], encoding: str) -> Iterator[bytes]:
-    """Whole lines that end in a line feed. Several of these iterators can be under way on one file."""
-    decoder, position, rest = codecs.getincrementaldecoder(encoding)("replace"), 0, ""
-    while True:
+    """Yield the text as UTF-8, in pieces of whole lines that end in a line feed.
+
+    Each iterator keeps its own position, so several can be under way on one file.
+    """
+    decoder = codecs.getincrementaldecoder(encoding)("replace")
+    position, rest, is_last = 0, "", False
+    while not is_last:
         file.seek(position)
         content = file.read(max(PIECE, len(rest)))
-        position, final = file.tell(), not file.read(1)
-        text = rest + decoder.decode(content, final)
-        # Carriage returns at the very end may belong to a line feed that is still to come.
-        cut = len(text) if final else (text.rfind("\n") + 1 or text.rstrip("\r").rfind("\r") + 1)
+        position = file.tell()
+        is_last = not file.read(1)
+        text = rest + decoder.decode(content, is_last)
+        cut = len(text) if is_last else _end_of_whole_lines(text)
         text, rest = text[:cut].replace("\ufeff", ""), text[cut:]
-        if final and not (text := text.rstrip("\x1a\x00")).endswith("\n"):
-            text += "\n"
-        if "\r" in text and "\r" in (text := text.replace("\r\n", "\n")):
+        if is_last:
+            text = text.rstrip("\x1a\x00")  # DOS's end-of-file mark, and padding
+            if not text.endswith("\n"):
+                text += "\n"
+        if "\r" in text:
+            text = text.replace("\r\n", "\n")  # the usual case, and much quicker than the next
+        if "\r" in text:
             text = re.sub(r"\r+\n|\r", "\n", text)
         if text:
             yield text.encode()
-        if final:
-            return
+
+
+def _end_of_whole_lines(text: str) -> int:
+    last_line_end = text.rfind("\n")
+    if last_line_end < 0:
+        # Carriage returns at the very end may belong to a line feed that is still to come.
+        last_line_end = text.rstrip("\r").rfind("\r")
+    return last_line_end + 1
 
 
 def _stated(file: IO[bytes], given: str | None) -> str | None:
     """The encoding that the caller gives, or that a byte-order mark or the zeros of UTF-16 show."""
     file.seek(0)
     start = file.read(4000)
-    marked = next((found for mark, found in _MARKS.items() if start.startswith(mark)), None)
-    if given:
-        try:
-            io.TextIOWrapper(io.BytesIO(), given)
-        except LookupError:
-            raise unknown_encoding(given) from None
-        codec = codecs.lookup(given).name
-        return f"{codec}-le" if codec in ("utf-16", "utf-32") and not marked else given
+    marked = next((encoding for mark, encoding in _BYTE_ORDER_MARKS.items() if start.startswith(mark)), None)
+    if not given:
+        return marked or _unmarked_utf16(start)
+    try:
+        io.TextIOWrapper(io.BytesIO(), given)  # unlike codecs.lookup, this refuses codecs that are not for text
+    except LookupError:
+        raise unknown_encoding(given) from None
+    codec = codecs.lookup(given).name
+    return f"{codec}-le" if codec in ("utf-16", "utf-32") and not marked else given
+
+
+def _unmarked_utf16(start: bytes) -> str | None:
+    """In UTF-16, every other byte of Latin text is zero."""
     even, odd = start[::2].count(0), start[1::2].count(0)
-    if not marked and max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 8:
+    if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"
-    return marked
+    return None
 
 
 def _first_fault(file: IO[bytes], encoding: str) -> int | None:
+    """The position of the first byte that is not valid in this encoding, or None if all are."""
     decoder = codecs.getincrementaldecoder(encoding)()
     file.seek(0)
     try:
@@ -93,11 +115,11 @@ def _first_fault(file: IO[bytes], encoding: str) -> int | None:
     return None
 
 
-def _count(file: IO[bytes], stop: int) -> tuple[int, int]:
-    """The line of a byte, and how many bytes before it continue a character of UTF-8."""
-    line, extra = 1, 0
+def _count_up_to(file: IO[bytes], stop: int) -> tuple[int, int]:
+    """The line of the byte at `stop`, and how many bytes before it continue a character of UTF-8."""
+    line, continuation_bytes = 1, 0
     file.seek(0)
     while content := file.read(min(PIECE, stop - file.tell())):
         line += content.count(b"\n")
-        extra += len(content) - len(content.translate(None, bytes(range(0x80, 0xC0))))
-    return line, extra
+        continuation_bytes += len(content) - len(content.translate(None, bytes(range(0x80, 0xC0))))
+    return line, continuation_bytes

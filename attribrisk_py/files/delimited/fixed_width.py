@@ -6,13 +6,13 @@ Only the file's layout, which is published beside it, says where fields that run
 import re
 from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import accumulate
 
 import numpy as np
 
 _FEWEST_LINES = 4
 _SHORTEST_RECORD = 8  # characters, of a line with no gap in it
-_TITLE = 3  # lines that may stand above a table whose header is not known
+_MOST_TITLE_LINES = 3  # above data whose header is not known
+_MOST_FOOTNOTE_LINES = 3
 _LETTER = r"[^\W\d]"
 _READ_FWF = (
     "Read it with pandas.read_fwf(path, colspecs=[(start, end), ...], names=[...]), taking each field's positions from "
@@ -27,11 +27,16 @@ def advice(name: str, evidence: str) -> str:
 
 
 def refusal(message: str, name: str, lines: Sequence[Line]) -> str:
-    """In place of a `message` whose advice on the header or the separator would lead to garbage."""
-    texts, title = [text for text, _ in lines], min(_TITLE, max(len(lines) - _FEWEST_LINES, 0))
+    """The message for a file whose header or separator is unclear.
+
+    The advice in `message` would lead to garbage if the file has fixed widths, so it is then replaced or qualified.
+    """
+    texts = [text for text, _ in lines]
+    title = min(_MOST_TITLE_LINES, max(len(lines) - _FEWEST_LINES, 0))
     if evidence := _garbled(lines[title:]):
         return advice(name, evidence)
-    if not (evidence := alignment(texts) or alignment(texts[title:])):
+    evidence = alignment(texts) or alignment(texts[title:])
+    if not evidence:
         return message
     if _starts_with_data(texts) and not any(character.isalpha() for character in texts[0]):
         return (
@@ -42,29 +47,43 @@ def refusal(message: str, name: str, lines: Sequence[Line]) -> str:
 
 
 def doubt(name: str, header: Line | None, data: Sequence[Line], *, is_header_given: bool) -> str:
-    """A warning for a file that could be read, or nothing."""
-    texts = [text for text, _ in ([header, *data] if header else data)]
+    """A warning that a file which could be read was probably misread, or "" if nothing suggests so."""
     evidence = _garbled(data)
-    if not evidence and header and (aligned := alignment(texts)):
-        is_one_column = len(header[1]) == 1 and len(set(map(len, texts))) == 1
-        if (is_one_column or not is_header_given) and _starts_with_data(texts):
-            evidence = f"{aligned}, and the line that was taken for the header looks like the others"
+    if not evidence and header:
+        evidence = _header_is_data(header, data, is_header_given)
     return advice(name, f"{evidence}, so it was probably misread") if evidence else ""
+
+
+def _header_is_data(header: Line, data: Sequence[Line], is_header_given: bool) -> str:
+    """The evidence that the lines have fixed widths and no header, or nothing."""
+    texts = [text for text, _ in [header, *data]]
+    aligned = alignment(texts)
+    if not aligned:
+        return ""
+    _, names = header
+    is_one_column = len(names) == 1 and len(set(map(len, texts))) == 1
+    if (is_one_column or not is_header_given) and _starts_with_data(texts):
+        return f"{aligned}, and the line that was taken for the header looks like the others"
+    return ""
 
 
 def _garbled(lines: Sequence[Line]) -> str:
     """The evidence that the cells of these lines of data are not their fields, or nothing."""
     lines = _without_footnotes(lines)
-    if len(lines) < _FEWEST_LINES or not (starts := _column_starts([text for text, _ in lines])):
+    if len(lines) < _FEWEST_LINES:
+        return ""
+    starts = _column_starts([text for text, _ in lines])
+    if not starts:
         return ""
     if all(len(cells) == 1 for _, cells in lines):
         return f"its lines line up in {len(starts)} columns, and were not cut apart"
-    patterns = {_columns_of(line, starts) for line in lines}
-    fullest = max(patterns, key=lambda pattern: (len(set(pattern)), len(pattern), pattern))
-    for pattern in sorted(patterns):
-        if pattern and set(pattern) != {column for column in fullest if column <= pattern[-1]}:
+    # Compare the columns that each line fills with those of the line that fills most.
+    fillings = {_columns_of(line, starts) for line in lines}
+    fullest = max(fillings, key=lambda filled: (len(set(filled)), len(filled), filled))
+    for filled in sorted(fillings):
+        if filled and set(filled) != {column for column in fullest if column <= filled[-1]}:
             return f"its lines line up in {len(starts)} columns, and some leave one blank, which shifts the cells after"
-        if len(pattern) != len(fullest) and pattern != tuple(column for column in fullest if column in pattern):
+        if len(filled) != len(fullest) and filled != tuple(column for column in fullest if column in filled):
             return f"its lines line up in {len(starts)} columns, but spaces cut them into different numbers of cells"
     return ""
 
@@ -85,8 +104,8 @@ def alignment(lines: Sequence[str]) -> str:
 def _starts_with_data(lines: Sequence[str]) -> bool:
     """Whether the first line has digits where other lines have them, and letters only where they have them."""
 
-    def places(pattern: str, among: Sequence[str]) -> set[int]:
-        return {found.start() for line in among for found in re.finditer(pattern, line)}
+    def places(character: str, among: Sequence[str]) -> set[int]:
+        return {found.start() for line in among for found in re.finditer(character, line)}
 
     first, others = lines[:1], lines[1:]
     digits = places(r"\d", first)
@@ -95,11 +114,15 @@ def _starts_with_data(lines: Sequence[str]) -> bool:
 
 
 def _column_starts(lines: Sequence[str]) -> list[int]:
-    """Columns lie between places that are blank in every line. They count only if spaces pad the fields to fit."""
+    """Where each column starts, or no places if the lines do not line up.
+
+    Columns lie between places that are blank in every line. They count only if spaces pad the fields to fit.
+    """
     is_padded = 2 * sum("  " in line.rstrip() or line.startswith(" ") for line in lines) >= len(lines)
-    if not (is_padded or len(set(map(len, lines))) == 1) or any("\t" in line for line in lines):
+    are_equally_long = len(set(map(len, lines))) == 1
+    if not (is_padded or are_equally_long) or any("\t" in line for line in lines):
         return []
-    filled = np.zeros(max(map(len, lines)), dtype=int)
+    filled = np.zeros(max(map(len, lines)), dtype=int)  # how many lines have a character at each place
     for line in lines:
         filled[: len(line)] += np.frombuffer(line.encode("utf-32-le"), "<u4") != ord(" ")
     edges = np.flatnonzero(np.diff(filled > 0, prepend=False, append=False)).tolist()
@@ -112,13 +135,17 @@ def _column_starts(lines: Sequence[str]) -> list[int]:
 def _columns_of(line: Line, starts: list[int]) -> tuple[int, ...]:
     """The column in which each cell starts."""
     text, cells = line
-    ends = list(accumulate(cells, lambda end, cell: max(text.find(cell, end), end) + len(cell), initial=0))[1:]
-    return tuple(bisect_right(starts, end - len(cell)) for end, cell in zip(ends, cells, strict=True))
+    columns, end = [], 0
+    for cell in cells:
+        start = max(text.find(cell, end), end)
+        columns.append(bisect_right(starts, start))
+        end = start + len(cell)
+    return tuple(columns)
 
 
 def _without_footnotes(lines: Sequence[Line]) -> Sequence[Line]:
     """The last few lines, if they have words, may be footnotes or totals."""
-    end = len(lines)
-    while end > _FEWEST_LINES and re.search(_LETTER + "{3}", lines[end - 1][0]) and end > len(lines) - _TITLE:
+    end, fewest = len(lines), max(_FEWEST_LINES, len(lines) - _MOST_FOOTNOTE_LINES)
+    while end > fewest and re.search(_LETTER + "{3}", lines[end - 1][0]):
         end -= 1
     return lines[:end]

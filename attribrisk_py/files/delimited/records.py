@@ -7,26 +7,28 @@ in Python, and only a block whose quotes or spaces are irregular is written agai
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from attribrisk_py.arrays import Ints
-from attribrisk_py.errors import AttribriskError, listing, show
+from attribrisk_py.errors import AttribriskError
+from attribrisk_py.files.delimited import separators
 from attribrisk_py.files.delimited.fixed_width import Line
 from attribrisk_py.files.layout.header import Row
 
-_SEPARATORS = ("\t", ";", "|", ",", " ")
-_SAMPLE = 500  # lines
-_SAMPLE_SIZE = 100_000  # characters, once there are enough lines
-_ENOUGH_LINES = 60
+_HEAD_LINES = 500
+# The head of a wide file stops sooner: after this many lines, and then this many more bytes.
+_ENOUGH_LINES, _MORE_BYTES = 60, 100_000
+_SEP_LINE = re.compile(r'"?sep=(.)"?[^\w\n]*\n')  # Excel's own way to name the separator, on the first line
 QUOTE, NEWLINE = b'"\n'
 
 
 class Block(NamedTuple):
+    """Whole records with regular quotes and separators, and where their cells lie."""
+
     data: bytes
     edges: Ints  # cell k starts at edges[k], and the separator or line end after it is at edges[k + 1] - 1
     cells: Ints  # record i has the cells from cells[i] up to cells[i + 1]
@@ -40,20 +42,16 @@ class Records:
     """The records of a file. `pieces` gives its lines anew each time it is called."""
 
     def __init__(self, pieces: Callable[[], Iterator[bytes]], name: str, sep: str | None) -> None:
-        self._pieces, self._name = pieces, name
-        lines = (line for piece in pieces() for line in io.BytesIO(piece))
-        first = next(lines, b"").decode()
-        hint = re.match(r'"?sep=(.)"?[^\w\n]*\n', first)  # Excel's own way to name the separator
-        self._skip = len(first.encode()) - 1 if hint else 0
-        self._head = _head(line for piece in self._text() for line in io.BytesIO(piece))
-        start = next(pieces(), b"")
-        if start.count(0) > 4 or re.match(rb"(?i)\s*(<!doctype|<html|<\?xml|<table|%pdf)", start):
+        self._pieces = pieces
+        self._name = name
+        first_line = next(_lines(pieces()), b"")
+        sep_line = _SEP_LINE.match(first_line.decode())
+        self._skip = len(first_line) - 1 if sep_line else 0  # its line end stays, so that the lines keep their numbers
+        self._head = _head(_lines(self._text()))
+        if _is_another_format(next(pieces(), b"")):
             raise AttribriskError(f"{name} is not a table in a format that can be read. Save it as CSV or .xlsx.")
-        sep = {"\\t": "\t", "tab": "\t"}.get(sep or "", sep) or (hint[1] if hint else _separator(self._head, name))
-        if len(sep) != 1 or sep in '"\n\r':
-            raise AttribriskError(f"sep must be one character, such as ',' or ';' or 'tab', not {show(sep)}.")
-        self._written = sep
-        self.sep = sep if sep.isascii() else "\t"  # in the blocks
+        self._sep_in_file = separators.choose(sep, sep_line[1] if sep_line else None, self._head, name)
+        self.sep = self._sep_in_file if self._sep_in_file.isascii() else "\t"  # in the blocks, where it is one byte
 
     def blocks(self) -> Iterator[Block]:
         line, rest = 1, b""
@@ -67,7 +65,8 @@ class Records:
             if not self._is_regular(data):
                 data, rest = self._rewrite(data, line)
             if data:
-                yield (block := _scan(data, ord(self.sep), line))
+                block = _scan(data, ord(self.sep), line)
+                yield block
                 line = int(block.lines[-1])
         if rest:
             raise self._stray_quote(line, "unexpected end of data")
@@ -81,17 +80,15 @@ class Records:
             if any(part in lowered for part in parts):
                 yield from (self.split(block.record(i), line) for i, line in enumerate(block.lines[:-1].tolist()))
 
-    def written(self) -> dict[int, Line]:
-        """The first lines by number, if no mark stands between their cells."""
-        if self._written != " " and self._written in self._head:
+    def unseparated_lines(self) -> dict[int, Line]:
+        """The first lines by number, if only spaces stand between their cells. Such a file may have fixed widths."""
+        if self._sep_in_file != " " and self._sep_in_file in self._head:
             return {}
-        lines = (line.decode().rstrip("\n") for piece in self._text() for line in io.BytesIO(piece))
-        texts = {
-            number: line for number, line in enumerate(islice(lines, _SAMPLE), 1) if line.strip() and line[0] != "#"
-        }
-        texts = dict(islice(texts.items(), max(self._head.count("\n"), 1)))
+        lines = (line.decode().rstrip("\n") for line in islice(_lines(self._text()), _HEAD_LINES))
+        numbered = ((number, line) for number, line in enumerate(lines, 1) if line.strip() and line[0] != "#")
+        texts = dict(islice(numbered, max(self._head.count("\n"), 1)))
         try:
-            rows = _reader("\n".join(texts.values()), self._written, strict=False)
+            rows = separators.reader("\n".join(texts.values()), self._sep_in_file, strict=False)
             return {number: (text, cells) for (number, text), cells in zip(texts.items(), rows, strict=True)}
         except (csv.Error, ValueError):  # a quote that runs over lines
             return {}
@@ -102,32 +99,35 @@ class Records:
         except csv.Error as error:
             raise self._stray_quote(line, error) from None
         # A stray quote swallows whole lines, which then look like rows inside one cell.
-        if record.count(b"\n") > 1 and any(_holds_rows(cell, self._written, len(cells)) for cell in cells):
+        if record.count(b"\n") > 1 and any(_holds_rows(cell, self._sep_in_file, len(cells)) for cell in cells):
             raise self._stray_quote(line, "a quoted cell runs over what look like other rows")
         return line, cells
 
     def _text(self) -> Iterator[bytes]:
-        return (piece if i else piece[self._skip :] for i, piece in enumerate(self._pieces()))
+        """The pieces, without a first line that names the separator."""
+        return (piece[self._skip :] if i == 0 else piece for i, piece in enumerate(self._pieces()))
 
     def _is_regular(self, data: bytes) -> bool:
         """Whether one byte separates the cells, and quotes stand only around whole cells or doubled within them."""
-        if self.sep != self._written:
+        if self.sep != self._sep_in_file:
             return False
-        codes = np.frombuffer(data, np.uint8)
-        if self.sep == " " and (b"\t" in data or (gaps := codes <= ord(" "))[0] or np.any(gaps[1:] & gaps[:-1])):
+        if self.sep == " " and _has_irregular_spaces(data):
             return False
         if QUOTE not in data:
             return True
+        codes = np.frombuffer(data, np.uint8)
         quotes = np.flatnonzero(codes == QUOTE)
-        outside = codes[np.concatenate([quotes[::2] - 1, quotes[1::2] + 1])]
-        return len(quotes) % 2 == 0 and bool(
-            np.all((outside == ord(self.sep)) | (outside == NEWLINE) | (outside == QUOTE))
-        )
+        if len(quotes) % 2:
+            return False
+        outside = codes[np.concatenate([quotes[::2] - 1, quotes[1::2] + 1])]  # the bytes around each quoted stretch
+        return bool(np.all((outside == ord(self.sep)) | (outside == NEWLINE) | (outside == QUOTE)))
 
     def _rewrite(self, data: bytes, line: int) -> tuple[bytes, bytes]:
         """The same lines with regular quotes and spaces, and the last record if a quote is still open in it."""
-        reader, done = _reader(data.decode(), self._written, self._head, strict=True), 0
-        writer = csv.writer(regular := io.StringIO(), delimiter=self.sep, lineterminator="\n")
+        reader = separators.reader(data.decode(), self._sep_in_file, self._head, strict=True)
+        regular = io.StringIO()
+        writer = csv.writer(regular, delimiter=self.sep, lineterminator="\n")
+        done = 0  # lines
         try:
             for cells in reader:
                 writer.writerow(cells)
@@ -143,65 +143,49 @@ class Records:
 
 
 def _scan(data: bytes, sep: int, line: int) -> Block:
+    """Find the cells and records of regular text that starts at this line."""
     codes = np.frombuffer(data, np.uint8)
     is_newline = codes == NEWLINE
     is_end = (codes == sep) | is_newline
     if QUOTE in data:
-        is_end &= ~np.logical_xor.accumulate(codes == QUOTE)
+        is_end &= ~np.logical_xor.accumulate(codes == QUOTE)  # not inside quotes
     edges = np.flatnonzero(np.concatenate([[True], is_end]))
     newlines = np.flatnonzero(is_newline)
-    closing = np.flatnonzero(is_end[newlines])
+    closing = np.flatnonzero(is_end[newlines])  # the line ends that also end a record
     cells = np.searchsorted(edges, newlines[closing] + 1)
     return Block(data, edges, np.concatenate([[0], cells]), line + np.concatenate([[0], closing + 1]))
 
 
+def _has_irregular_spaces(data: bytes) -> bool:
+    """Whether anything but a single space stands between cells, or a line starts or ends with one."""
+    if b"\t" in data:
+        return True
+    is_gap = np.frombuffer(data, np.uint8) <= ord(" ")
+    return bool(is_gap[0] or np.any(is_gap[1:] & is_gap[:-1]))
+
+
+def _lines(pieces: Iterable[bytes]) -> Iterator[bytes]:
+    for piece in pieces:
+        yield from io.BytesIO(piece)
+
+
 def _head(lines: Iterable[bytes]) -> str:
-    kept, size = list[bytes](), 0
-    for line in islice((line for line in lines if line.strip() and not line.startswith(b"#")), _SAMPLE):
+    """The first lines that are neither blank nor comments."""
+    kept, more_bytes = [], 0
+    for line in islice((line for line in lines if line.strip() and not line.startswith(b"#")), _HEAD_LINES):
         kept.append(line)
-        if (size := size + len(line) * (len(kept) > _ENOUGH_LINES)) > _SAMPLE_SIZE:
+        if len(kept) > _ENOUGH_LINES:
+            more_bytes += len(line)
+        if more_bytes > _MORE_BYTES:
             break
     return b"".join(kept).decode()
 
 
-def _reader(text: str, sep: str, head: str = "", *, strict: bool) -> Any:
-    if sep == " ":
-        text, head = (re.sub(r"(?m)^ +| +$", "", each.replace("\t", "  ")) for each in (text, head))
-        # Where wider gaps alone give every line the same cells, a single space is part of a level.
-        lines = [line for line in (head + text).split("\n") if line]
-        gaps = {len(re.findall(" {2,}", line)) for line in lines}
-        if len(gaps) == 1 and 0 not in gaps and len({len(line.split()) for line in lines}) > 1:
-            text, sep = re.sub(" {2,}", "\t", text), "\t"
-    elif '" ' in text:  # spaces after a closing quote
-        text = re.sub(f'(?<=[^"{re.escape(sep)}\\n])" +(?={re.escape(sep)}|\\n|$)', '"', text)
-    return csv.reader(io.StringIO(text), delimiter=sep, skipinitialspace=True, strict=strict)
+def _is_another_format(start: bytes) -> bool:
+    """Whether a file's first piece is binary, a web page, XML or a PDF."""
+    return start.count(0) > 4 or re.match(rb"(?i)\s*(<!doctype|<html|<\?xml|<table|%pdf)", start) is not None
 
 
 def _holds_rows(cell: str, sep: str, width: int) -> bool:
+    """Whether a cell of several lines looks like rows of `width` cells. In prose, a space would follow a separator."""
     return "\n" in cell and width > 1 and cell.count(sep) >= max(width - 1, 2) and f"{sep} " not in cell
-
-
-def _separator(head: str, name: str) -> str:
-    """The one that cuts most lines into the same number of cells, and the header too."""
-    scores = {}
-    for sep in _SEPARATORS:
-        try:
-            rows = list(_reader(head, sep, strict=False))
-        except csv.Error:
-            continue
-        widths = Counter(len(row) for row in rows if len(row) > 1)
-        if widths and 2 * widths.total() >= len(rows):
-            width, count = widths.most_common(1)[0]
-            # Decimal commas cut data lines evenly too, but not the header, which is all words.
-            named = any(len(row) >= max(width - 1, 2) and not any(map(_starts_as_number, row)) for row in rows[:30])
-            scores[sep] = (sep != " ", named, round(count / len(rows), 1), width)
-    if not scores:
-        return ","
-    best = [sep for sep, score in scores.items() if score == max(scores.values())]
-    if len(best) > 1 and best[1:] != [","]:
-        raise AttribriskError(f"The cells of {name} could be separated by any of {listing(best)}. Give sep (--sep).")
-    return best[0]
-
-
-def _starts_as_number(cell: str) -> bool:
-    return re.match(r"\s*[-+]?\d+([.,;|\t]|\s*$)", cell) is not None

@@ -5,6 +5,7 @@ import struct
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
+from functools import partial
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -19,34 +20,41 @@ _PYTHON_OBJECT = 64  # bytes
 _VIEWS = ("string_view", "binary_view")
 _TEXTS = ("string", "binary", "large_string", "large_binary")
 _DELTA_BATCH = 1024  # rows
+# The numbers of the fields in Arrow's IPC format: of a Footer, a Message, a DictionaryBatch and a RecordBatch.
+_DICTIONARIES, _RECORD_BATCHES = 2, 3
+_HEADER = 2
+_DATA = 1
+_NODES, _BUFFERS, _COMPRESSION, _VARIADIC_BUFFER_COUNTS = 1, 2, 3, 4
 
 
 class Contents(NamedTuple):
-    """Of each field, by name."""
+    """How much each field holds, by its name."""
 
     values: Counter[str]  # with those inside lists
     text: Counter[str]  # bytes
 
     def size(self, field: Any) -> Size:
-        """The bytes for each value are as measured."""
+        """The memory that reading a field takes. The bytes for each value were measured."""
         kind, values, text = field.type, self.values[field.name], self.text[field.name]
+        size = partial(Size, field.name, values)
         if arrow.types.is_dictionary(kind):  # stays a Categorical
-            return Size(field.name, values, 2 * values + text, kind.index_type.bit_width // 8 * values, 12 * values)
+            return size(kept=2 * values + text, loaded=kind.index_type.bit_width // 8 * values, working=12 * values)
         if arrow.types.is_boolean(kind):
-            return Size(field.name, values, 2 * values, values // 8, 8 * values)
+            return size(kept=2 * values, loaded=values // 8, working=8 * values)
+        if kind in (arrow.float16(), arrow.float32()):  # widened to the decimals that were typed
+            return size(kept=8 * values, loaded=kind.bit_width // 8 * values, working=48 * values)
         if arrow.types.is_integer(kind) or arrow.types.is_floating(kind) or arrow.types.is_timestamp(kind):
-            is_widened = kind in (arrow.float16(), arrow.float32())  # to the decimals that were typed
-            working = 48 if is_widened else 10 if kind.bit_width == 64 else 7
-            return Size(field.name, values, 8 * values, kind.bit_width // 8 * values, working * values)
+            working = 10 if kind.bit_width == 64 else 7
+            return size(kept=8 * values, loaded=kind.bit_width // 8 * values, working=working * values)
         if arrow.types.is_nested(kind):
-            each = _PYTHON_OBJECT if _makes_objects(kind) else 8
-            return Size(field.name, values, each * values + text, 8 * values + text, 8 * values)
+            kept = _PYTHON_OBJECT if _makes_objects(kind) else 8
+            return size(kept=kept * values + text, loaded=8 * values + text, working=8 * values)
         working = 24 if str(kind) in (*_TEXTS, *_VIEWS) else _PYTHON_OBJECT
-        return Size(field.name, values, 8 * values + text, 4 * values + text, working * values + text)
+        return size(kept=8 * values + text, loaded=4 * values + text, working=working * values + text)
 
 
-def of_parquet(file: IO[bytes], opened: Any, fields: list[str], check: Callable[[Contents], None]) -> None:
-    """Call `check` with what is known so far, each time that it has grown."""
+def check_parquet(file: IO[bytes], opened: Any, fields: list[str], check: Callable[[Contents], None]) -> None:
+    """Measure these fields, and call `check` each time that more is known, so that it can refuse them early."""
     metadata, schema = opened.metadata, opened.schema_arrow
     categorical = {field.name for field in schema if arrow.types.is_dictionary(field.type)}
     groups = [metadata.row_group(i) for i in range(metadata.num_row_groups)]
@@ -61,14 +69,17 @@ def of_parquet(file: IO[bytes], opened: Any, fields: list[str], check: Callable[
             stored = sum(chunk.total_uncompressed_size for chunk in chunks)
             found.text[field] += stored
             if field not in categorical:
-                texts.append((field, column.path, stored, {each for chunk in chunks for each in chunk.encodings}))
+                encodings = {encoding for chunk in chunks for encoding in chunk.encodings}
+                texts.append((field, column.path, stored, encodings))
     check(found)
     # A text that a dictionary holds once, or that shares its start with the one before, grows as it is read.
     for field, path, stored, encodings in texts:
-        total = 0
+        counted, expanded = stored, 0
         for part in _unexpanded(file, metadata, path, encodings):
-            before, total = max(total, stored), total + text_bytes(part)
-            found.text[field] += max(total, stored) - before
+            expanded += _text_bytes(part)
+            if expanded > counted:
+                found.text[field] += expanded - counted
+                counted = expanded
             check(found)
 
 
@@ -80,6 +91,7 @@ def _leaves(schema: Any, fields: list[str]) -> dict[int, str]:
 
 
 def _unexpanded(file: IO[bytes], metadata: Any, path: str, encodings: set[str]) -> Iterator[Any]:
+    """A column of text in parts that take little memory: small batches, or dictionaries with their codes."""
     parquet = require("pyarrow.parquet", "Parquet")
     if encodings & {"DELTA_BYTE_ARRAY", "DELTA_LENGTH_BYTE_ARRAY"}:  # which cannot be read as a dictionary
         batches = parquet.ParquetFile(file, metadata=metadata).iter_batches(_DELTA_BATCH, columns=[path])
@@ -90,23 +102,28 @@ def _unexpanded(file: IO[bytes], metadata: Any, path: str, encodings: set[str]) 
             yield from (chunk for column in opened.read_row_group(i, [path]).columns for chunk in column.chunks)
 
 
-def text_bytes(array: Any) -> int:
-    """Of all the texts in an array, each as often as it occurs."""
+def _text_bytes(array: Any) -> int:
+    """The bytes of all the texts in an array, each counted as often as it occurs."""
     kind = array.type
     if isinstance(kind, arrow.BaseExtensionType):
-        return text_bytes(array.storage)
+        return _text_bytes(array.storage)
     if arrow.types.is_dictionary(kind):
         lengths = _lengths(array.dictionary)
-        return 0 if lengths is None else compute.sum(lengths.take(array.indices)).as_py() or 0
+        return 0 if lengths is None else _total(lengths.take(array.indices))
     if arrow.types.is_struct(kind):
-        return sum(map(text_bytes, array.flatten()))
+        return sum(map(_text_bytes, array.flatten()))
     if kind.num_fields and hasattr(array, "values"):
-        return text_bytes(array.values)
+        return _text_bytes(array.values)
     lengths = _lengths(array)
-    return 0 if lengths is None else compute.sum(lengths).as_py() or 0
+    return 0 if lengths is None else _total(lengths)
+
+
+def _total(lengths: Any) -> int:
+    return compute.sum(lengths).as_py() or 0  # the sum of no values is null
 
 
 def _lengths(array: Any) -> Any:
+    """The length of each text in bytes, or None if the array is not text."""
     if str(array.type) in _VIEWS and len(array):  # each is 16 bytes that start with a length
         views = np.frombuffer(array.buffers()[1], np.int32, 4 * len(array), 16 * array.offset)
         return arrow.array(views[::4], mask=array.is_null().to_numpy(zero_copy_only=False))
@@ -114,38 +131,48 @@ def _lengths(array: Any) -> Any:
 
 
 def of_feather(file: IO[bytes], schema: Any, fields: list[str]) -> Contents:
-    """pyarrow cannot say how large a batch is without unpacking it. The numbers are those of Arrow's IPC format."""
+    """Measure these fields from the file's own metadata, since pyarrow cannot do so without unpacking them."""
     found, wanted = Contents(Counter(), Counter()), set(fields)
     parts = [(field.name, kind) for field in schema for kind in _with_children(field.type)]
-    file.seek(-10, os.SEEK_END)
-    (length,) = struct.unpack("<i", file.read(4))
-    file.seek(-10 - length, os.SEEK_END)
-    footer = _Flat.root(file.read(length))
-    for batch, body in _messages(file, footer, 3):
-        nodes, buffers = batch.items(1, "<qq"), batch.items(2, "<qq")
-        extra_buffers, position = iter(batch.items(4, "<q")), 0
+    footer = _footer(file)
+    for batch, body in _messages(file, footer, _RECORD_BATCHES):
+        nodes, buffers = batch.items(_NODES, "<qq"), batch.items(_BUFFERS, "<qq")
+        extra_buffers, position = iter(batch.items(_VARIADIC_BUFFER_COUNTS, "<q")), 0
         for (name, kind), (count, _) in zip(parts, nodes, strict=True):
-            own = kind.num_buffers - _lacks_validity(kind) + (next(extra_buffers)[0] if str(kind) in _VIEWS else 0)
+            own_buffers = kind.num_buffers
+            if _lacks_validity(kind):
+                own_buffers -= 1
+            if str(kind) in _VIEWS:
+                own_buffers += next(extra_buffers)[0]
             if name in wanted:
                 found.values[name] += count
                 if arrow.types.is_fixed_size_binary(kind):
                     found.text[name] += count * kind.byte_width
                 elif str(kind) in (*_TEXTS, *_VIEWS):
-                    found.text[name] += _unpacked(file, batch, body, buffers[position + 2 : position + own])
-            position += own
-    for dictionary, body in _messages(file, footer, 2):  # all are unpacked, whichever fields are read
-        batch = dictionary.table(1)
-        found.text[fields[0]] += _unpacked(file, batch, body, batch.items(2, "<qq"))
+                    characters = buffers[position + 2 : position + own_buffers]  # after the validity and the offsets
+                    found.text[name] += _unpacked(file, batch, body, characters)
+            position += own_buffers
+    for dictionary, body in _messages(file, footer, _DICTIONARIES):  # all are unpacked, whichever fields are read
+        batch = dictionary.table(_DATA)
+        found.text[fields[0]] += _unpacked(file, batch, body, batch.items(_BUFFERS, "<qq"))
     return found
 
 
 def with_repeats(found: Contents, table: Any) -> Contents:
-    """Views, and dictionaries inside lists, can show one text many times. Each becomes a copy in pandas."""
+    """Count the texts that views, or dictionaries inside lists, show many times. pandas makes a copy of each."""
     for name, column in zip(table.column_names, table.columns, strict=True):
         if column.type.num_fields or str(column.type) in _VIEWS:
             with suppress(KeyError):  # pyarrow 15 has no class for views, and such a column is left out later
-                found.text[name] = max(found.text[name], sum(map(text_bytes, column.chunks)))
+                found.text[name] = max(found.text[name], sum(map(_text_bytes, column.chunks)))
     return found
+
+
+def _footer(file: IO[bytes]) -> "_Flat":
+    """A Feather file ends in its footer, the footer's length in four bytes, and "ARROW1"."""
+    file.seek(-10, os.SEEK_END)
+    (length,) = struct.unpack("<i", file.read(4))
+    file.seek(-10 - length, os.SEEK_END)
+    return _Flat.root(file.read(length))
 
 
 def _messages(file: IO[bytes], footer: "_Flat", field: int) -> Iterator[tuple["_Flat", int]]:
@@ -154,12 +181,12 @@ def _messages(file: IO[bytes], footer: "_Flat", field: int) -> Iterator[tuple["_
         file.seek(start)
         content = file.read(length)
         prefix = 8 if content.startswith(b"\xff\xff\xff\xff") else 4
-        yield _Flat.root(content[prefix:]).table(2), start + length
+        yield _Flat.root(content[prefix:]).table(_HEADER), start + length
 
 
 def _unpacked(file: IO[bytes], batch: "_Flat", body: int, buffers: list[tuple[int, ...]]) -> int:
-    """A compressed buffer starts with its full length."""
-    total, is_compressed = 0, batch.has(3)
+    """The bytes of these buffers once they are unpacked. A compressed buffer starts with its full length."""
+    total, is_compressed = 0, batch.has(_COMPRESSION)
     for start, length in buffers:
         if is_compressed and length:
             file.seek(body + start)
@@ -208,7 +235,7 @@ def _with_children(kind: Any) -> Iterator[Any]:
 
 
 def _innermost(kind: Any) -> list[Any]:
-    return [each for each in _with_children(kind) if not each.num_fields]
+    return [part for part in _with_children(kind) if not part.num_fields]
 
 
 def _lacks_validity(kind: Any) -> bool:
@@ -217,6 +244,6 @@ def _lacks_validity(kind: Any) -> bool:
 
 
 def _makes_objects(kind: Any) -> bool:
-    """Only a list of numbers stays an array."""
-    is_number = (arrow.types.is_integer(each) or arrow.types.is_floating(each) for each in _innermost(kind))
+    """Whether a nested type becomes Python objects in pandas. Only a list of numbers stays an array."""
+    is_number = (arrow.types.is_integer(part) or arrow.types.is_floating(part) for part in _innermost(kind))
     return arrow.types.is_struct(kind) or not all(is_number)

@@ -3,14 +3,14 @@
 import codecs
 from collections.abc import Callable, Iterator, Sized
 from contextlib import suppress
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from attribrisk_py.errors import AttribriskError, show, warn
 from attribrisk_py.files import sizes
-from attribrisk_py.files.failures import leave_out, reading, unknown_encoding
+from attribrisk_py.files.failures import reading, unknown_encoding, warn_left_out
 from attribrisk_py.files.request import Request
 from attribrisk_py.files.source import Source
 from attribrisk_py.files.values import dates, from_text, stored
@@ -18,7 +18,7 @@ from attribrisk_py.progress import tracking
 
 _LATIN1, _UTF8 = 1 << 2, 1 << 3  # how R marks a string
 _ORIGIN = "1970-01-01"
-_MEANINGFUL = ("levels", "labels", "na_values", "names")  # attributes
+_CONVERTED_ATTRIBUTES = ("levels", "labels", "na_values", "names")
 _WIDE = 100_000  # columns of a matrix
 
 
@@ -28,15 +28,19 @@ class _Object:
     def __init__(self, node: Any, encoding: str) -> None:
         from attribrisk_py.files.formats.r_stream import pairs
 
-        self._node, self._encoding, self._attributes = node, encoding, pairs(node.attributes)
+        self._node = node
+        self._encoding = encoding
+        self._attributes = pairs(node.attributes)
         self.kind = node.info.type.name
         self.classes = self.attribute("class")
 
     def child(self, name: str) -> "_Object | None":
+        """An attribute as an R object, or None if there is no such attribute."""
         node = self._attributes.get(name.encode())
         return None if node is None else _Object(node, self._encoding)
 
     def attribute(self, name: str) -> list[Any]:
+        """The values of an attribute, or no values if there is no such attribute."""
         child = self.child(name)
         return [] if child is None else child.vector().tolist()
 
@@ -51,24 +55,26 @@ class _Object:
         return len(value) if isinstance(value, Sized) else 0
 
     def size(self, name: str) -> sizes.Size:
-        """With the elements of a list, and attributes such as a factor's levels."""
         count = self._count()
-        return sizes.Size(name, count, 8 * count, 4 * count, 16 * count)
+        return sizes.Size(name, count, kept=8 * count, loaded=4 * count, working=16 * count)
 
     def _count(self) -> int:
+        """The number of values, with those in the elements of a list and in attributes such as a factor's levels."""
         parts = [_Object(node, self._encoding) for node in self._node.value] if self.kind == "VEC" else []
-        parts += [each for each in map(self.child, _MEANINGFUL) if each is not None]
-        return len(self) + sum(each._count() for each in parts)
+        parts += [part for part in map(self.child, _CONVERTED_ATTRIBUTES) if part is not None]
+        return len(self) + sum(part._count() for part in parts)
 
     def vector(self) -> Any:
+        """The values as an array, whatever their class makes of them."""
         from attribrisk_py.files.formats.r_stream import values_of
 
         values = values_of(self._node)
         if self.kind == "STR":
-            texts = {key: self._text(node) for key, node in dict(zip(map(id, values), values, strict=True)).items()}
+            distinct = dict(zip(map(id, values), values, strict=True))  # equal strings share a node
+            texts = {key: self._text(node) for key, node in distinct.items()}
             return np.array([texts[id(node)] for node in values], dtype=object)
         if self.kind == "VEC":
-            return np.fromiter((each.vector().tolist() for _, each in self.items()), dtype=object)
+            return np.fromiter((element.vector().tolist() for _, element in self.items()), dtype=object)
         if self.kind in ("INT", "LGL"):
             nullable = pd.arrays.IntegerArray if self.kind == "INT" else pd.arrays.BooleanArray
             return nullable(np.ma.getdata(values), np.ma.getmaskarray(values))
@@ -85,44 +91,74 @@ class _Object:
         return pd.Series(self.vector()).to_numpy(dtype=float, na_value=np.nan)
 
     def _text(self, node: Any) -> str | None:
-        encoding = "utf-8" if node.info.gp & _UTF8 else "latin-1" if node.info.gp & _LATIN1 else self._encoding
-        return None if node.value is None else node.value.decode(encoding)
+        if node.value is None:
+            return None
+        if node.info.gp & _UTF8:
+            return node.value.decode("utf-8")
+        if node.info.gp & _LATIN1:
+            return node.value.decode("latin-1")
+        return node.value.decode(self._encoding)
+
+
+class _Column(NamedTuple):
+    name: str
+    owner: _Object  # a vector, or the matrix of which this is one column
+    span: slice  # of its values among the owner's
 
 
 def read(source: Source, request: Request) -> list[pd.Series]:
     from attribrisk_py.files.formats.r_stream import parse  # needs rdata, which is optional
 
+    def check_size(names: dict[_Object, str]) -> None:
+        sizes.check((owner.size(name) for owner, name in names.items()), request.name, source.size)
+
     if request.encoding and not _codec(request.encoding):
         raise unknown_encoding(request.encoding)
-    found = []
     with reading(request.name, "an R data file"):
-        nodes, native = parse(source.file.read(), request.name, source.size)
-        encoding = request.encoding or (native if native and _codec(native) not in ("", "ascii") else "utf-8")
-        objects = [(name.decode(encoding, "replace"), _Object(node, encoding)) for name, node in nodes.items()]
-        frames = {path: frame for name, each in objects for path, frame in _frames(name, each)}
-        if not frames:
-            raise AttribriskError(f"{request.name} holds no data frame. Save one with saveRDS() or write.csv().")
-        likely = [path for path in frames if "$" not in path] or list(frames)
-        frame = frames[request.pick_table(list(dict.fromkeys([*likely, *frames])), likely, "data frame")]
+        nodes, native_encoding = parse(source.file.read(), request.name, source.size)
+        frame = _pick_frame(nodes, request.encoding or _default_encoding(native_encoding), request)
+        columns: list[_Column] = []
+        for name, element in frame.items():
+            columns += _flattened(from_text.tidy(name), element, check_size)
+        wanted = [columns[j] for j in request.pick_columns([column.name for column in columns])]
+        check_size({column.owner: column.name for column in wanted})  # a matrix counts once
+        series = _convert(wanted, request)
+    rows = _count_rows(frame)
+    for column in series:
+        if len(column) != rows:
+            warn_left_out(str(column.name), request.name, "it does not hold one value for each row")
+    return [column for column in series if len(column) == rows]
 
-        def check(columns: dict[_Object, str]) -> None:
-            sizes.check((column.size(name) for column, name in columns.items()), request.name, source.size)
 
-        columns = [each for name, column in frame.items() for each in _flattened(from_text.tidy(name), column, check)]
-        wanted = request.pick_columns([name for name, _, _ in columns])
-        check({columns[j][1]: columns[j][0] for j in wanted})  # a matrix counts once
-        with tracking("Reading", len(wanted)) as step:
-            for name, column, rows in (columns[j] for j in wanted):
-                try:
-                    values, labels = _values(column, name)
-                    found.append(stored.column(name, values[rows], request.missing, labels))
-                except (TypeError, KeyError) as error:
-                    leave_out(name, request.name, error)
-                step()
-    size = _rows(frame)
-    for column in (each for each in found if len(each) != size):
-        leave_out(str(column.name), request.name, "it does not hold one value for each row")
-    return [column for column in found if len(column) == size]
+def _pick_frame(nodes: dict[bytes, Any], encoding: str, request: Request) -> _Object:
+    """The data frame that `sheet` names, or else the only one. Those that are not inside a list come first."""
+    frames: dict[str, _Object] = {}
+    for name, node in nodes.items():
+        frames.update(_frames(name.decode(encoding, "replace"), _Object(node, encoding)))
+    if not frames:
+        raise AttribriskError(f"{request.name} holds no data frame. Save one with saveRDS() or write.csv().")
+    outermost = [path for path in frames if "$" not in path]
+    inside_lists = [path for path in frames if "$" in path]
+    return frames[request.pick_sheet(outermost + inside_lists, outermost or inside_lists, "data frame")]
+
+
+def _convert(columns: list[_Column], request: Request) -> list[pd.Series]:
+    """Convert the columns, and leave out with a warning any that cannot be converted."""
+    series = []
+    with tracking("Reading", len(columns)) as step:
+        for name, owner, span in columns:
+            try:
+                values, labels = _values(owner, name)
+                series.append(stored.column(name, values[span], request.missing, labels))
+            except (TypeError, KeyError) as error:
+                warn_left_out(name, request.name, error)
+            step()
+    return series
+
+
+def _default_encoding(native: str | None) -> str:
+    """The encoding that R was using, or UTF-8 if that is unknown or only ASCII."""
+    return native if native and _codec(native) not in ("", "ascii") else "utf-8"
 
 
 def _codec(encoding: str) -> str:
@@ -134,43 +170,47 @@ def _codec(encoding: str) -> str:
 
 
 def _frames(path: str, found: _Object) -> Iterator[tuple[str, _Object]]:
-    """Data frames, also within plain lists. That inside a fitted model is not the study."""
+    """The data frames in an object, each with a path such as "waves$first".
+
+    Only plain lists are searched, since the data frame inside a fitted model is not the study.
+    """
     if found.kind == "VEC" and "data.frame" in found.classes:
         yield path or "data", found
     elif found.kind == "VEC" and (not path or set(found.classes) <= {"list", "vctrs_list_of", "vctrs_vctr"}):
         with suppress(UnicodeError):  # in the names of a list that may have nothing to do with the study
-            for name, each in found.items():
-                yield from _frames(f"{path}${name}" if path else name, each)
+            for name, element in found.items():
+                yield from _frames(f"{path}${name}" if path else name, element)
 
 
-def _rows(frame: _Object) -> int:
-    """R stores the row names 1 to n as NA and n."""
-    given = frame.child("row.names")
-    if given is None or len(given) != 2:
-        return 0 if given is None else len(given)
-    first, second = given.vector().tolist()
-    return abs(second) if pd.isna(first) else 2
+def _count_rows(frame: _Object) -> int:
+    row_names = frame.child("row.names")
+    if row_names is None:
+        return 0
+    if len(row_names) == 2:
+        first, second = row_names.vector().tolist()
+        if pd.isna(first):  # R stores the row names 1 to n as NA and n or -n
+            return abs(second)
+    return len(row_names)
 
 
-def _flattened(
-    name: str, column: _Object, check: Callable[[dict[_Object, str]], None]
-) -> Iterator[tuple[str, _Object, slice]]:
-    """scale(), poly() and aggregate() leave a matrix or a data frame in a column."""
-    shape = column.attribute("dim")
-    if "data.frame" in column.classes:
-        for inner, each in column.items():
-            yield from _flattened(f"{name}.{inner}", each, check)
+def _flattened(name: str, element: _Object, check_size: Callable[[dict[_Object, str]], None]) -> Iterator[_Column]:
+    """The columns in one element of a data frame. scale(), poly() and aggregate() leave a matrix or a frame there."""
+    shape = element.attribute("dim")
+    if "data.frame" in element.classes:
+        for inner_name, inner in element.items():
+            yield from _flattened(f"{name}.{inner_name}", inner, check_size)
     elif len(shape) == 2 and shape[1] > 1:
-        if shape[1] > _WIDE:  # even the names would take long
-            check({column: name})
-        for j in range(shape[1]):
-            yield f"{name}.{j + 1}", column, slice(j * shape[0], (j + 1) * shape[0])
+        height, width = shape
+        if width > _WIDE:  # even the names would take long
+            check_size({element: name})
+        for j in range(width):
+            yield _Column(f"{name}.{j + 1}", element, slice(j * height, (j + 1) * height))
     else:
-        yield name, column, slice(None)
+        yield _Column(name, element, slice(None))
 
 
 def _values(column: _Object, name: str) -> tuple[Any, dict[Any, str]]:
-    """A column as its class means it, and its value labels."""
+    """A column's values, converted as its R class calls for, and its value labels."""
     classes = column.classes
     if "factor" in classes:
         recode, levels = pd.factorize(np.array(column.attribute("levels"), dtype=object))  # the level NA is missing
@@ -191,15 +231,18 @@ def _values(column: _Object, name: str) -> tuple[Any, dict[Any, str]]:
 
 
 def _in_zone(instants: Any, zone: list[str], name: str) -> Any:
-    """A time with no zone of its own is given in UTC, so that every machine reads it alike."""
+    """The times in the column's own zone. Without one they stay in UTC, so that every machine reads them alike."""
+    if not zone or not zone[0]:
+        return instants
     try:
-        return pd.DatetimeIndex(instants, tz="UTC").tz_convert(zone[0]) if zone and zone[0] else instants
+        return pd.DatetimeIndex(instants, tz="UTC").tz_convert(zone[0])
     except (KeyError, ValueError):
         warn(f"The time zone of {show(name)}, {show(zone[0])}, is not known, so its times are given in UTC.")
         return instants
 
 
 def _from_fields(fields: dict[str, _Object], name: str) -> Any:
+    """Dates from the fields of a POSIXlt, which counts years from 1900 and months from 0."""
     year, month, day, hour, minute, second = (
         fields[k].numbers() for k in ("year", "mon", "mday", "hour", "min", "sec")
     )
@@ -211,12 +254,12 @@ def _from_fields(fields: dict[str, _Object], name: str) -> Any:
 def _labelled(column: _Object) -> tuple[Any, dict[Any, str]]:
     """The haven package keeps the labels of Stata and SPSS, and SPSS's codes for missing, as attributes."""
     values = pd.Series(column.vector())
-    if codes := column.attribute("na_values"):
-        values = values.mask(values.isin(codes))
+    if missing_codes := column.attribute("na_values"):
+        values = values.mask(values.isin(missing_codes))
     if limits := column.attribute("na_range"):
         values = values.mask(values.between(*limits).fillna(False))
-    given = column.child("labels") if any("labelled" in each for each in column.classes) else None
-    texts = [] if given is None else given.attribute("names")
-    return values.array, {
-        code: text or "" for code, text in zip(column.attribute("labels"), texts, strict=True)
-    } if texts else {}
+    codes = column.child("labels") if any("labelled" in name for name in column.classes) else None
+    texts = [] if codes is None else codes.attribute("names")
+    if not texts:
+        return values.array, {}
+    return values.array, {code: text or "" for code, text in zip(column.attribute("labels"), texts, strict=True)}

@@ -45,10 +45,15 @@ class Deferred:
 
 
 class _Allowance:
-    """How many more objects may be passed. Real ones take room in the file, so a larger file may have more."""
+    """Counts the objects that are parsed, and refuses a file that has too many.
+
+    Real objects take room in the file, so a larger file may have more.
+    """
 
     def __init__(self, name: str, file_size: int) -> None:
-        self._name, self._most, self._spent = name, max(limits.R_OBJECTS, file_size), 0
+        self._name = name
+        self._most = max(limits.R_OBJECTS, file_size)
+        self._spent = 0
 
     def spend(self, objects: int) -> None:
         self._spent += objects
@@ -62,18 +67,21 @@ class _Allowance:
 
 def parse(content: bytes, name: str, file_size: int) -> tuple[dict[bytes, Any], str | None]:
     """The objects by name, and the encoding that R was using. The one object of an .rds file has an empty name."""
-    workspace = content.startswith(b"RD")
-    view = memoryview(content)[5 * workspace :]
+    is_workspace = content.startswith(b"RD")
+    view = memoryview(content)
+    if is_workspace:
+        view = view[len(b"RDX3\n") :]
     allowance = _Allowance(name, file_size)
     if view[:2] != b"X\n":  # saved as ASCII
         allowance.spend(content.count(b"\n") // _LINES_AN_OBJECT)
-        extension = ".rda" if workspace else ".rds"
+        extension = ".rda" if is_workspace else ".rds"
         whole = parser.parse_data(content, altrep_constructor_dict=_constructors(allowance), extension=extension)
-        return pairs(whole.object) if workspace else {b"": whole.object}, whole.extra.encoding
+        objects = pairs(whole.object) if is_workspace else {b"": whole.object}
+        return objects, whole.extra.encoding
     stream = _Parser(view[2:], allowance)
     encoding = stream.parse_extra_info(stream.parse_versions()).encoding
     references: list[Any] = []
-    if not workspace:
+    if not is_workspace:
         return {b"": stream.parse_R_object(references)}, encoding
     objects = {}
     while stream.parse_int() & 0xFF == _PAIR:  # a loop, where rdata would recurse once for each object
@@ -83,7 +91,7 @@ def parse(content: bytes, name: str, file_size: int) -> tuple[dict[bytes, Any], 
 
 
 def pairs(node: Any) -> dict[bytes, Any]:
-    """A pairlist, such as an object's attributes."""
+    """The elements of a pairlist, such as an object's attributes, by name."""
     found = {}
     while node is not None and node.info.type.name == "LIST":
         found[_symbol(node.tag)], node = node.value
@@ -104,6 +112,7 @@ def values_of(node: Any) -> Any:
 
 
 def _sequence(kind: str, state: Any) -> Any:
+    """A sequence such as 1:n, which R stores as its length, start and step."""
     length, start, step = state.value
 
     def make() -> Any:
@@ -129,24 +138,34 @@ def _deferred_strings(allowance: _Allowance, state: Any) -> Any:
 
 
 def _as_character(number: float, penalty: int) -> bytes:
-    """R writes 1e+05 where that is shorter by more than the penalty, options(scipen=). It takes zeros to be shorter."""
+    """A number as R writes it, which is as 1e+05 where that is shorter by more than the penalty, options(scipen=).
+
+    A whole number must end in several zeros for that form to be shorter, so most take the quick way.
+    """
     if abs(number) < 1e15 and number.is_integer() and number % 1000 and penalty >= 0:
         return b"%d" % number
     return format_float(number, penalty)
 
 
 def _constructors(allowance: _Allowance) -> Any:
-    """For the vectors that R stores in a compact form. One of an unknown kind comes as NULL."""
+    """The functions that rebuild the vectors which R stores in a compact form (ALTREP), by the form's name."""
     known = dict(parser.DEFAULT_ALTREP_MAP) | {
         b"compact_intseq": partial(_sequence, "INT"),
         b"compact_realseq": partial(_sequence, "REAL"),
         b"deferred_string": partial(_deferred_strings, allowance),
         b"wrap_list": parser.DEFAULT_ALTREP_MAP[b"wrap_real"],
     }
-    return defaultdict(lambda: lambda _: (_object("NIL").info, None), known)
+    return defaultdict(lambda: _as_null, known)
+
+
+def _as_null(state: Any) -> Any:
+    """A compact vector of an unknown form becomes NULL."""
+    return _object("NIL").info, None
 
 
 class _Parser(ParserXDR):
+    """rdata's parser of binary files, with quicker strings, and with NULL for the objects that it cannot parse."""
+
     def __init__(self, data: memoryview, allowance: _Allowance) -> None:
         super().__init__(data, expand_altrep=True, altrep_constructor_dict=_constructors(allowance))
         self._allowance = allowance
@@ -186,7 +205,8 @@ class _Parser(ParserXDR):
         self._allowance.spend(count // _STRINGS_AN_OBJECT)
         for _ in range(count):
             flags, size = struct.unpack(">ii", read(8))
-            if (key := (read(size) if size >= 0 else None, flags)) not in seen:
+            key = (read(size) if size >= 0 else None, flags)  # NA has the size -1
+            if key not in seen:
                 seen[key] = _object("CHAR", *key)
             found.append(seen[key])
         return found

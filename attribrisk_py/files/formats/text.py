@@ -21,39 +21,41 @@ from attribrisk_py.files.source import Source
 from attribrisk_py.files.values import from_text
 from attribrisk_py.progress import tracking
 
-_UNDECODED = "\ufffd"
+_UNDECODED = "\ufffd"  # what a byte that cannot be decoded becomes
 
 
 def read(source: Source, request: Request) -> list[pd.Series]:
     encoding = decoding.find_encoding(source.file, request.name, request.encoding)
     records = Records(partial(decoding.pieces, source.file, encoding.name), request.name, request.sep)
-    if encoding.fault and (request.columns is None or _UNDECODED in "".join(next(records.rows())[1])):
+    # Bad bytes can be passed over only if they lie in columns that are not read.
+    if encoding.fault and (request.columns is None or _first_row_is_undecoded(records)):
         raise AttribriskError(encoding.fault)
-    lines = records.written()
+    lines = records.unseparated_lines()
     try:
-        return _table(source, request, records, encoding, lines)
+        return _read_records(source, request, records, encoding, lines)
     except UnclearLayout as error:
         raise AttribriskError(fixed_width.refusal(str(error), request.name, list(lines.values()))) from None
 
 
-def _table(
+def _first_row_is_undecoded(records: Records) -> bool:
+    _, cells = next(records.rows())
+    return _UNDECODED in "".join(cells)
+
+
+def _read_records(
     source: Source, request: Request, records: Records, encoding: decoding.Encoding, lines: dict[int, fixed_width.Line]
 ) -> list[pd.Series]:
+    """Find the header, and read the wanted columns below it. `lines` may show that the fields have fixed widths."""
     grid = Grid(records.rows, request, "line")
-    data = [lines[number] for number, _ in grid.sample if number in lines]
-    doubt = fixed_width.doubt(request.name, lines.get(grid.start), data, is_header_given=bool(request.header_row))
-    if aligned := fixed_width.alignment([text for text, _ in data]):
-        grid.mend_for_short_rows = fixed_width.advice(request.name, aligned)
-    try:
-        body = Body(records, grid, request.pick_columns(grid.names))
-    except AttribriskError as error:
-        if not doubt:
-            raise
-        warn(doubt)  # the command holds back this refusal, in favour of the formula's
-        raise AttribriskError(f"{error} {doubt}") from None
+    data_lines = [lines[number] for number, _ in grid.sample if number in lines]
+    doubt = fixed_width.doubt(request.name, lines.get(grid.start), data_lines, is_header_given=bool(request.header_row))
+    if evidence := fixed_width.alignment([text for text, _ in data_lines]):
+        grid.mend_for_short_rows = fixed_width.advice(request.name, evidence)
+    body = Body(records, grid, _pick_columns(grid, request, doubt))
+
     with tracking("Reading", math.ceil(source.file.seek(0, os.SEEK_END) / decoding.PIECE)) as step:
         try:
-            columns = _columns(body, _decoded(body, encoding, step), request)
+            columns = _columns(body, _checked_parts(body, encoding, step), request)
             if doubt:
                 warn(doubt)
             return columns
@@ -61,12 +63,24 @@ def _table(
             if len(body.wanted) == len(grid.names):
                 raise
     # A column that was not asked for may show the decimal mark further down.
-    whole = read(source, request._replace(columns=None))
-    return [column for column in whole if column.name in {grid.names[j] for j in body.wanted}]
+    every_column = read(source, request._replace(columns=None))
+    wanted_names = {grid.names[j] for j in body.wanted}
+    return [column for column in every_column if column.name in wanted_names]
 
 
-def _decoded(body: Body, encoding: decoding.Encoding, step: Callable[[], None]) -> Iterator[bytes]:
-    """The body's parts. A doubt about the encoding concerns only the names and the columns that are read."""
+def _pick_columns(grid: Grid, request: Request, doubt: str) -> list[int]:
+    """The positions of the wanted columns. If one is absent, the `doubt` about fixed widths may be the reason."""
+    try:
+        return request.pick_columns(grid.names)
+    except AttribriskError as error:
+        if not doubt:
+            raise
+        warn(doubt)  # as well, because the command line shows the formula's refusal in place of this one
+        raise AttribriskError(f"{error} {doubt}") from None
+
+
+def _checked_parts(body: Body, encoding: decoding.Encoding, step: Callable[[], None]) -> Iterator[bytes]:
+    """Yield the body's parts, and then check the encoding. Only the names and the wanted columns count for that."""
     yield from body.read(step)
     texts = ["".join(body.grid.names).encode(), *body.parts]
     if encoding.fault and any(_UNDECODED.encode() in text for text in texts):
@@ -76,39 +90,74 @@ def _decoded(body: Body, encoding: decoding.Encoding, step: Callable[[], None]) 
 
 
 def _columns(body: Body, parts: Iterator[bytes], request: Request) -> list[pd.Series]:
-    """Positions here count the wanted columns, as in the body."""
-    grid, wanted, sep = body.grid, body.wanted, body.records.sep
-    everywhere = [
-        from_text.survey(name, [row[j] for _, row in grid.sample if len(row) > j], request.missing)
-        for j, name in enumerate(grid.names)
-    ]
-    sample, shown = [everywhere[j] for j in wanted], from_text.marks_shown(everywhere)
-    mark = request.decimal or ("," if shown == {","} else ".")
-    perhaps_blank = {k for k, j in enumerate(wanted) if j in grid.unnamed and not any(sample[k].values)}
-    plain = {k for k, column in enumerate(sample) if mark in column.marks} - perhaps_blank
-    if any(
-        from_text.kind(text) == 1 and show(pd.to_numeric(text, errors="coerce")) != text for text in request.missing
-    ):
-        plain = set()  # pandas would take a mark such as 09 for the number 9 as well
-    parser = Parser(len(wanted), sep, mark, sorted(from_text.MISSING | request.missing))
-    found = parser.columns(parts, list(range(len(wanted))), plain)
+    """The wanted columns, without those that have neither a name nor a value.
 
-    # A column that holds more than plain numbers after all, or perhaps 1.234 for a thousand, is read again as text.
-    settled = bool(request.decimal) or shown == {mark} or not any(mark.encode() in part for part in body.parts)
-    doubtful = {k for k in plain if k in body.padded or not _are_sound(found[k], settled or sample[k].marks == {mark})}
-    if doubtful:
-        found |= parser.columns(body.parts, sorted(doubtful), set())
-    blank = {k for k in perhaps_blank if not any(map(from_text.tidy, set(found[k])))}
-    others = sorted(found.keys() - (plain - doubtful) - blank)
-    surveyed = [from_text.survey(sample[k].name, found[k], request.missing) for k in others]
-    elsewhere = from_text.marks_shown(everywhere[j] for j in set(range(len(everywhere))) - {wanted[k] for k in others})
-    series = dict(zip(others, from_text.typed(surveyed, request, elsewhere, comma=sep == ";"), strict=True))
-    series |= {k: pd.Series(from_text.as_whole(found[k]), name=sample[k].name, copy=False) for k in plain - doubtful}
+    From here on, j is a column's position in the file, and k is its position among the wanted columns.
+    """
+    samples = _samples(body.grid, request.missing)
+    perhaps_empty = {k for k, j in enumerate(body.wanted) if j in body.grid.unnamed and not any(samples[j].values)}
+    numbers, texts = _parse(body, parts, request, samples, keep_as_text=perhaps_empty)
+    for k in perhaps_empty:
+        if not any(map(from_text.tidy, set(texts[k]))):
+            del texts[k]
+    series = _interpret(texts, body, request, samples)
+    for k, values in numbers.items():
+        series[k] = pd.Series(from_text.as_whole(values), name=samples[body.wanted[k]].name, copy=False)
     return [series[k] for k in sorted(series)]
 
 
-def _are_sound(numbers: Any, mark_is_known: bool) -> bool:
-    """Beyond 2^53, floats would merge identifiers."""
-    if numbers.dtype != np.float64:
-        return bool(numbers.dtype == np.int64)
-    return mark_is_known and not (np.fmax.reduce(numbers) >= 2**53 or np.fmin.reduce(numbers) <= -(2**53))
+def _samples(grid: Grid, missing: frozenset[str]) -> list[from_text.Column]:
+    """The first rows of every column of the file, since any column may show the decimal mark."""
+    return [
+        from_text.factorize(name, [row[j] for _, row in grid.sample if len(row) > j], missing)
+        for j, name in enumerate(grid.names)
+    ]
+
+
+def _parse(
+    body: Body, parts: Iterator[bytes], request: Request, samples: list[from_text.Column], keep_as_text: set[int]
+) -> tuple[dict[int, Any], dict[int, Any]]:
+    """Arrays of the columns of plain numbers, and arrays of the cells of all the others, each by k."""
+    shown = from_text.decimal_marks_shown(samples)
+    decimal = request.decimal or ("," if shown == {","} else ".")
+    possible_marks = [samples[j].decimal_marks for j in body.wanted]
+    numeric = {k for k, marks in enumerate(possible_marks) if decimal in marks} - keep_as_text
+    if any(map(_is_unusual_number, request.missing)):
+        numeric = set()  # pandas would take a mark for missing such as 09 for the number 9 as well
+    parser = Parser(len(body.wanted), body.records.sep, decimal, sorted(from_text.MISSING | request.missing))
+    arrays = parser.columns(parts, list(range(len(body.wanted))), numeric)
+
+    # A column that holds more than plain numbers after all, or perhaps 1.234 for a thousand, is read again as text.
+    is_settled = bool(request.decimal) or shown == {decimal} or not any(decimal.encode() in part for part in body.parts)
+    doubtful = {
+        k
+        for k in numeric
+        if k in body.zero_padded or not _are_plain_numbers(arrays[k], is_settled or possible_marks[k] == {decimal})
+    }
+    if doubtful:
+        arrays |= parser.columns(body.parts, sorted(doubtful), numeric=set())
+    numbers = {k: arrays.pop(k) for k in numeric - doubtful}
+    return numbers, arrays
+
+
+def _is_unusual_number(text: str) -> bool:
+    """Whether the text is a number, and is not written as Python would write it."""
+    return from_text.kind(text) == from_text.NUMBER and show(pd.to_numeric(text, errors="coerce")) != text
+
+
+def _are_plain_numbers(array: Any, is_decimal_mark_known: bool) -> bool:
+    """Whether pandas' reading of a column can be trusted. Beyond 2^53, floats would merge identifiers."""
+    if array.dtype != np.float64:
+        return bool(array.dtype == np.int64)
+    return is_decimal_mark_known and not (np.fmax.reduce(array) >= 2**53 or np.fmin.reduce(array) <= -(2**53))
+
+
+def _interpret(
+    texts: dict[int, Any], body: Body, request: Request, samples: list[from_text.Column]
+) -> dict[int, pd.Series]:
+    """Decide what the cells mean, in the columns that pandas left as text."""
+    columns = [from_text.factorize(samples[body.wanted[k]].name, cells, request.missing) for k, cells in texts.items()]
+    in_full = {body.wanted[k] for k in texts}
+    shown_elsewhere = from_text.decimal_marks_shown(sample for j, sample in enumerate(samples) if j not in in_full)
+    series = from_text.convert(columns, request, shown_elsewhere, is_comma_likely=body.records.sep == ";")
+    return dict(zip(texts, series, strict=True))

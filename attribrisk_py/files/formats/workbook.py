@@ -4,7 +4,7 @@ import datetime
 import io
 import zipfile
 from bisect import bisect_left, bisect_right
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from typing import IO, Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 
 from attribrisk_py.errors import AttribriskError, show, warn
 from attribrisk_py.files.failures import reading, require
-from attribrisk_py.files.formats import sheets
+from attribrisk_py.files.formats import workbook_gaps
 from attribrisk_py.files.layout.grid import Grid
 from attribrisk_py.files.layout.header import Rows
 from attribrisk_py.files.request import Request
@@ -22,6 +22,7 @@ from attribrisk_py.progress import tracking
 
 # A few lone cells beyond this many blank rows or columns are no part of the table.
 _FAR_ROWS, _FAR_COLUMNS, _MOST_STRAYS = 1000, 100, 10
+_Stray = tuple[int, int, Any]  # the numbers of its row and its column, and its value
 
 
 def read(source: Source, request: Request) -> list[pd.Series]:
@@ -31,23 +32,23 @@ def read(source: Source, request: Request) -> list[pd.Series]:
         grid.names[j] = f"column {column_numbers[j]}"
     wanted = request.pick_columns(grid.names)
     body = [(number, row) for number, row in rows if grid.keeps(number, row)]
-    del body[len(body) - grid.finish(body, len(body)) :]
+    footnotes = grid.finish(body, len(body))
+    del body[len(body) - footnotes :]
     columns = {}
     with tracking("Reading", len(grid.names)) as step:
         for j, name in enumerate(grid.names):  # all of them, since any may show the decimal mark
             values = [row[j] for _, row in body]
             if j not in grid.unnamed or any(from_text.tidy(value) != "" for value in values):
-                columns[j] = from_text.survey(name, values, request.missing)
+                columns[j] = from_text.factorize(name, values, request.missing)
             step()
-    return from_text.typed(
-        [columns[j] for j in wanted if j in columns], request, from_text.marks_shown(columns.values())
-    )
+    shown = from_text.decimal_marks_shown(columns.values())
+    return from_text.convert([columns[j] for j in wanted if j in columns], request, shown)
 
 
 def sheet_names(path: str) -> list[str]:
-    """No names if the file is not a workbook."""
+    """The names of a workbook's sheets, or no names if the file is not a workbook."""
     with ExitStack() as stack:
-        source, request = open_source(path, Request("", None, None, None, None, None, None, frozenset()), stack)
+        source, request = open_source(path, Request(), stack)
         if source.kind != "workbook":
             return []
         with reading(request.name, "an Excel workbook"):
@@ -55,12 +56,15 @@ def sheet_names(path: str) -> list[str]:
 
 
 class _Book:
+    """A workbook as the library calamine reads it, which refuses a sheet that would take too much memory."""
+
     def __init__(self, file: IO[bytes], name: str) -> None:
         calamine = require("python_calamine", "Excel and OpenDocument")
         content, self.layouts = _repacked(file)
         self._name, self._size = name, len(content.getbuffer())
         self._book = calamine.CalamineWorkbook.from_filelike(content)
-        self.names = [each.name for each in self._book.sheets_metadata if each.typ == calamine.SheetTypeEnum.WorkSheet]
+        worksheet = calamine.SheetTypeEnum.WorkSheet  # and not a chart, say
+        self.names = [sheet.name for sheet in self._book.sheets_metadata if sheet.typ == worksheet]
 
     def sheet(self, name: str) -> Any:
         if name in self.layouts and self.layouts[name].fault:
@@ -73,8 +77,8 @@ class _Book:
                 raise
             raise self._too_large(name, f"reaches too far ({error})") from None
         height, width = (last + 1 for last in sheet.end or (0, 0))
-        if fault := sheets.span_fault(height, width, self._size):
-            raise self._too_large(name, f"reaches to {sheets.column_letters(width)}{height}. It {fault}")
+        if fault := workbook_gaps.span_fault(height, width, self._size):
+            raise self._too_large(name, f"reaches to {workbook_gaps.column_letters(width)}{height}. It {fault}")
         return sheet
 
     def _too_large(self, name: str, fault: str) -> AttribriskError:
@@ -94,59 +98,94 @@ def _rows(source: Source, request: Request) -> tuple[Rows, list[int]]:
         name, sheet = _pick_sheet(book, request)
         values = sheet.to_python(skip_empty_area=False)
         merged = sheet.merged_cell_ranges or ()
-    layout = book.layouts.get(name)
-    numbers = layout.rows if layout else range(1, len(values) + 1)
-    columns = (layout.columns if layout else list(range(1, len(values[0]) + 1))) if values else []
-    rows = _without_strays(list(zip(numbers, values, strict=False)), columns, request.name)
-    # A cell merged downwards, such as a stratum's name, holds for each of its rows.
-    for (top, left), (bottom, _) in merged:
-        first, j = bisect_left(numbers, top + 1), bisect_left(columns, left + 1)
-        if first < len(rows) and numbers[first] == top + 1 and columns[j : j + 1] == [left + 1]:
-            for _, row in rows[first + 1 : bisect_right(numbers, bottom + 1)]:
-                row[j : j + 1] = rows[first][1][j : j + 1]
-    return [(number, list(map(_as_shown, row))) for number, row in rows if _filled(row)], columns
+    row_numbers, column_numbers = _numbering(values, book.layouts.get(name))
+    rows = _without_strays(list(zip(row_numbers, values, strict=False)), column_numbers, request.name)
+    _fill_merged_cells(rows, row_numbers, column_numbers, merged)
+    return [(number, list(map(_as_shown, row))) for number, row in rows if _filled(row)], column_numbers
+
+
+def _numbering(values: list[list[Any]], layout: workbook_gaps.Layout | None) -> tuple[Sequence[int], list[int]]:
+    """The numbers that the rows and the columns have in the user's sheet, before any gaps were closed."""
+    if not values:
+        return [], []
+    if layout:
+        return layout.rows, layout.columns
+    return range(1, len(values) + 1), list(range(1, len(values[0]) + 1))
+
+
+def _fill_merged_cells(rows: Rows, row_numbers: Sequence[int], column_numbers: list[int], merged: Any) -> None:
+    """Copy a cell that is merged downwards, such as a stratum's name, into each of its rows."""
+    for (top, left), (bottom, _) in merged:  # these count from 0
+        i, j = bisect_left(row_numbers, top + 1), bisect_left(column_numbers, left + 1)
+        has_row = i < len(rows) and row_numbers[i] == top + 1
+        has_column = j < len(column_numbers) and column_numbers[j] == left + 1
+        if has_row and has_column:
+            _, top_row = rows[i]
+            for _, row in rows[i + 1 : bisect_right(row_numbers, bottom + 1)]:
+                row[j : j + 1] = top_row[j : j + 1]  # slices, since the column may have gone as a stray
 
 
 def _pick_sheet(book: _Book, request: Request) -> tuple[str, Any]:
-    """The one that was named, or else the only one with a table, or else the largest."""
+    """The name and content of the sheet that was named, or else the only one with data, or else the largest."""
     if request.sheet is not None or len(book.names) == 1:
-        name = request.pick_table(book.names, book.names, "sheet")
+        name = request.pick_sheet(book.names, book.names, "sheet")
         return name, book.sheet(name)
-    tables, best, best_rank = [], None, (False, -1)
+    with_data, best, best_rank = [], None, (False, -1)
     for name in book.names:  # only the best so far stays in memory
         sheet = book.sheet(name)
-        if is_table := _holds_table(sheet):
-            tables.append(name)
-        if (rank := (is_table, sheet.height * sheet.width)) > best_rank:
+        has_data = _has_data(sheet)
+        if has_data:
+            with_data.append(name)
+        rank = (has_data, sheet.height * sheet.width)
+        if rank > best_rank:
             best, best_rank = sheet, rank
     assert best is not None
-    return request.pick_table(book.names, tables or [best.name], "sheet"), best
+    return request.pick_sheet(book.names, with_data or [best.name], "sheet"), best
 
 
 def _without_strays(rows: Rows, columns: list[int], name: str) -> Rows:
     """Leave out, with a warning, a few lone cells far below the table or far to its right."""
-    strays = []
+    strays: list[_Stray] = []
     if rows and rows[-1][0] > _FAR_ROWS:
-        used = [i for i, (_, row) in enumerate(rows) if _filled(row)]
-        if count := _count_far([rows[i][0] for i in used], lambda k: _filled(rows[used[k]][1]), _FAR_ROWS):
-            rows, far = rows[: used[-count - 1] + 1], [rows[i] for i in used[-count:]]
-            strays += [(n, columns[j], cell) for n, row in far for j, cell in enumerate(row) if cell != ""]
+        rows, strays = _split_off_far_rows(rows, columns)
     if rows and columns[-1] > _FAR_COLUMNS:
-        held = [len(rows) - column.count("") for column in zip(*(row for _, row in rows), strict=True)]
-        used = [j for j, count in enumerate(held) if count]
-        count = _count_far([columns[j] for j in used], lambda k: held[used[k]], _FAR_COLUMNS)
-        far_columns, width = used[len(used) - count :], used[-count - 1] + 1 if used else 0
-        strays += [(n, columns[j], row[j]) for j in far_columns for n, row in rows if row[j] != ""]
+        width, to_the_right = _far_columns(rows, columns)
+        strays += to_the_right
         if strays:
             rows = [(number, row[:width]) for number, row in rows]
     if strays:
-        places = ", ".join(f"{sheets.column_letters(j)}{n} ({show(_as_shown(cell))})" for n, j, cell in strays)
+        places = ", ".join(f"{workbook_gaps.column_letters(j)}{n} ({show(_as_shown(cell))})" for n, j, cell in strays)
         warn(f"Left out of {name} as stray cells, far from the table: {places}. Delete them, or move them into it.")
     return rows
 
 
+def _split_off_far_rows(rows: Rows, columns: list[int]) -> tuple[Rows, list[_Stray]]:
+    """The rows of the data, and the stray cells below them."""
+    used = [i for i, (_, row) in enumerate(rows) if _filled(row)]
+    count = _count_far([rows[i][0] for i in used], lambda k: _filled(rows[used[k]][1]), _FAR_ROWS)
+    if not count:
+        return rows, []
+    far_rows = [rows[i] for i in used[-count:]]
+    strays = [(number, columns[j], cell) for number, row in far_rows for j, cell in enumerate(row) if cell != ""]
+    return rows[: used[-count - 1] + 1], strays
+
+
+def _far_columns(rows: Rows, columns: list[int]) -> tuple[int, list[_Stray]]:
+    """The width of the data, and the stray cells to their right."""
+    filled = [len(rows) - column.count("") for column in zip(*(row for _, row in rows), strict=True)]
+    used = [j for j, count in enumerate(filled) if count]
+    if not used:
+        return 0, []
+    near = len(used) - _count_far([columns[j] for j in used], lambda k: filled[used[k]], _FAR_COLUMNS)
+    strays = [(number, columns[j], row[j]) for j in used[near:] for number, row in rows if row[j] != ""]
+    return used[near - 1] + 1, strays
+
+
 def _count_far(places: list[int], filled: Callable[[int], int], gap: int) -> int:
-    """How many of the last rows or columns lie beyond a gap, and hold one cell each. Two must remain."""
+    """How many of the last rows or columns lie beyond a gap, and hold one cell each. Two must remain.
+
+    `places` has the numbers of those that hold something, and `filled(k)` counts the cells of the k-th of them.
+    """
     count = 0
     for k in range(len(places) - 1, 1, -1)[:_MOST_STRAYS]:
         if filled(k) > 1:
@@ -156,18 +195,22 @@ def _count_far(places: list[int], filled: Callable[[int], int], gap: int) -> int
     return count
 
 
-def _repacked(file: IO[bytes]) -> tuple[io.BytesIO, dict[str, sheets.Layout]]:
-    """calamine refuses archives with small flaws that Excel allows, and zipfile holds each part to its stated size."""
+def _repacked(file: IO[bytes]) -> tuple[io.BytesIO, dict[str, workbook_gaps.Layout]]:
+    """The workbook as a fresh archive with the gaps in its sheets closed, and the layouts of those sheets.
+
+    calamine refuses archives with small flaws that Excel allows, and zipfile holds each part to its stated size.
+    """
     content = io.BytesIO(file.read())
     if not content.getvalue().startswith(b"PK"):
-        return content, {}
+        return content, {}  # an .xls file, which is no archive
     parts = {}
     with zipfile.ZipFile(content) as packed:
         for name in dict.fromkeys(packed.namelist()):
             with packed.open(name) as part:
                 parts[name] = part.read(packed.getinfo(name).file_size)
-    layouts = sheets.close_gaps(parts)
-    with zipfile.ZipFile(plain := io.BytesIO(), "w") as copy:
+    layouts = workbook_gaps.close_gaps(parts)
+    plain = io.BytesIO()
+    with zipfile.ZipFile(plain, "w") as copy:
         for name in list(parts):
             copy.writestr(name, parts.pop(name))
     plain.seek(0)
@@ -178,13 +221,13 @@ def _filled(row: list[Any]) -> int:
     return len(row) - row.count("")
 
 
-def _holds_table(sheet: Any) -> bool:
-    """A cover sheet of a few remarks is not a rival to the data."""
+def _has_data(sheet: Any) -> bool:
+    """Whether two rows have two cells or more, which a cover sheet of a few remarks does not."""
     return sum(_filled(row) > 1 for row in sheet.to_python()) > 1
 
 
 def _as_shown(cell: Any) -> Any:
-    """A workbook stores every number as a float. Midnight comes as a date, and other times as datetimes."""
+    """A whole number as an int, and a date as a datetime. calamine gives floats, and gives midnight as a date."""
     if type(cell) is float:
         return int(cell) if cell.is_integer() else cell
     return datetime.datetime.combine(cell, datetime.time()) if type(cell) is datetime.date else cell

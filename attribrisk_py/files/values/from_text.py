@@ -13,36 +13,41 @@ from attribrisk_py.errors import AttribriskError, as_text, listing, show, warn
 from attribrisk_py.files.request import Request
 from attribrisk_py.files.values import dates
 
+BLANK, NUMBER, TEXT = 0, 1, 2  # the kinds of cell
 MISSING = {"", ".", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "<NA>"}
-# Among numbers these can mean nothing else. Among words, "Na" or "null" might.
+# These are missing only in a column of numbers. Among words, "Na" or "null" may be a level.
 _MISSING_NUMBER = {"na", "n/a", "n.a.", "nan", "null", "#null!"}
 _SPACE = " \t\n\r\u00a0\u2009\u202f\u3000\u200b\ufeff"
 _FULL_WIDTH_NUMBER = re.compile(r"[-+.,0-9\uff0b-\uff0e\uff10-\uff19]+")
 
 
 def _notation(decimal: str, grouping: str) -> re.Pattern[str]:
+    """Matches a number with this decimal mark. Thousands may be set off by `grouping`, a space or an apostrophe."""
     whole = rf"(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{grouping} '\u2019\u00a0\u2009\u202f][0-9]{{3}})+)"
     return re.compile(rf"[-+\u2212]?(?:(?:{whole}(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+)(?:[eE][-+]?[0-9]+)?|[iI]nf)")
 
 
 _NOTATIONS = {".": _notation(".", ","), ",": _notation(",", ".")}
-_NUMBER = re.compile("|".join(notation.pattern for notation in _NOTATIONS.values()))
+_ANY_NUMBER = re.compile("|".join(notation.pattern for notation in _NOTATIONS.values()))
 # A figure as papers print it, such as 25% or 1.59 (1.15-2.20). It stays text, but marks a row of data.
 _FIGURE = re.compile(r"[-+\u2212]?[.\d][\d.,\u00b7 ]*(%|%? ?[(\[].*\d.*\d.*[)\]])")
+# For each decimal mark, the translation of a number into the form that float() takes.
 _TO_PYTHON = {
     mark: str.maketrans({**dict.fromkeys(".,'\u2019" + _SPACE), "\u2212": "-", mark: "."}) for mark in _NOTATIONS
 }
 
 
 class AmbiguousMark(AttribriskError):
-    """A column could be in either notation."""
+    """The mark in a column's numbers could set off decimals or thousands."""
 
 
 class Column(NamedTuple):
+    """A column as its distinct values, so that the work on cells is done once for each."""
+
     name: str
-    codes: Any
-    values: list[Any]  # distinct, with None for missing
-    marks: set[str]  # the decimal marks under which every text cell is a number
+    codes: Any  # for each row, the position of its value
+    values: list[Any]  # with None for missing
+    decimal_marks: set[str]  # those under which every cell of text is a number
 
 
 def tidy(cell: Any) -> Any:
@@ -56,128 +61,193 @@ def tidy(cell: Any) -> Any:
 
 
 def kind(cell: Any) -> int:
-    """0 for missing, 1 for a number, 2 for anything else."""
+    """BLANK for a missing value, NUMBER for a number or a printed figure, and TEXT for anything else."""
     cell = tidy(cell)
     if not isinstance(cell, str):
-        return 1 if isinstance(cell, int | float) else 2
-    return 0 if cell in MISSING else 1 if _NUMBER.fullmatch(cell) or _FIGURE.fullmatch(cell) else 2
+        return NUMBER if isinstance(cell, int | float) else TEXT
+    if cell in MISSING:
+        return BLANK
+    return NUMBER if _ANY_NUMBER.fullmatch(cell) or _FIGURE.fullmatch(cell) else TEXT
 
 
 def is_figure(cell: Any) -> bool:
     return isinstance(cell, str) and _FIGURE.fullmatch(tidy(cell)) is not None
 
 
-def is_missing(value: Any, marks: frozenset[str]) -> bool:
-    return value in MISSING or value in marks if isinstance(value, str) else show(value) in marks
-
-
-def survey(name: str, cells: Any, missing: frozenset[str]) -> Column:
-    """The distinct values of a column, so that the work on cells is done once for each."""
-    is_packed = isinstance(getattr(cells, "dtype", None), pd.StringDtype)  # and needs no Python object for each row
-    codes, distinct = pd.factorize(cells if is_packed else np.asarray(cells, dtype=object))
+def factorize(name: str, cells: Any, missing: frozenset[str]) -> Column:
+    """Find the distinct values of a column, and tidy them. `missing` holds the caller's marks for missing."""
+    is_string_array = isinstance(getattr(cells, "dtype", None), pd.StringDtype)  # needs no Python object for each row
+    codes, distinct = pd.factorize(cells if is_string_array else np.asarray(cells, dtype=object))
     distinct = np.asarray(distinct, dtype=object)
-    plain = pd.api.types.infer_dtype(distinct) == "string" and "".join(distinct).isascii()
-    values = list(map(str.strip if plain else tidy, distinct))
-    if not (plain and (MISSING | missing).isdisjoint(values)):
-        values = [None if is_missing(value, missing) else value for value in values]
-    marks = {
+    is_ascii = pd.api.types.infer_dtype(distinct) == "string" and "".join(distinct).isascii()  # the quick case
+    values = list(map(str.strip if is_ascii else tidy, distinct))
+    if not is_ascii or not (MISSING | missing).isdisjoint(values):
+        values = [None if _is_missing(value, missing) else value for value in values]
+    decimal_marks = {
         mark
         for mark, notation in _NOTATIONS.items()
         if all(notation.fullmatch(text) or text.lower() in _MISSING_NUMBER for text in values if isinstance(text, str))
     }
-    return Column(name, codes, values + [None] * bool((codes < 0).any()), marks)
+    if (codes < 0).any():
+        values.append(None)  # pandas gives NaN the code -1, which picks the last value
+    return Column(name, codes, values, decimal_marks)
 
 
-def marks_shown(columns: Iterable[Column]) -> set[str]:
+def _is_missing(value: Any, missing: frozenset[str]) -> bool:
+    if isinstance(value, str):
+        return value in MISSING or value in missing
+    return show(value) in missing
+
+
+def decimal_marks_shown(columns: Iterable[Column]) -> set[str]:
     """The decimal marks that some column leaves no doubt of."""
-    return {mark for column in columns if len(column.marks) == 1 for mark in column.marks}
+    return {mark for column in columns if len(column.decimal_marks) == 1 for mark in column.decimal_marks}
 
 
-def typed(columns: Sequence[Column], request: Request, elsewhere: set[str], *, comma: bool = False) -> list[pd.Series]:
-    """`elsewhere` has the marks that the file's other columns show, and `comma` says that a decimal comma is likely."""
-    shown = elsewhere | marks_shown(columns)
-    return [_convert(each, _decimal_mark(each, shown, request.decimal, comma), request.missing) for each in columns]
+def convert(
+    columns: Sequence[Column], request: Request, shown_elsewhere: set[str], *, is_comma_likely: bool = False
+) -> list[pd.Series]:
+    """Each column as truth values, numbers, dates or text.
+
+    `shown_elsewhere` has the decimal marks that the file's other columns show.
+    """
+    shown = shown_elsewhere | decimal_marks_shown(columns)
+    return [
+        _convert_one(column, _decimal_mark(column, shown, request.decimal, is_comma_likely), request.missing)
+        for column in columns
+    ]
 
 
-def as_words(column: Column) -> pd.Series:
+def as_dates_or_text(column: Column) -> pd.Series:
     """A column that is not numeric: dates if it holds nothing else, and otherwise text."""
     values = dates.from_cells(column.values)
     if values is None:
-        values = np.array(column.values, dtype=object)
-        if pd.api.types.infer_dtype(values) != "string":
-            if any(isinstance(value, datetime.date) for value in values):
-                warn(
-                    f"Column {show(column.name)} mixes dates with other values. A spreadsheet may have turned levels "
-                    "such as 1-9 into dates."
-                )
-            values[:] = [None if value is None else as_text(value) for value in values]
-        values[pd.isna(values)] = np.nan
+        values = _as_texts(column)
     return pd.Series(pd.Series(values).array.take(column.codes), name=column.name)
 
 
+def _as_texts(column: Column) -> Any:
+    """The distinct values as an array of text, with NaN for missing."""
+    values = np.array(column.values, dtype=object)
+    if pd.api.types.infer_dtype(values) != "string":
+        if any(isinstance(value, datetime.date) for value in values):
+            warn(
+                f"Column {show(column.name)} mixes dates with other values. A spreadsheet may have turned levels "
+                "such as 1-9 into dates."
+            )
+        values[:] = [None if value is None else as_text(value) for value in values]
+    values[pd.isna(values)] = np.nan
+    return values
+
+
 def as_whole(numbers: Any) -> Any:
-    """Whole numbers as integers, whatever the format stored them as."""
-    if numbers.dtype.kind != "f" or not all(np.array_equal(part, np.trunc(part)) for part in (numbers[:99], numbers)):
+    """An array of whole numbers as integers, whatever the format stored them as. Any other array is left as it is."""
+    if numbers.dtype.kind != "f":
         return numbers
-    return numbers.astype(np.int64) if np.abs(numbers).max(initial=0) < 2**53 else numbers
+    # Most columns of decimals show it in their first values, which spares a pass over the rest.
+    if _are_whole(numbers[:99]) and _are_whole(numbers) and np.abs(numbers).max(initial=0) < 2**53:
+        return numbers.astype(np.int64)
+    return numbers
 
 
-def _decimal_mark(column: Column, shown: set[str], decimal: str | None, comma: bool) -> str | None:
-    """None if the column is not numeric. 1,234 and 1.234 are read as the rest of the file shows, or refused."""
-    if len(column.marks) < 2:
-        return next(iter(column.marks), None)
-    unsure = [value for value in column.values if isinstance(value, str) and re.search(r"\d[.,]\d", value)]
-    if decimal or not unsure:
-        return decimal or "."
+def _are_whole(numbers: Any) -> bool:
+    return np.array_equal(numbers, np.trunc(numbers))
+
+
+def _decimal_mark(column: Column, shown: set[str], given: str | None, is_comma_likely: bool) -> str | None:
+    """A column's decimal mark, or None if it is not numeric.
+
+    1,234 and 1.234 fit either mark. They are read as the rest of the file shows, or are refused.
+    """
+    if len(column.decimal_marks) < 2:
+        return next(iter(column.decimal_marks), None)
+    if given:
+        return given
+    ambiguous = [value for value in column.values if isinstance(value, str) and re.search(r"\d[.,]\d", value)]
+    if not ambiguous:
+        return "."
     if len(shown) == 1:
         return next(iter(shown))
-    # No program writes 18.790 and 950 in one column of decimals.
-    whole = [int(value) for value in column.values if isinstance(value, str) and value.isdecimal() and len(value) < 4]
-    grouped = bool(whole) and (
-        any(value.endswith("0") for value in unsure) or min(whole) >= 100 > max(map(_leading, unsure))
-    )
-    if not (comma or grouped or "," in shown or any("," in value for value in unsure)):
+    has_comma = "," in shown or any("," in value for value in ambiguous)
+    if not (is_comma_likely or has_comma or _look_like_thousands(ambiguous, column.values)):
         return "."
     raise AmbiguousMark(
-        f"Column {show(column.name)} holds {listing(unsure, 3)}, where the mark could set off decimals or thousands. "
-        "Give the decimal mark as decimal='.' or ',' (--decimal)."
+        f"Column {show(column.name)} holds {listing(ambiguous, 3)}, where the mark could set off decimals or "
+        "thousands. Give the decimal mark as decimal='.' or ',' (--decimal)."
     )
 
 
-def _leading(value: str) -> int:
+def _look_like_thousands(ambiguous: list[str], values: list[Any]) -> bool:
+    """Whether the column's whole numbers suggest that the mark in the `ambiguous` values sets off thousands.
+
+    No program writes 18.790 and 950 in one column of decimals. And 1.234 beside only hundreds is more likely 1234.
+    """
+    whole = [int(value) for value in values if isinstance(value, str) and value.isdecimal() and len(value) < 4]
+    if not whole:
+        return False
+    if any(value.endswith("0") for value in ambiguous):
+        return True
+    return min(whole) >= 100 and max(map(_before_the_mark, ambiguous)) < 100
+
+
+def _before_the_mark(value: str) -> int:
     return int(re.findall(r"\d+", value)[0])
 
 
-def _convert(column: Column, mark: str | None, missing: frozenset[str]) -> pd.Series:
-    values: Any = column.values
-    known = [value for value in values if value is not None]
-    if known and all(str(value).lower() in ("true", "false") for value in known):
-        values = pd.array([None if value is None else str(value).lower() == "true" for value in values], "boolean")
-        values = values if values.isna().any() else values.astype(bool)
-    elif mark and all(isinstance(value, str | int | float) for value in known) and (parsed := _numbers(values, mark)):
-        # A mark such as 99 also stands for 99.0.
-        parsed = [None if missing and show(value) in missing else value for value in parsed]
-        values = as_whole(np.array(parsed, dtype=np.int64 if all(isinstance(x, int) for x in parsed) else float))
-    else:
-        return as_words(column)
+def _convert_one(column: Column, decimal_mark: str | None, missing: frozenset[str]) -> pd.Series:
+    values = _as_truth_values(column.values)
+    if values is None and decimal_mark:
+        values = _as_numbers(column.values, decimal_mark, missing)
+    if values is None:
+        return as_dates_or_text(column)
     return pd.Series(values[column.codes], name=column.name)
 
 
-def _numbers(values: list[Any], mark: str) -> list[Any] | None:
-    """None for identifiers that numbers would merge: 007 beside 7, or more digits than a float holds."""
+def _as_truth_values(values: list[Any]) -> Any:
+    """An array of booleans, or None unless the values are all true or false."""
+    known = [value for value in values if value is not None]
+    if not known or not all(str(value).lower() in ("true", "false") for value in known):
+        return None
+    truths = pd.array([None if value is None else str(value).lower() == "true" for value in values], "boolean")
+    return truths if truths.isna().any() else truths.astype(bool)
+
+
+def _as_numbers(values: list[Any], decimal_mark: str, missing: frozenset[str]) -> Any:
+    """An array of numbers, or None if the values include dates or are identifiers."""
+    if not values or not all(value is None or isinstance(value, str | int | float) for value in values):
+        return None
+    numbers = _parse_numbers(values, decimal_mark)
+    if _are_identifiers(values, numbers):
+        return None
+    if missing:  # a mark such as 99 also stands for 99.0
+        numbers = [None if show(number) in missing else number for number in numbers]
+    are_integers = all(isinstance(number, int) for number in numbers)
+    return as_whole(np.array(numbers, dtype=np.int64 if are_integers else float))
+
+
+def _parse_numbers(values: list[Any], decimal_mark: str) -> list[Any]:
     numbers: list[Any] = []
     for value in values:
-        if isinstance(value, str) and value.lower() not in _MISSING_NUMBER:
-            plain = value.translate(_TO_PYTHON[mark])
-            numbers.append(int(plain) if plain.lstrip("+-").isdecimal() and len(plain) < 400 else float(plain))
+        if not isinstance(value, str):
+            numbers.append(value)
+        elif value.lower() in _MISSING_NUMBER:
+            numbers.append(None)
         else:
-            numbers.append(None if isinstance(value, str) else value)
+            plain = value.translate(_TO_PYTHON[decimal_mark])
+            is_integer = plain.lstrip("+-").isdecimal() and len(plain) < 400  # int() refuses very long texts
+            numbers.append(int(plain) if is_integer else float(plain))
+    return numbers
+
+
+def _are_identifiers(values: list[Any], numbers: list[Any]) -> bool:
+    """Whether an array of these numbers would merge values: 007 beside 7, or more digits than it can hold."""
     largest = max((abs(number) for number in numbers if isinstance(number, int)), default=0)
-    if largest >= (2**63 if all(isinstance(number, int) for number in numbers) else 2**53):
-        return None
-    spellings = {
+    limit = 2**63 if all(isinstance(number, int) for number in numbers) else 2**53
+    if largest >= limit:
+        return True
+    number_of_spelling = {
         value: number
         for value, number in zip(values, numbers, strict=True)
         if isinstance(value, str) and value.isdecimal()
     }
-    return numbers if len(set(spellings.values())) == len(spellings) else None
+    return len(set(number_of_spelling.values())) < len(number_of_spelling)

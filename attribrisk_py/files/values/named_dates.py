@@ -9,36 +9,42 @@ from attribrisk_py.columns import dates
 from attribrisk_py.errors import AttribriskError, did_you_mean, listing, show
 
 
-def convert(table: pd.DataFrame, wanted: Any, name: str) -> pd.DataFrame:
-    """`wanted` is as `read_table` takes it, and `name` the file's."""
-    formats = _formats(table, wanted, name)
+def convert(data: pd.DataFrame, wanted: Any, name: str) -> pd.DataFrame:
+    """Convert the columns in place. `wanted` is the argument `dates` of `read_table`, and `name` is the file's name."""
+    formats = _formats(data, wanted, name)
     for label in formats:
-        if list(table.columns).count(label) != 1:
+        if list(data.columns).count(label) != 1:
             raise AttribriskError(
                 f"dates names {show(label)}, which is not one of the columns read from {name}: "
-                f"{listing(table.columns, 20)}.{did_you_mean(label, table.columns)}"
+                f"{listing(data.columns, 20)}.{did_you_mean(label, data.columns)}"
             )
-    reader = dates.Reader({label: table[label] for label in formats})
+    reader = dates.Reader({label: data[label] for label in formats})
     for label, form in formats.items():
-        values = table[label]
+        values = data[label]
         if values.dtype.kind == "M":
             continue
-        table[label] = reader.column(values) if form is None else dates.with_format(values, form)
-        if len(wrong := values[table[label].isna() & values.notna()].unique()):
+        data[label] = reader.column(values) if form is None else dates.with_format(values, form)
+        wrong = values[data[label].isna() & values.notna()].unique()
+        if len(wrong):
             raise AttribriskError(
                 f"{show(label)} has cells that do not fit the format {show(form)}: {listing(wrong.tolist(), 5)}. Give "
                 "another format, correct them, or list them in na_values (--na-values)."
             )
-    return table
+    return data
 
 
-def _formats(table: pd.DataFrame, wanted: Any, name: str) -> dict[Any, str | None]:
+def _formats(data: pd.DataFrame, wanted: Any, name: str) -> dict[Any, str | None]:
+    """The format of each column of dates, or None where its cells must show it."""
     if isinstance(wanted, Mapping):
         return dict(wanted)
-    if not isinstance(wanted, str) or "%" not in wanted or wanted in table.columns:
-        return dict.fromkeys(wanted if pd.api.types.is_list_like(wanted) else [wanted])
-    texts = {label: values for label, values in table.items() if values.dtype.kind == "O"}
-    fitting = [label for label, each in texts.items() if 2 * dates.with_format(each, wanted).count() > each.count()]
+    if pd.api.types.is_list_like(wanted):
+        return dict.fromkeys(wanted)
+    is_format = isinstance(wanted, str) and "%" in wanted and wanted not in data.columns
+    if not is_format:
+        return {wanted: None}
+    # One format serves each column of text in which most cells fit it.
+    texts = {label: values for label, values in data.items() if values.dtype.kind == "O"}
+    fitting = [label for label, cells in texts.items() if 2 * dates.with_format(cells, wanted).count() > cells.count()]
     if not fitting:
         raise AttribriskError(
             f"No column of text in {name} has dates in the format {show(wanted)}. Check the format, or name the "

@@ -1,4 +1,4 @@
-"""Columns that a format stores with their types, in the forms that the same study has in any other format."""
+"""Convert columns that a format stores with their types, so that a study comes out the same in every format."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -12,6 +12,7 @@ from attribrisk_py.files.values import from_text
 
 
 def column(name: str, stored: Any, missing: frozenset[str], labels: Mapping[Any, str] | None = None) -> pd.Series:
+    """A column with the marks for `missing` blanked, its value `labels` applied, and whole numbers as integers."""
     values = pd.Series(stored, name=name).reset_index(drop=True)
     if dtypes.is_categorical(values):
         marked = [level for level in values.cat.categories if {str(level), as_text(level)} & missing]
@@ -19,25 +20,28 @@ def column(name: str, stored: Any, missing: frozenset[str], labels: Mapping[Any,
     if values.dtype.kind == "M":
         return values.dt.tz_localize(None).dt.as_unit("us")
     if pd.api.types.infer_dtype(values, skipna=True) in ("string", "date", "datetime", "time") and values.count():
-        values = from_text.as_words(from_text.survey(name, values, missing))
+        values = from_text.as_dates_or_text(from_text.factorize(name, values, missing))
         labels = {from_text.tidy(code): text for code, text in (labels or {}).items()}
     else:
         values = _without_marks(values, missing)
-    values = _apply_labels(values, labels, missing) if labels else values
+    if labels:
+        values = _apply_labels(values, labels, missing)
     return pd.Series(from_text.as_whole(values.to_numpy()), name=name) if values.dtype == float else values
 
 
 def _without_marks(values: pd.Series, missing: frozenset[str]) -> pd.Series:
+    """A column that is not text, as a numpy type, with NaN in place of the marks for missing."""
     if not values.count():
         return pd.Series(index=values.index, dtype=float, name=values.name)
     plain = dtypes.plain(values)
-    if dtypes.is_number(plain) and (marked := plain.isin(pd.to_numeric(list(missing), errors="coerce"))).any():
-        plain = plain.mask(marked)
+    if dtypes.is_number(plain):
+        marked = plain.isin(pd.to_numeric(list(missing), errors="coerce"))
+        if marked.any():
+            plain = plain.mask(marked)
     if values.dtype.kind in "iu" and plain.dtype == float and plain.abs().max() >= 2**53:
-        # As in a text file: identifiers that floats would merge.
-        return from_text.as_words(
-            from_text.survey(str(values.name), values.astype(object).mask(plain.isna()), frozenset())
-        )
+        # Floats would merge these identifiers, so they become text, as they do in a text file.
+        identifiers = from_text.factorize(str(values.name), values.astype(object).mask(plain.isna()), frozenset())
+        return from_text.as_dates_or_text(identifiers)
     return plain
 
 
@@ -53,6 +57,7 @@ def _apply_labels(values: pd.Series, labels: Mapping[Any, str], missing: frozens
                 "factor()."
             )
         return values
-    uses = Counter(labels[code].strip() for code in present)
-    names = [text if uses[text := labels[code].strip()] == 1 else f"{text} ({show(code)})" for code in present]
+    texts = {code: labels[code].strip() for code in present}
+    uses = Counter(texts.values())  # codes that share a label stay apart
+    names = [text if uses[text] == 1 else f"{text} ({show(code)})" for code, text in texts.items()]
     return pd.Series(pd.Categorical(values, present).rename_categories(names), name=values.name)

@@ -19,7 +19,7 @@ _BYTES_A_CELL = 4  # no format stores a cell in fewer
 
 
 def _element(name: bytes) -> re.Pattern[bytes]:
-    """Its groups are the tag, the attributes and the content."""
+    """Matches an XML element of this name. Its groups are the tag, the attributes and the content."""
     attributes = rb"""(?:[^>"'/]++|"[^"]*+"|'[^']*+')*+"""
     return re.compile(rb"<(%s)(?=[\s/>])(%s)(?:/>|>((?:[^<]++|<(?!/\1>))*+)</\1>)" % (name, attributes))
 
@@ -37,7 +37,7 @@ _COLUMNS_REPEATED = re.compile(rb"""table:number-columns-repeated=["'](\d+)["']"
 
 
 class Layout(NamedTuple):
-    """The numbers, from 1, that the rows and columns of a rewritten sheet had. Or why it cannot be read."""
+    """The numbers, from 1, that a rewritten sheet's rows and columns had, or else why it cannot be read."""
 
     rows: list[int]
     columns: list[int]
@@ -57,11 +57,15 @@ class _Row(NamedTuple):
 
 
 def column_letters(number: int) -> str:
-    return column_letters((number - 1) // 26) + chr(ord("A") + (number - 1) % 26) if number else ""
+    """A for 1, Z for 26, AA for 27."""
+    if not number:
+        return ""
+    before, last = divmod(number - 1, 26)
+    return column_letters(before) + chr(ord("A") + last)
 
 
 def span_fault(height: int, width: int, size: int) -> str:
-    """For a sheet that is stored in `size` bytes."""
+    """Why a sheet that is stored in `size` bytes spans too many cells, or "" if it does not."""
     if height * width <= max(limits.SHEET_CELLS, size // _BYTES_A_CELL):
         return ""
     return (
@@ -71,9 +75,13 @@ def span_fault(height: int, width: int, size: int) -> str:
 
 
 def close_gaps(parts: dict[str, bytes]) -> dict[str, Layout]:
-    """Rewrite the parts of an archive in place. The layouts are by sheet, for those that changed."""
+    """Rewrite the parts of an archive in place, and return the layout of each sheet that changed, by its name."""
     if "content.xml" in parts:
         return _close_ods(parts)
+    return _close_excel(parts)
+
+
+def _close_excel(parts: dict[str, bytes]) -> dict[str, Layout]:
     layouts, lengths = {}, _shared_lengths(parts)
     for name, part in _excel_sheets(parts):
         xml = parts[part]
@@ -88,13 +96,14 @@ def close_gaps(parts: dict[str, bytes]) -> dict[str, Layout]:
 
 
 def _lay_out(rows: list[_Row], size: int) -> Layout:
-    """Blank rows go, and a run of blank columns shrinks to one."""
+    """The layout without blank rows, and with each run of blank columns shrunk to one."""
     runs = {cell.columns for row in rows for cell in row.cells}
     height, widest = sum(len(row.numbers) for row in rows), max(map(len, runs), default=0)
     if fault := span_fault(height, widest, size):
         return Layout([], [], fault)
     filled = sorted(set[int]().union(*runs))
-    columns = sorted([*filled, *(before + 1 for before, after in pairwise([0, *filled]) if after > before + 1)])
+    blank = [before + 1 for before, after in pairwise([0, *filled]) if after > before + 1]
+    columns = sorted(filled + blank)
     text = sum(len(row.numbers) * len(cell.columns) * len(cell.content) for row in rows for cell in row.cells)
     if fault := span_fault(height, len(columns), size) or _text_fault(text, size):
         return Layout([], [], fault)
@@ -102,13 +111,16 @@ def _lay_out(rows: list[_Row], size: int) -> Layout:
 
 
 def _text_fault(text: int, size: int) -> str:
-    """calamine copies a text for each cell that shows it, and Python does so again."""
+    """Why `text` bytes of text are too many for a sheet that is stored in `size` bytes, or "" if they are not.
+
+    calamine copies a text for each cell that shows it, and Python does so again.
+    """
     is_excessive = 3 * text > limits.READING_BYTES and text > limits.EXPANSION * size
     return f"repeats long texts, which come to {text:,} bytes" if is_excessive else ""
 
 
 def _is_mostly_gaps(height: int, width: int, size: int) -> bool:
-    """An empty cell takes about as long to read as one byte of the sheet takes to write again."""
+    """Whether a rewrite pays. An empty cell takes about as long to read as one byte takes to write again."""
     return height * width > max(_SMALL, size) or bool(span_fault(height, width, size))
 
 
@@ -116,9 +128,8 @@ def _excel_sheets(parts: dict[str, bytes]) -> Iterator[tuple[str, str]]:
     """Each sheet's name and part. What is amiss in these lists is left for calamine to find."""
     paths = {name.lower().replace("\\", "/"): name for name in parts}
     try:
-        book, links = (
-            ElementTree.fromstring(parts[paths[x]]) for x in ("xl/workbook.xml", "xl/_rels/workbook.xml.rels")
-        )
+        book = ElementTree.fromstring(parts[paths["xl/workbook.xml"]])
+        links = ElementTree.fromstring(parts[paths["xl/_rels/workbook.xml.rels"]])
     except (KeyError, ElementTree.ParseError):
         return
     targets = {link.get("Id"): link.get("Target", "").lower() for link in links}
@@ -129,21 +140,24 @@ def _excel_sheets(parts: dict[str, bytes]) -> Iterator[tuple[str, str]]:
 
 
 def _shared_lengths(parts: dict[str, bytes]) -> list[int]:
+    """The length of each text in the list that Excel's cells refer to by number."""
     xml = next((xml for name, xml in parts.items() if name.lower().endswith("sharedstrings.xml")), b"")
     return [len(text) for text in xml.split(b"si>")[1::2]]
 
 
 def _shared_text_fault(xml: bytes, lengths: list[int]) -> str:
-    if not _text_fault(max(lengths, default=0) * len(xml) // _BYTES_A_CELL, len(xml)):
+    most_text = max(lengths, default=0) * len(xml) // _BYTES_A_CELL  # if every cell showed the longest
+    if not _text_fault(most_text, len(xml)):
         return ""
-    return _text_fault(sum(lengths[i] for i in map(int, _SHARED.findall(xml)) if i < len(lengths)), len(xml))
+    text = sum(lengths[i] for i in map(int, _SHARED.findall(xml)) if i < len(lengths))
+    return _text_fault(text, len(xml))
 
 
 def _excel_has_gaps(xml: bytes) -> bool:
-    """A quick look, since every workbook pays for it."""
+    """Whether a sheet is mostly gaps. This does not parse the cells, since every workbook pays for it."""
     numbers = _ROW_NUMBER.findall(xml)
     height = max(map(int, numbers), default=2**20)
-    # A column with this many letters or fewer is no cause for alarm. The last are Z and ZZ.
+    # Only columns with more than this many letters can make the sheet too wide. Z is column 26, and ZZ is 702.
     safe = sum(not _is_mostly_gaps(height, last, len(xml)) for last in (26, 702))
     if not re.search(rb"""r=["'][A-Za-z]{%d}""" % (safe + 1), xml):
         return False
@@ -160,14 +174,17 @@ def _column_number(letters: bytes) -> int:
 
 
 def _excel_rows(xml: bytes) -> Iterator[_Row]:
-    """A row or cell that does not give its place follows the one before."""
+    """The rows that hold something. A row or cell that does not give its place follows the one before."""
     number = 0
     for row in _ROW.finditer(xml):
-        number = int(given[2]) if (given := _REFERENCE.search(row[2])) else number + 1
+        _, row_attributes, row_content = row.groups(b"")
+        given = _REFERENCE.search(row_attributes)
+        number = int(given[2]) if given else number + 1
         column, cells = 0, []
-        for tag, attributes, content in _CELL.findall(row[3] or b""):
+        for tag, attributes, content in _CELL.findall(row_content):
             if given := _REFERENCE.search(attributes):
-                number, column, attributes = int(given[2]), _column_number(given[1]), attributes.replace(given[0], b"")
+                column, number = _column_number(given[1]), int(given[2])
+                attributes = attributes.replace(given[0], b"")
             else:
                 column += 1
             if _VALUE.search(content):
@@ -177,8 +194,10 @@ def _excel_rows(xml: bytes) -> Iterator[_Row]:
 
 
 def _as_excel(rows: list[_Row], layout: Layout) -> Iterator[bytes]:
+    if layout.fault:
+        return
     letters = {column: column_letters(j).encode() for j, column in enumerate(layout.columns, 1)}
-    for i, row in enumerate([] if layout.fault else rows, 1):
+    for i, row in enumerate(rows, 1):
         cells = (
             b'<%s r="%s%d"%s>%s</%s>' % (tag, letters[columns.start], i, attributes, content, tag)
             for columns, tag, attributes, content in row.cells
@@ -191,8 +210,10 @@ def _close_ods(parts: dict[str, bytes]) -> dict[str, Layout]:
     layouts, pieces = {}, parts["content.xml"].split(b"</table:table>")
     for i, xml in enumerate(pieces[:-1]):
         if (start := _ODS_TABLE.search(xml)) and _ods_may_swell(xml):
-            rows, named = list(_ods_rows(xml)), re.search(rb"""table:name=(["'])(.*?)\1""", start[0])
-            layouts[html.unescape(named[2].decode()) if named else ""] = layout = _lay_out(rows, len(xml))
+            rows = list(_ods_rows(xml))
+            named = re.search(rb"""table:name=(["'])(.*?)\1""", start[0])
+            name = html.unescape(named[2].decode()) if named else ""
+            layouts[name] = layout = _lay_out(rows, len(xml))
             pieces[i] = b"".join([xml[: start.end()], *_as_ods(rows, layout)])
     if layouts:
         parts["content.xml"] = b"</table:table>".join(pieces)
@@ -200,7 +221,10 @@ def _close_ods(parts: dict[str, bytes]) -> dict[str, Layout]:
 
 
 def _ods_may_swell(xml: bytes) -> bool:
-    """A quick look, which errs towards yes. Nearly every sheet ends in long runs of blanks, which cost nothing."""
+    """Whether a sheet may be mostly gaps or repeat long texts. This is a quick look, which errs towards yes.
+
+    Nearly every sheet ends in long runs of blanks, which cost nothing, so only rows with a value count.
+    """
     number = height = width = text = 0
     for row in xml.split(b"</table:table-row>"):
         repeats = list(map(int, _ROWS_REPEATED.findall(row)))
@@ -216,8 +240,10 @@ def _ods_may_swell(xml: bytes) -> bool:
 def _ods_rows(xml: bytes) -> Iterator[_Row]:
     numbers = range(1)
     for row in _ODS_ROW.finditer(xml):
-        numbers, columns, cells = _next_run(numbers, _ROWS_REPEATED, row[2]), range(1), []
-        for tag, attributes, content in _ODS_CELL.findall(row[3] or b""):
+        _, row_attributes, row_content = row.groups(b"")
+        numbers = _next_run(numbers, _ROWS_REPEATED, row_attributes)
+        columns, cells = range(1), []
+        for tag, attributes, content in _ODS_CELL.findall(row_content):
             columns = _next_run(columns, _COLUMNS_REPEATED, attributes)
             if _ODS_VALUE.search(attributes):
                 cells.append(_Cell(columns, tag, attributes, content))
@@ -226,13 +252,16 @@ def _ods_rows(xml: bytes) -> Iterator[_Row]:
 
 
 def _next_run(before: range, repeated: re.Pattern[bytes], attributes: bytes) -> range:
+    """The numbers of the rows or columns that an element stands for, which follow those `before`."""
     count = repeated.search(attributes)
     return range(before.stop, before.stop + (int(count[1]) if count else 1))
 
 
 def _as_ods(rows: Iterable[_Row], layout: Layout) -> Iterator[bytes]:
+    if layout.fault:
+        return
     place = {column: j for j, column in enumerate(layout.columns)}
-    for row in [] if layout.fault else rows:
+    for row in rows:
         yield b'<table:table-row table:number-rows-repeated="%d">' % len(row.numbers)
         written = 0
         for columns, tag, attributes, content in row.cells:
