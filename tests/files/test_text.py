@@ -181,7 +181,7 @@ def test_sas_transport_and_parquet(tmp_path, benichou):
 
 @pytest.mark.parametrize("name", ["study.rds", "study.RData"])
 def test_files_written_by_r(name, request):
-    frame = ar.read_table(request.path.parent / "reference" / name)
+    frame = ar.read_table(request.path.parents[1] / "reference" / name)
     assert list(frame.smoke.cat.categories) == ["Never", "Current"]
     assert list(frame.drink.cat.categories) == ["None", "Heavy"]
     assert cells(frame[["age", "scaled"]]) == {"age": [50, None, 60], "scaled": [-1, 0, 1]}
