@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -102,6 +103,26 @@ def test_notes_go_to_standard_error_and_json_has_null_for_nan(study):
     assert "Warning: The target takes" in outcome.stderr and "Note: Dropped" in outcome.stderr
     assert "target takes" not in outcome.stdout
     assert as_json("fit", "study.csv", "y ~ expos(e)", "--varmethod", "none")["se"] is None
+
+
+def test_only_a_file_repeats_the_notes_below_the_results(study):
+    arguments = ["fit", "study.csv", "y ~ z + I(2 * z) + expos(e)"]
+    printed = run(*arguments).stdout
+    run(*arguments, "--output", "results.txt")
+    written = Path("results.txt").read_text(encoding="utf-8")
+    assert "Note:" not in printed and written.startswith(printed + "\nNote: ")
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["study.csv", FORMULA, *TARGET, "--sweep", "x=cap(12:22)"],
+        ["--dataset", "flchain", "Surv(days, death) ~ expos(flc > 4)", "--horizon", 3650, "--over-time", "500,3000"],
+    ],
+)
+def test_curves_are_plotted(arguments, study):
+    assert run("fit", *arguments, "--plot", "curve.png").exit_code == 0
+    assert Path("curve.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_labels_are_harmless_in_csv_and_literal_in_plots(study):
