@@ -1,6 +1,8 @@
 """The `table` command."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import click
 from click import option
@@ -9,6 +11,9 @@ import attribrisk_py as ar
 from attribrisk_py.cli import shared_options
 from attribrisk_py.cli.output import Destination, tell
 from attribrisk_py.cli.shared_options import chosen
+
+if TYPE_CHECKING:
+    from attribrisk_py.aliases import Interval, StudyDesign
 
 
 # Without the setting, a negative count would be reported as an unknown option.
@@ -23,7 +28,7 @@ from attribrisk_py.cli.shared_options import chosen
 @shared_options.conf
 @shared_options.ci
 @shared_options.output
-def table(counts: tuple[float, ...], design: str, pairs: bool, ci: str | None, **options: Any) -> None:
+def table(counts: tuple[float, ...], design: StudyDesign, pairs: bool, ci: Interval | None, **options: Any) -> None:
     """Report the attributable risk of a 2x2 table.
 
     A and B are the exposed cases and non-cases, C and D the unexposed cases and non-cases.
@@ -56,7 +61,7 @@ def table(counts: tuple[float, ...], design: str, pairs: bool, ci: str | None, *
 
 
 def _further_measures(
-    two_by_two: "ar.Table2x2", result: "ar.Estimate", correction: dict[str, float], ci: str | None
+    two_by_two: ar.Table2x2, result: ar.Estimate, correction: dict[str, float], ci: Interval | None
 ) -> dict[str, dict[str, Any]]:
     """The methods of the table whose answers follow the attributable risk, each with the arguments that it needs."""
     if correction:
