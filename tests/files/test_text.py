@@ -92,6 +92,8 @@ def test_an_option_settles_an_ambiguous_file(content, words, options, column):
     [
         ("", "empty"),
         ("y,x\n", "no rows"),
+        ("# exported on Monday\n# no results\n", "only comments and missing values"),
+        ("NA,NA\n.,.\n", "only comments and missing values"),
         ("1,2\n3,4\n5,6\n", "no header"),
         (CLEAN + "1,None,80,5,1200\n", "Line 6 .* has 5 cells"),
         (CLEAN.replace("1,None", '1,"None', 1), "Line 2 .* quote"),

@@ -29,6 +29,8 @@ def find_header(rows: Rows, name: str, row_word: str) -> int:
     first_data = int(is_data.argmax()) if is_data.any() else min(len(rows), _TOP)
     mend = f"Give the {row_word} that holds the column names as header_row (--header-row)"
 
+    if not filled.any():
+        raise UnclearLayout(f"{name} holds only comments and missing values. Check that it is the right file.")
     if not is_full[:first_data].any():
         # A title such as "Year, 2020" can look like data, but a row of names, as wide as the widest row, follows it.
         rows_of_names = np.flatnonzero((kinds[:_TOP] == TEXT).sum(axis=1) == filled.max())
