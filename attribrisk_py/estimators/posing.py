@@ -93,7 +93,7 @@ def pose_risks(
 
 
 def _check_size(study: Study, answers: int) -> None:
-    if 4 * len(study.y) * answers > limits.MATRIX_CELLS:
+    if 4 * len(study.y) * answers > limits.MATRIX_ENTRIES:
         raise AttribriskError(f"{answers:,} answers for {len(study.y):,} rows are too many. Ask for fewer.")
 
 

@@ -91,10 +91,10 @@ class Coding:
         else:
             return np.empty((len(rows), 0))
         width = len(info.column_names)
-        if len(rows) * width > limits.MATRIX_CELLS:
+        if len(rows) * width > limits.MATRIX_ENTRIES:
             raise AttribriskError(
                 f"The design matrix would have {len(rows):,} rows and {width:,} columns, and the limit is "
-                f"{limits.MATRIX_CELLS:,} cells. Use fewer terms, or round continuous columns so that rows repeat."
+                f"{limits.MATRIX_ENTRIES:,} cells. Use fewer terms, or round continuous columns so that rows repeat."
             )
         matrix = np.empty((len(rows), width), order="F")  # the solver works down the columns
         used = {i for term in terms for i in term}
