@@ -1,6 +1,6 @@
 """Answers about the risk by a horizon, from a Cox model for each cause.
 
-They are the ratios of `measure.py`, with b a subject's risk F as observed and a that at the target. F depends on the
+They are the ratios of `statistic.py`, with b a subject's risk F as observed and a that at the target. F depends on the
 weights through the baseline hazards too, and that is one more part of each row's influence.
 """
 
@@ -14,10 +14,10 @@ import numpy as np
 from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.estimators.determined import FAR
 from attribrisk_py.estimators.incidence import AnyCauses, Incidence, OneCause
-from attribrisk_py.estimators.measure import Expansion, through_ratios
-from attribrisk_py.estimators.profiles import Cells, Tile
+from attribrisk_py.estimators.profiles import Profiles, Tile
 from attribrisk_py.estimators.ratios import OBSERVED, SIZE, Ratios
 from attribrisk_py.estimators.since_entry import SinceEntry
+from attribrisk_py.estimators.statistic import Expansion, through_ratios
 from attribrisk_py.estimators.window import Window
 from attribrisk_py.models import separation
 from attribrisk_py.models.partial import PartialLikelihood
@@ -34,20 +34,20 @@ class _Grid(NamedTuple):
 
 
 @dataclass(frozen=True)
-class RiskMeasure:
+class RiskStatistic:
     """The answers are those of `ratios`, for each window in turn. `beta` has each cause's side by side."""
 
     ratios: Ratios
-    cells: Cells
-    stratum: Ints  # of each cell; a run of cells has one
-    entry: Floats  # of each cell
+    profiles: Profiles
+    stratum: Ints  # of each profile; a run of profiles has one
+    entry: Floats  # of each profile
     windows: Sequence[Window]
     causes: Sequence[PartialLikelihood]
     follow_up: FollowUp
 
     @property
     def cost(self) -> int:
-        return self.cells.cost
+        return self.profiles.cost
 
     @property
     def counted(self) -> Mask:
@@ -55,13 +55,15 @@ class RiskMeasure:
 
     def evaluate(self, beta: Floats, weights: Floats, fitted: Floats) -> Floats:
         by_cause = beta.reshape(len(beta), len(self.causes), -1)
-        hazards = [cause.hazard(self.cells.subjects.eta(by_cause[:, c]), fitted) for c, cause in enumerate(self.causes)]
+        hazards = [
+            cause.hazard(self.profiles.subjects.eta(by_cause[:, c]), fitted) for c, cause in enumerate(self.causes)
+        ]
         totals = np.zeros((len(self.windows), len(beta), *self.ratios.numerator.shape[1:]))
         for i, each in enumerate(by_cause):
-            tiles = list(self.cells.tiles(each)) if self.cost < 2**16 else None
+            tiles = list(self.profiles.tiles(each)) if self.cost < 2**16 else None
             for window, by_subgroup in enumerate(totals[:, i]):
                 incidence = self._incidence(window, each, [hazard[i] for hazard in hazards], tiles)
-                for tile in tiles or self.cells.tiles(each):
+                for tile in tiles or self.profiles.tiles(each):
                     risk, entry, w = incidence[self._stratum(tile)].risk, self.entry[tile.span], weights[i, tile.span]
                     observed = risk(tile.eta, entry)[0] @ w
                     averted = tile.mixing @ (observed - risk(tile.target, entry) @ w)
@@ -70,7 +72,7 @@ class RiskMeasure:
 
     def expand(self, beta: Floats, weights: Floats, fitted: Floats) -> Expansion:
         beta = beta.reshape(len(self.causes), -1)
-        eta = self.cells.subjects.eta(beta)
+        eta = self.profiles.subjects.eta(beta)
         hazards = [cause.hazard(own[None], fitted[None])[0] for cause, own in zip(self.causes, eta, strict=True)]
         parts = []
         with tracking("Times", len(self.windows)) as tick:
@@ -79,14 +81,14 @@ class RiskMeasure:
                 by_weight, by_eta = zip(
                     *map(lambda c, e, h: c.through_hazard(e, fitted, h), self.causes, eta, by_hazard), strict=True
                 )
-                gradient = gradient + np.hstack([each @ self.cells.subjects.x for each in by_eta]).T
+                gradient = gradient + np.hstack([each @ self.profiles.subjects.x for each in by_eta]).T
                 parts.append((estimate, direct, gradient, np.sum(by_weight, axis=0).T))
                 tick()
         return Expansion(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
 
     def faults(self, which: int, beta: Floats, limit: separation.Limit, fitted: Floats) -> Ints:
-        """The baseline hazard follows the events, so what counts is how a cell moves beside its stratum's events."""
-        predictor, count = self.cells.subjects, len(self.follow_up.stratum_names)
+        """The baseline hazard follows the events, so what counts is how a profile moves beside its stratum's events."""
+        predictor, count = self.profiles.subjects, len(self.follow_up.stratum_names)
         events = np.flatnonzero(self.causes[which].y * (fitted > 0))
         stratum, rows = self.follow_up.stratum[events], predictor.take(events)
         # A row for the fit, then one for each direction
@@ -100,7 +102,7 @@ class RiskMeasure:
         )
         sizes, scattered = sizes * matters, scattered & matters
         found = np.where(scattered[self.stratum], separation.UNDETERMINED, separation.FINITE)
-        for tile in self.cells.tiles(beta[None], width=len(limit.directions)):
+        for tile in self.profiles.tiles(beta[None], width=len(limit.directions)):
             if sizes[own := self._stratum(tile)] and not scattered[own]:
                 moves = np.concatenate(tile.moves(limit.directions), axis=1) - origin[1:, own, None, None]
                 fates = limit.fates(np.moveaxis(moves, 0, -1))
@@ -117,7 +119,7 @@ class RiskMeasure:
         incidence, shape = self._incidence(window, beta, hazards), self.ratios.numerator.shape[1:]
         terms, slopes = np.ones((len(self.stratum), shape[1])), np.zeros((*shape, *beta.shape))
         by_summary: dict[tuple[int, int], Floats] = {}  # of the totals but the size, by stratum and subgroup
-        for tile in self.cells.tiles(beta):
+        for tile in self.profiles.tiles(beta):
             w, mixing, own = weights[tile.span], tile.mixing, self._stratum(tile)
             a = incidence[own].slopes(tile.target, self.entry[tile.span], w, mixing)
             b = incidence[own].slopes(tile.eta, self.entry[tile.span], w, np.ones((1, 1)))
@@ -129,7 +131,7 @@ class RiskMeasure:
             summary = np.append(mixing.sum(axis=1), 1.0)[:, None] * b.by_summary
             summary[:-1] -= a.by_summary
             by_summary[own, tile.subgroup] = by_summary.get((own, tile.subgroup), 0.0) + summary
-        expansion, by_total = through_ratios(self.ratios, self.cells, weights, terms, slopes.reshape(*shape, -1))
+        expansion, by_total = through_ratios(self.ratios, self.profiles, weights, terms, slopes.reshape(*shape, -1))
         by_stratum: dict[int, Floats] = {}
         for (own, subgroup), summary in by_summary.items():
             by_stratum[own] = by_stratum.get(own, 0.0) + by_total[:, subgroup, :SIZE] @ summary
@@ -153,7 +155,7 @@ class RiskMeasure:
         if len(hazards) == 1 and not span.is_integral and span.period_start is None:
             return [OneCause(each) for each in increments]
         largest = np.full((len(grids), len(hazards)), -300.0)
-        for tile in tiles or self.cells.tiles(beta):
+        for tile in tiles or self.profiles.tiles(beta):
             own = largest[self._stratum(tile)]
             own[:] = np.max([own, tile.eta.max(axis=(1, 2)), tile.target.max(axis=(1, 2))], axis=0)
         return [

@@ -8,7 +8,7 @@ which is the sum over event times of S(u-) (1 - exp(-h)) h_1 / h. For one cause 
 for each subject would cost subjects x event times. So the path is cut into blocks, and within a block exp(-r . L) is
 expanded about the block's centre. A few moments of each block then serve every subject, to about 1e-7.
 
-`eta` is log r, with the causes on the leading axis, then worlds, then cells.
+`eta` is log r, with the causes on the leading axis, then worlds, then profiles.
 """
 
 from itertools import combinations_with_replacement, pairwise
@@ -31,7 +31,7 @@ class Slopes(NamedTuple):
 
 
 class Incidence(Protocol):
-    """It knows the baseline hazards only through summaries. `entry` is when each cell's subject entered."""
+    """It knows the baseline hazards only through summaries. `entry` is when each profile's subject entered."""
 
     def risk(self, eta: Floats, entry: Floats) -> Floats: ...
     def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Floats) -> Slopes: ...

@@ -1,4 +1,4 @@
-"""Turn plans and subgroups into a measure on distinct cells, and refuse one that the data do not determine."""
+"""Turn plans and subgroups into a statistic on distinct profiles, and refuse one that the data do not determine."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -11,11 +11,11 @@ from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.errors import AttribriskError, listing, note, show, warn
 from attribrisk_py.estimators import determined
 from attribrisk_py.estimators.formulas import Estimator
-from attribrisk_py.estimators.horizon import RiskMeasure
-from attribrisk_py.estimators.measure import Expansion, Measure, Statistic
+from attribrisk_py.estimators.horizon import RiskStatistic
 from attribrisk_py.estimators.prevalence import FromBoth, FromCases
-from attribrisk_py.estimators.profiles import Cells, find_cells
+from attribrisk_py.estimators.profiles import Profiles, find_profiles
 from attribrisk_py.estimators.ratios import Ratios
+from attribrisk_py.estimators.statistic import CaseStatistic, Expansion, Statistic
 from attribrisk_py.estimators.window import Window, first_entry
 from attribrisk_py.models import separation
 from attribrisk_py.models.fit import Fit, unbounded
@@ -29,13 +29,13 @@ _NEGLIGIBLE_SHARE = 0.01
 
 @dataclass(frozen=True)
 class Question:
-    """A statistic of some fits, its expansion at those, and the cell of each analysed row that it uses."""
+    """A statistic of some fits, its expansion at those, and the profile of each analysed row that it uses."""
 
     statistic: Statistic
     fits: Sequence[Fit]
     expansion: Expansion
     rows: Ints
-    cell: Ints
+    profile: Ints
     stand_in: "Question | None" = None  # to push drawn coefficients through, if not this one
 
 
@@ -58,18 +58,18 @@ def pose(fitted: Fitted, counterfactuals: Sequence[Counterfactual], ratios: Rati
     calibration = None if prevalence is None else FromCases(prevalence) if matched else FromBoth(prevalence)
     everyone = ratios.uses_size if estimator.cases_only else not isinstance(calibration, FromCases)
     rows = np.arange(len(study.y)) if everyone else np.flatnonzero(study.y)
-    cells, (cell, first) = find_cells(fitted.layout, counterfactuals, rows, subgroup)
+    profiles, (profile, first) = find_profiles(fitted.layout, counterfactuals, rows, subgroup)
     size = np.ones(len(first)) if fitted.size is None else fitted.size[first]
-    measure = Measure(estimator, ratios, cells, study.y[first], size, calibration, fit.model.scale)
-    _check_determined(measure, study, fitted.layout, [fit], first)
+    statistic = CaseStatistic(estimator, ratios, profiles, study.y[first], size, calibration, fit.model.scale)
+    _check_determined(statistic, study, fitted.layout, [fit], first)
     if fit.limit is not None and estimator.cases_only and not study.y.all():
         _check_unseen_cases(fitted, fit.limit, counterfactuals)
-    if fitted.largest_eta < np.inf and (highest := _highest(cells, fit.beta).max()) > fitted.largest_eta + 1e-4:
+    if fitted.largest_eta < np.inf and (highest := _highest(profiles, fit.beta).max()) > fitted.largest_eta + 1e-4:
         warn(
             f"At the target the model gives some subjects a risk above 1 (up to {np.exp(highest):.3g}). Choose a "
             "target nearer the data, or the logistic family."
         )
-    return _expanded(measure, study, fitted.layout, [fit], rows, cell)
+    return _expanded(statistic, study, fitted.layout, [fit], rows, profile)
 
 
 def pose_risks(
@@ -85,11 +85,13 @@ def pose_risks(
     assert study.follow_up is not None
     _check_size(study, len(ratios.numerator) * len(windows))
     rows, stratum = windows[0].members(study), study.follow_up.stratum
-    cells, (cell, first) = find_cells(layout, counterfactuals, rows, subgroup, stratum)
+    profiles, (profile, first) = find_profiles(layout, counterfactuals, rows, subgroup, stratum)
     causes = [cast(PartialLikelihood, fit.model.likelihood) for fit in fits]
-    measure = RiskMeasure(ratios, cells, stratum[first], first_entry(study)[first], windows, causes, study.follow_up)
-    _check_determined(measure, study, layout, fits, first)
-    return _expanded(measure, study, layout, fits, rows, cell)
+    statistic = RiskStatistic(
+        ratios, profiles, stratum[first], first_entry(study)[first], windows, causes, study.follow_up
+    )
+    _check_determined(statistic, study, layout, fits, first)
+    return _expanded(statistic, study, layout, fits, rows, profile)
 
 
 def _check_size(study: Study, answers: int) -> None:
@@ -98,12 +100,17 @@ def _check_size(study: Study, answers: int) -> None:
 
 
 def _expanded(
-    measure: Measure | RiskMeasure, study: Study, layout: Layout, fits: Sequence[Fit], rows: Ints, cell: Ints
+    statistic: CaseStatistic | RiskStatistic,
+    study: Study,
+    layout: Layout,
+    fits: Sequence[Fit],
+    rows: Ints,
+    profile: Ints,
 ) -> Question:
-    beta, weights = np.concatenate([fit.beta for fit in fits]), np.bincount(cell, study.sampling.weight[rows])
-    expansion = measure.expand(beta, weights, layout.model.weights)
+    beta, weights = np.concatenate([fit.beta for fit in fits]), np.bincount(profile, study.sampling.weight[rows])
+    expansion = statistic.expand(beta, weights, layout.model.weights)
     if np.isfinite(expansion.estimate).all():
-        return Question(measure, fits, expansion, rows, cell)
+        return Question(statistic, fits, expansion, rows, profile)
     if layout.part.any():
         raise AttribriskError(
             "The additive model gives a negative relative risk at the target. Choose a target within the observed "
@@ -113,10 +120,10 @@ def _expanded(
 
 
 def _check_determined(
-    measure: Measure | RiskMeasure, study: Study, layout: Layout, fits: Sequence[Fit], first: Ints
+    statistic: CaseStatistic | RiskStatistic, study: Study, layout: Layout, fits: Sequence[Fit], first: Ints
 ) -> None:
     names = np.array(layout.coding.names)
-    if aliased := determined.aliased(measure.cells, layout.basis, measure.counted):
+    if aliased := determined.aliased(statistic.profiles, layout.basis, statistic.counted):
         dropped = np.delete(names, layout.basis.kept)[aliased[1]]
         weight = np.abs(layout.basis.null[:, aliased[1]]) * layout.column_size
         others = [name for name in names[weight > separation.ZERO] if name != dropped]
@@ -136,10 +143,10 @@ def _check_determined(
                 f"Separation leaves {infinite} without a finite coefficient, so matched sets cannot give the absolute "
                 "risks that prevalence= needs. Merge the sparse levels, or leave prevalence out."
             )
-        if (faults := measure.faults(which, fit.beta, fit.limit, layout.model.weights)).any():
-            cell = int(np.argmax(faults == faults[faults > 0].min()))
+        if (faults := statistic.faults(which, fit.beta, fit.limit, layout.model.weights)).any():
+            profile = int(np.argmax(faults == faults[faults > 0].min()))
             raise AttribriskError(
-                f"The attributable risk {_fault(study, which, first[cell], faults[cell])}. The terms are {infinite}. "
+                f"The attributable risk {_fault(study, which, first[profile], faults[profile])}. The terms are {infinite}. "
                 f"Merge sparse levels{' or rare causes' * (which > 0)}, or drop a term or an interaction."
             )
 
@@ -166,14 +173,14 @@ def _fault(study: Study, which: int, row: int, fault: int) -> str:
 def _check_unseen_cases(fitted: Fitted, limit: separation.Limit, counterfactuals: Sequence[Counterfactual]) -> None:
     """A sum over the cases misses those that a target would add where there are none: the term is 0 x infinity."""
     study, fit, rows = fitted.study, fitted.fit, np.flatnonzero(fitted.study.y == 0)
-    cells, (cell, first) = find_cells(fitted.layout, counterfactuals, rows)
-    unseen = determined.faults(cells, fitted.estimator, fit.beta, limit, fit.model.scale) == separation.UP
+    profiles, (profile, first) = find_profiles(fitted.layout, counterfactuals, rows)
+    unseen = determined.faults(profiles, fitted.estimator, fit.beta, limit, fit.model.scale) == separation.UP
     if not unseen.any():
         return
     missed, weight = np.inf, study.sampling.weight
     if study.sampling.sets is None and study.follow_up is None:
-        odds = np.exp(_highest(cells, fit.beta))
-        missed = (odds * np.bincount(cell, weight[rows]))[unseen].sum() / (weight @ study.y)
+        odds = np.exp(_highest(profiles, fit.beta))
+        missed = (odds * np.bincount(profile, weight[rows]))[unseen].sum() / (weight @ study.y)
     (warn if missed > _NEGLIGIBLE_SHARE else note)(
         f"Subjects with {_describe(study, first[unseen.argmax()], 10)} have no cases, so their ratio against the "
         "target is 0 (separation). The Bruzzi estimator sums over cases and misses those that the target would add "
@@ -185,9 +192,9 @@ def _check_unseen_cases(fitted: Fitted, limit: separation.Limit, counterfactuals
     )
 
 
-def _highest(cells: Cells, beta: Floats) -> Floats:
-    """Each cell's largest eta in any world."""
-    return np.concatenate([tile.target[0].max(axis=0) for tile in cells.tiles(beta[None])])
+def _highest(profiles: Profiles, beta: Floats) -> Floats:
+    """Each profile's largest eta in any world."""
+    return np.concatenate([tile.target[0].max(axis=0) for tile in profiles.tiles(beta[None])])
 
 
 def _describe(study: Study, row: int, most_values: float = np.inf) -> str:

@@ -1,6 +1,6 @@
 """The rows that a question cannot tell apart, and their log odds in every world of its targets.
 
-Arrays run over replicates, worlds and cells. The cells are taken in tiles that fit the cache, and no other module needs
+Arrays run over replicates, worlds and profiles. The profiles are taken in tiles that fit the cache, and no other module needs
 to know that.
 """
 
@@ -19,11 +19,11 @@ from attribrisk_py.models.predictors import Linear
 from attribrisk_py.targets.worlds import Counterfactual, Worlds, side_by_side
 
 _TILE = 2**16
-_RUN = 30_000  # what the bookkeeping of one run costs, in array cells
+_RUN = 30_000  # what the bookkeeping of one run costs, in array entries
 
 
 class Run(NamedTuple):
-    """Neighbouring cells that share a subgroup, a stratum, and the worlds that they need."""
+    """Neighbouring profiles that share a subgroup, a stratum, and the worlds that they need."""
 
     start: int
     stop: int
@@ -32,9 +32,9 @@ class Run(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Cells:
+class Profiles:
     subjects: Linear
-    pattern: Ints  # each cell's row of `subjects`
+    pattern: Ints  # each profile's row of `subjects`
     worlds: Worlds
     rotation: Floats  # increments x coefficients: what multiplies each increment. A row of zeros for an offset
     is_offset: Floats
@@ -43,13 +43,13 @@ class Cells:
 
     @cached_property
     def predictor(self) -> Linear:
-        """A row for each cell. Odds ratios in a multiplicative model never need it."""
+        """A row for each profile. Odds ratios in a multiplicative model never need it."""
         is_same = np.array_equal(self.pattern, np.arange(len(self.subjects.x)))
         return self.subjects if is_same else self.subjects.take(self.pattern)
 
     @property
     def cost(self) -> int:
-        """Array cells that one replicate needs."""
+        """Array entries that one replicate needs."""
         return max(len(self.pattern), self.worlds.included.size, 64 * len(self.worlds.included))
 
     def spans(self, run: Run, replicates: int = 1) -> Iterator[slice]:
@@ -72,9 +72,9 @@ class Cells:
 
 @dataclass
 class Tile:
-    """Some cells of one subgroup. Each array is replicates x worlds x cells, with one world for those as observed."""
+    """Some profiles of one subgroup. Each array is replicates x worlds x profiles, with one world for those as observed."""
 
-    cells: Cells
+    profiles: Profiles
     span: slice
     subgroup: int
     worlds: Worlds
@@ -100,13 +100,13 @@ class Tile:
         return self.worlds.mixing
 
     def observed_gradient(self, by_eta: Floats) -> Floats:
-        """sum(by_eta d eta / d beta) over the cells, for each row of `by_eta`. The last column is for the shift."""
+        """sum(by_eta d eta / d beta) over the profiles, for each row of `by_eta`. The last column is for the shift."""
         return self._through_rows([by_eta * slope for slope in self._slopes(self._observed)])
 
     def ratio_gradient(self, by_ratio: Floats) -> Floats:
         """The same for `log_ratio`, with the worlds mixed."""
-        cells, by_part = self.cells, [by_ratio]
-        gradient = np.zeros((len(self.mixing), cells.rotation.shape[1] + 1))
+        profiles, by_part = self.profiles, [by_ratio]
+        gradient = np.zeros((len(self.mixing), profiles.rotation.shape[1] + 1))
         if len(self.effects) > 1:
             own, moved = self._slopes(self._observed), self._slopes(self._moved)
             by_part = [by_ratio * slope for slope in moved]
@@ -115,13 +115,13 @@ class Tile:
             )
         for part, each in enumerate(by_part):
             by_increment = self.mixing @ (each @ self.worlds.increments[self.span] * self.worlds.included)
-            gradient[:, :-1] += (by_increment * (cells.part == part)) @ cells.rotation
+            gradient[:, :-1] += (by_increment * (profiles.part == part)) @ profiles.rotation
         return gradient
 
     def moves(self, directions: Floats) -> tuple[Floats, Floats]:
         """How `eta` and `target` move as the coefficients move along each direction, which is the leading axis."""
         observed = [each[:, None] for each in self._rows.linear(directions, with_offset=False)]
-        changes = self._changes(self.cells.effects(directions @ self.cells.rotation.T, self.worlds))
+        changes = self._changes(self.profiles.effects(directions @ self.profiles.rotation.T, self.worlds))
         moved = [own + change for own, change in zip(observed, changes, strict=True)]
         return (
             np.sum([slope * each for slope, each in zip(self._slopes(self._observed), observed, strict=True)], axis=0),
@@ -130,7 +130,7 @@ class Tile:
 
     @cached_property
     def _rows(self) -> Linear:
-        return self.cells.predictor.take(self.span)
+        return self.profiles.predictor.take(self.span)
 
     @cached_property
     def _observed(self) -> list[Floats]:
@@ -157,17 +157,17 @@ class Tile:
         return np.column_stack([*by_column, by_part[0].sum(axis=1)])
 
 
-def find_cells(
+def find_profiles(
     layout: Layout,
     counterfactuals: Sequence[Counterfactual],
     rows: Ints,
     subgroup: Ints | None = None,
     stratum: Ints | None = None,
-) -> tuple[Cells, Patterns]:
-    """The cells among some analysed `rows`, with the cell of each of those and an analysed row for each cell."""
+) -> tuple[Profiles, Patterns]:
+    """The profiles among some analysed `rows`, with the profile of each of those and an analysed row for each profile."""
     apart = [each for each in (subgroup, stratum) if each is not None and each.any()]
     keys = [layout.patterns.of_row, *(values for each in counterfactuals for values in each.values.values()), *apart]
-    cell, first = distinct((key if len(key) == len(rows) else key[rows] for key in keys), len(rows), exact=False)
+    profile, first = distinct((key if len(key) == len(rows) else key[rows] for key in keys), len(rows), exact=False)
     first, starts = rows[first], [0]
     masks = _switches_to_visit(counterfactuals, first)
     apart += [] if masks is None else [masks]
@@ -176,7 +176,7 @@ def find_cells(
         order = np.argsort(run.astype(np.min_scalar_type(run.max())), kind="stable")
         rank = np.empty_like(order)
         rank[order] = np.arange(len(order))
-        cell, first, starts = rank[cell], first[order], np.flatnonzero(np.diff(run[order], prepend=-1)).tolist()
+        profile, first, starts = rank[profile], first[order], np.flatnonzero(np.diff(run[order], prepend=-1)).tolist()
     worlds = side_by_side([each.worlds(layout.coding, first) for each in counterfactuals])
     needed = {} if masks is None else worlds.within(np.unique(masks[first[starts]]))
     runs = [
@@ -190,23 +190,23 @@ def find_cells(
     ]
     rotation = np.vstack([layout.basis.rotation, np.zeros(len(layout.basis.kept))])[worlds.columns]
     is_offset, part = worlds.columns == len(layout.part), np.append(layout.part, 0)[worlds.columns]
-    cells = Cells(layout.predictor, layout.patterns.of_row[first], worlds, rotation, is_offset, part, runs)
-    return cells, Patterns(cell, first)
+    profiles = Profiles(layout.predictor, layout.patterns.of_row[first], worlds, rotation, is_offset, part, runs)
+    return profiles, Patterns(profile, first)
 
 
 def _switches_to_visit(counterfactuals: Sequence[Counterfactual], first: Ints) -> Ints | None:
     """For each analysed row, a mask of the switches to try both ways. None if it is quickest to try them all.
 
-    A subject's shares need only the switches that change that subject. Each mask makes a run of cells, and many short
+    A subject's shares need only the switches that change that subject. Each mask makes a run of profiles, and many short
     runs are slow too, so the lowest switches may be tried for everyone.
     """
     count = len(counterfactuals[0].plan.switches)
     if len(counterfactuals) > 1 or len(counterfactuals[0].plan.worlds) < 2**count or 2**count * len(first) < 64 * _RUN:
         return None
     masks = counterfactuals[0].switches_that_matter()
-    cells = np.bincount(masks[first], minlength=2**count)
+    profiles = np.bincount(masks[first], minlength=2**count)
     worlds = 2.0 ** (np.arange(2**count)[:, None] >> np.arange(count) & 1).sum(axis=1)
-    merged = [cells.reshape(-1, 2**low).sum(axis=1) for low in range(count + 1)]
+    merged = [profiles.reshape(-1, 2**low).sum(axis=1) for low in range(count + 1)]
     low = int(
         np.argmin(
             [_RUN * np.count_nonzero(each) + 2**low * each @ worlds[: len(each)] for low, each in enumerate(merged)]

@@ -22,18 +22,18 @@ from attribrisk_py.estimators.incidence import Slopes
 from attribrisk_py.estimators.window import Window
 
 _MOST_PIECES = 128
-_BATCH = 2**16  # worlds x cells x pieces
+_BATCH = 2**16  # worlds x profiles x pieces
 
 
 class _Pieces(NamedTuple):
-    """For some cells. The first piece is the time before the period, in which no event counts."""
+    """For some profiles. The first piece is the time before the period, in which no event counts."""
 
     span: slice
-    cuts: Ints  # cells x cuts, as numbers of event times passed
-    baseline: Floats  # causes x cells x pieces
-    counted: Floats  # cells x pieces: the disease's baseline hazard, times what an event is worth
-    relative: Floats  # causes x worlds x cells
-    total: Floats  # worlds x cells x pieces: x
+    cuts: Ints  # profiles x cuts, as numbers of event times passed
+    baseline: Floats  # causes x profiles x pieces
+    counted: Floats  # profiles x pieces: the disease's baseline hazard, times what an event is worth
+    relative: Floats  # causes x worlds x profiles
+    total: Floats  # worlds x profiles x pieces: x
     reached: Floats  # the same shape: S times the disease's relative hazard
     mean_survival: Floats  # the same shape: (1 - exp(-x)) / x
     risk: Floats  # the same shape: each piece's part of F

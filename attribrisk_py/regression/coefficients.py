@@ -11,8 +11,8 @@ from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import AttribriskError, listing, show, warn
 from attribrisk_py.estimates.intervals import critical_value
-from attribrisk_py.estimators.measure import Expansion
 from attribrisk_py.estimators.posing import Question
+from attribrisk_py.estimators.statistic import Expansion
 from attribrisk_py.models import separation
 from attribrisk_py.models.fit import Fit, coefficient_moves
 from attribrisk_py.regression.analysis import Analysis

@@ -16,7 +16,7 @@ from attribrisk_py.models.layout import Layout
 from attribrisk_py.progress import tracking
 from attribrisk_py.study.units import Units
 from attribrisk_py.variance.protocol import Influence
-from attribrisk_py.variance.refitting import BATCH_CELLS, Refitted, Refitter, Totals
+from attribrisk_py.variance.refitting import BATCH_ENTRIES, Refitted, Refitter, Totals
 
 _TASKS = 64  # enough to share out and to move a progress bar
 
@@ -42,7 +42,7 @@ class Problem:
             prospective += (by_unit.T * units.count) @ by_unit
         rows = question.rows
         return Influence(
-            _totals(units.of_row[rows], units.share[rows], direct, question.cell, len(units.count)),
+            _totals(units.of_row[rows], units.share[rows], direct, question.profile, len(units.count)),
             _totals(units.of_row, self._layout.credit, scores, self._layout.group, len(units.count)),
             prospective,
         )
@@ -59,7 +59,7 @@ class Problem:
         import joblib
 
         # Batches depend on the number of units alone, so that every question meets the same random draws.
-        size = min(max(BATCH_CELLS // len(self.counts), 1), 250)
+        size = min(max(BATCH_ENTRIES // len(self.counts), 1), 250)
         batches = [range(start, min(start + size, total)) for start in range(0, total, size)]
         step = max(math.ceil(len(batches) / _TASKS), min(self._refitter.capacity // size, 16))
         tasks = [batches[start : start + step] for start in range(0, len(batches), step)]
@@ -82,10 +82,10 @@ class Problem:
         return np.random.default_rng([self._seed, 0])
 
     def alike(self) -> Patterns:
-        units, cell = self._units, np.full(len(self._units.of_row), -1)
-        cell[self._question.rows] = self._question.cell
+        units, profile = self._units, np.full(len(self._units.of_row), -1)
+        profile[self._question.rows] = self._question.profile
         labels = [units.stratum] if units.is_survey else []
-        return distinct_groups(units.of_row, len(units.count), [self._layout.group, cell, units.share], labels)
+        return distinct_groups(units.of_row, len(units.count), [self._layout.group, profile, units.share], labels)
 
     def _tally(self, batches: list[Refitted]) -> Floats:
         for which, fit in enumerate(self._question.fits):
@@ -100,8 +100,10 @@ class Problem:
         question, units, layout = self._question, self._units, self._layout
         rows, size = question.rows, len(units.count)
         to_groups = Totals(layout.credit, layout.group, units.of_row, (len(layout.model.weights), size))
-        to_cells = Totals(units.share[rows], question.cell, units.of_row[rows], (len(question.expansion.direct), size))
-        return Refitter(question.fits, question.statistic, to_groups, to_cells)
+        to_profiles = Totals(
+            units.share[rows], question.profile, units.of_row[rows], (len(question.expansion.direct), size)
+        )
+        return Refitter(question.fits, question.statistic, to_groups, to_profiles)
 
 
 def _totals(unit: Ints, share: Floats, values: Floats, which: Ints, size: int) -> Floats:

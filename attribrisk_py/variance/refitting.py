@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.estimators.measure import Statistic
+from attribrisk_py.estimators.statistic import Statistic
 from attribrisk_py.models import separation
 from attribrisk_py.models.fit import Fit
 from attribrisk_py.models.refits import Solved
 from attribrisk_py.threads import one_blas_thread
 
-BATCH_CELLS = 2**17
+BATCH_ENTRIES = 2**17
 
 
 class Totals:
@@ -43,17 +43,17 @@ class Refitter:
     fits: Sequence[Fit]
     statistic: Statistic
     to_groups: Totals
-    to_cells: Totals
+    to_profiles: Totals
 
     @property
     def capacity(self) -> int:
         """How many replicates to solve together."""
-        return max(2 * BATCH_CELLS // max(self.fits[0].model.cost, self.statistic.cost), 1)
+        return max(2 * BATCH_ENTRIES // max(self.fits[0].model.cost, self.statistic.cost), 1)
 
     def refit(self, batches: Iterable[Floats]) -> list[Refitted]:
         # glibc hands freed memory back to the system until it has seen a block this large, and each batch would then
         # fault its pages in again, which costs more than the arithmetic. The block is never touched.
-        np.empty(16 * BATCH_CELLS)
+        np.empty(16 * BATCH_ENTRIES)
         with np.errstate(all="ignore"), one_blas_thread():
             return [self._solve(*weights) for weights in self._regrouped(batches)]
 
@@ -64,8 +64,8 @@ class Refitter:
         return self.refit(counts(batch, np.random.default_rng([seed, 1, batch.start])) for batch in batches)
 
     def _regrouped(self, batches: Iterable[Floats]) -> Iterator[list[Floats]]:
-        """The weights of groups and cells. With few patterns, many batches of units make one batch for the solver."""
-        totals, capacity, held = (self.to_groups, self.to_cells), self.capacity, 0
+        """The weights of groups and profiles. With few patterns, many batches of units make one batch for the solver."""
+        totals, capacity, held = (self.to_groups, self.to_profiles), self.capacity, 0
         weights = [np.empty((capacity, each.size)) for each in totals]  # used again once a batch is solved
         for counts in batches:
             for start in range(0, len(counts), capacity):
@@ -78,20 +78,20 @@ class Refitter:
                 held += len(some)
         yield [each[:held] for each in weights]
 
-    def _solve(self, weights: Floats, cell_weights: Floats) -> Refitted:
+    def _solve(self, weights: Floats, profile_weights: Floats) -> Refitted:
         solutions = [fit.refits.solve(weights) for fit in self.fits]
-        values = self.statistic.evaluate(np.hstack([each.beta for each in solutions]), cell_weights, weights)
+        values = self.statistic.evaluate(np.hstack([each.beta for each in solutions]), profile_weights, weights)
         failed = ~np.isfinite(values).all(axis=1) | (solutions[0].key == 0)  # or no weight at all
         for which, solution in enumerate(solutions):
             failed |= ~solution.converged
             known: dict[bytes, Ints] = {}
             for i in np.flatnonzero(solution.suspect & ~failed):
-                failed[i] = cell_weights[i, self._faults(which, solution.beta[i], weights[i], known)].any()
+                failed[i] = profile_weights[i, self._faults(which, solution.beta[i], weights[i], known)].any()
         values[failed] = np.nan
         return Refitted(values, solutions)
 
     def _faults(self, which: int, beta: Floats, weights: Floats, known: dict[bytes, Ints]) -> Ints:
-        """The cells that a fit at a limit gives no value. Fits with the same separated and absent rows share them."""
+        """The profiles that a fit at a limit gives no value. Fits with the same separated and absent rows share them."""
         model = self.fits[which].model
         key = (
             model.likelihood.separated(model.predictor.eta(beta[None])[0], weights).tobytes() + (weights > 0).tobytes()

@@ -7,7 +7,7 @@ from attribrisk_py.estimators.posing import Question
 from attribrisk_py.models.algebra import expit
 from attribrisk_py.models.fit import Fit
 from attribrisk_py.progress import tracking
-from attribrisk_py.variance.refitting import BATCH_CELLS
+from attribrisk_py.variance.refitting import BATCH_ENTRIES
 
 _MOST, _FEWEST, _WORK = 8192, 1024, 2**26
 
@@ -21,8 +21,8 @@ def simulate(question: Question, counts: Floats) -> Floats:
     cost = max(statistic.cost, len(fit.model.weights))
     total = int(np.clip(_WORK // cost, _FEWEST, _MOST))
     half = generator.standard_normal((total // 2, len(fit.beta))) @ np.linalg.cholesky(fit.cov).T
-    subjects = np.bincount(question.cell, counts[question.rows])
-    batches = np.array_split(np.vstack([half, -half]), min(max(total * cost // BATCH_CELLS, 1), total // 2))
+    subjects = np.bincount(question.profile, counts[question.rows])
+    batches = np.array_split(np.vstack([half, -half]), min(max(total * cost // BATCH_ENTRIES, 1), total // 2))
     values = []
     with tracking("Draws", len(batches)) as tick:
         for batch in batches:

@@ -9,7 +9,7 @@ from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.estimators import determined
 from attribrisk_py.estimators.formulas import Estimator
 from attribrisk_py.estimators.prevalence import Calibration, Population
-from attribrisk_py.estimators.profiles import Cells
+from attribrisk_py.estimators.profiles import Profiles
 from attribrisk_py.estimators.ratios import OBSERVED, SIZE, Ratios
 from attribrisk_py.models import separation
 from attribrisk_py.progress import tracking
@@ -19,7 +19,7 @@ class Expansion(NamedTuple):
     """The answers and their first derivatives."""
 
     estimate: Floats
-    direct: Floats  # cells x answers: d, for one subject
+    direct: Floats  # profiles x answers: d, for one subject
     gradient: Floats  # coefficients x answers: g
     by_weight: Floats | None = None  # groups x answers: through a part of the fit that has no coefficients
 
@@ -29,42 +29,42 @@ class Statistic(Protocol):
 
     @property
     def cost(self) -> int:
-        """Array cells that one replicate needs."""
+        """Array entries that one replicate needs."""
         ...
 
     def evaluate(self, beta: Floats, weights: Floats, fitted: Floats) -> Floats:
-        """The answers for each replicate's coefficients, cell weights, and the weights that it was `fitted` with."""
+        """The answers for each replicate's coefficients, profile weights, and the weights that it was `fitted` with."""
         ...
 
     def faults(self, which: int, beta: Floats, limit: separation.Limit, fitted: Floats) -> Ints:
-        """For each cell, FINITE, or why one of the fits at this limit gives it no value: UP or UNDETERMINED."""
+        """For each profile, FINITE, or why one of the fits at this limit gives it no value: UP or UNDETERMINED."""
         ...
 
 
 @dataclass(frozen=True)
-class Measure:
+class CaseStatistic:
     estimator: Estimator
     ratios: Ratios
-    cells: Cells
+    profiles: Profiles
     y: Floats
-    size: Floats  # each cell's subject or person-time
+    size: Floats  # each profile's subject or person-time
     calibration: Calibration | None
     scale: float  # the likelihood's
 
     @property
     def cost(self) -> int:
-        return max(self.cells.cost, self.ratios.numerator[0].size)
+        return max(self.profiles.cost, self.ratios.numerator[0].size)
 
     @property
     def counted(self) -> Mask:
-        """The cells whose cases at the target enter the sums."""
+        """The profiles whose cases at the target enter the sums."""
         return (self.y > 0) | (not self.estimator.cases_only)
 
     def evaluate(self, beta: Floats, weights: Floats, fitted: Floats) -> Floats:
         """Ratios of sum(w (b - a)), sum(w b) and sum(w size)."""
         weights, shift = self._population(beta, weights)
         totals = np.zeros((len(weights), *self.ratios.numerator.shape[1:]))
-        for tile in self.cells.tiles(beta, shift):
+        for tile in self.profiles.tiles(beta, shift):
             a, b = self.estimator.cases(self.y[tile.span], tile)
             w, total = weights[:, tile.span, None], totals[:, tile.subgroup]
             total[:, :OBSERVED] += (np.subtract(b, a, out=a) @ w)[:, :, 0] @ tile.mixing.T
@@ -79,8 +79,8 @@ class Measure:
         terms = np.empty((len(self.y), ratios.numerator.shape[2]))
         terms[:, SIZE] = self.size
         slopes = np.zeros((*ratios.numerator.shape[1:], len(beta) + 1))  # of each total; the last is for the shift
-        with tracking("Targets", sum(1 for run in self.cells.runs for _ in self.cells.spans(run))) as tick:
-            for tile in self.cells.tiles(beta[None], population.shift):
+        with tracking("Targets", sum(1 for run in self.profiles.runs for _ in self.profiles.spans(run))) as tick:
+            for tile in self.profiles.tiles(beta[None], population.shift):
                 a, b = self.estimator.cases(self.y[tile.span], tile)
                 a, b, w = a[0], b.reshape(1, -1), weights[tile.span]
                 terms[tile.span, :OBSERVED], terms[tile.span, OBSERVED] = (tile.mixing @ (b - a)).T, b
@@ -90,31 +90,31 @@ class Measure:
                     by_eta = np.vstack([tile.mixing @ (b_by_eta - a_by_eta), b_by_eta])
                     slopes[tile.subgroup, :SIZE] += tile.observed_gradient(w * by_eta)
                 tick()
-        estimate, direct, gradient, _ = through_ratios(ratios, self.cells, weights, terms, slopes)[0]
+        estimate, direct, gradient, _ = through_ratios(ratios, self.profiles, weights, terms, slopes)[0]
         gradient, by_shift = gradient[:-1], gradient[-1]
         if self.calibration is not None:
-            rows = self.cells.predictor
+            rows = self.profiles.predictor
             eta, jacobian = rows.eta(beta[None])[0], rows.jacobian(beta[None])
             direct, by_eta = self.calibration.influence(self.y, eta, sample_weights, population, direct, by_shift)
             gradient = gradient + jacobian.total(by_eta.T).T
         return Expansion(estimate, direct, gradient)
 
     def faults(self, which: int, beta: Floats, limit: separation.Limit, fitted: Floats) -> Ints:
-        return determined.faults(self.cells, self.estimator, beta, limit, self.scale) * self.counted
+        return determined.faults(self.profiles, self.estimator, beta, limit, self.scale) * self.counted
 
     def _population(self, beta: Floats, weights: Floats) -> Population:
         if self.calibration is None:
             return Population(weights, np.zeros((len(beta), 1)))
-        return self.calibration.population(self.y, self.cells.predictor.eta(beta), weights)
+        return self.calibration.population(self.y, self.profiles.predictor.eta(beta), weights)
 
 
 def through_ratios(
-    ratios: Ratios, cells: Cells, weights: Floats, terms: Floats, slopes: Floats
+    ratios: Ratios, profiles: Profiles, weights: Floats, terms: Floats, slopes: Floats
 ) -> tuple[Expansion, Floats]:
-    """From each cell's `terms` of the totals and their `slopes`, to the answers' expansion and d answer / d total."""
+    """From each profile's `terms` of the totals and their `slopes`, to the answers' expansion and d answer / d total."""
     totals = np.zeros(ratios.numerator.shape[1:])
-    for start, stop, subgroup, _ in cells.runs:
+    for start, stop, subgroup, _ in profiles.runs:
         totals[subgroup] += weights[start:stop] @ terms[start:stop]
     by_total = ratios.slopes(totals)
-    direct = np.vstack([terms[start:stop] @ by_total[:, subgroup].T for start, stop, subgroup, _ in cells.runs])
+    direct = np.vstack([terms[start:stop] @ by_total[:, subgroup].T for start, stop, subgroup, _ in profiles.runs])
     return Expansion(ratios.values(totals[None])[0], direct, np.tensordot(slopes, by_total, ((0, 1), (1, 2)))), by_total
