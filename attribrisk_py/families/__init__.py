@@ -1,4 +1,7 @@
-"""The kinds of outcome, one file each."""
+"""The kinds of outcome and model, one file each. `family.py` says what each must supply.
+
+`FAMILIES` has those that family= can name. A Surv() response chooses `Cox`, and penalty='firth' chooses `Firth`.
+"""
 
 from attribrisk_py.families.additive import Additive
 from attribrisk_py.families.family import Family

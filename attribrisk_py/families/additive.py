@@ -1,4 +1,9 @@
-"""Relative risks that add up: odds = exp(x b + offset) (1 + e c) (Breslow and Storer 1985)."""
+"""The model in which relative risks add up (Breslow and Storer 1985).
+
+    odds = exp(x b + offset) (1 + e c)
+
+Here e are the terms that involve an exposure, and x the others.
+"""
 
 from typing import Any
 
@@ -14,7 +19,7 @@ from attribrisk_py.models.predictors import Linear
 
 
 class ExcessRisk(Linear):
-    """The exposure terms e are the second part."""
+    """The additive model's log odds, from two linear predictors: x b + offset, and the excess risk e c."""
 
     def combine(self, linear: list[Floats]) -> Floats:
         return linear[0] + np.log1p(linear[1])
@@ -32,10 +37,13 @@ class ExcessRisk(Linear):
 
 
 class AdditiveModel(BoundedModel):
-    """Relative risks stay positive. The barrier, log(rr / (1 + rr)), is bounded so that it pushes none to infinity."""
+    """The additive model, whose relative risks must stay positive.
+
+    The barrier is log(rr / (1 + rr)). Unlike log(rr) it is bounded above, so it pushes no relative risk to infinity.
+    """
 
     predictor: ExcessRisk
-    boundary = (
+    boundary_warning = (
         "The additive fit ended on its boundary, where some subjects have a relative risk of 0. The standard error "
         "treats that as known and may be too small. Make the level with the lowest risk the reference, merge "
         "levels, or use the logistic family."
@@ -48,16 +56,18 @@ class AdditiveModel(BoundedModel):
 
     def fit(self, weights: Floats, near: Floats | None = None) -> Solution:
         solution = super().fit(weights, near)
-        # The 1 in a huge relative risk no longer counts, so a fit that overshot cannot feel its way back.
+        # Beside a huge excess risk the 1 hardly counts, so the likelihood is flat and a fit that overshot stays there.
+        # Try such fits again from a relative risk of about 100, and keep the better result.
         largest = self.predictor.relative_risk(solution.beta).max(axis=1)
-        if len(far := np.flatnonzero(largest > 1e4)):
+        far = np.flatnonzero(largest > 1e4)
+        if len(far):
             beta = solution.beta[far]
             beta[:, self.predictor.parts[1]] *= 100 / largest[far, None]
-            last = maximise(self, weights[far], beta, iterations=100)
-            better = last.converged & (
-                self.value(last.beta, weights[far]) > self.value(solution.beta[far], weights[far])
+            retried = maximise(self, weights[far], beta, iterations=100)
+            better = retried.converged & (
+                self.value(retried.beta, weights[far]) > self.value(solution.beta[far], weights[far])
             )
-            for whole, part in zip(solution, last, strict=True):
+            for whole, part in zip(solution, retried, strict=True):
                 whole[far[better]] = part[better]
         return solution
 
@@ -74,7 +84,7 @@ class AdditiveModel(BoundedModel):
         residuals, expected = self.likelihood.derivatives(self.predictor.eta(beta), weights, jacobian, True)
         assert expected is not None
         excess = self.predictor.parts[1]
-        exposures = type(jacobian)(jacobian.values[..., excess])
+        exposures = Jacobian(jacobian.values[..., excess])
         push = self.barrier * self.scale * self._row_weights / (1 + relative_risk)
         score = jacobian.total(residuals)
         score[:, excess] += exposures.total(push)
@@ -93,6 +103,8 @@ class AdditiveModel(BoundedModel):
 
 
 class Additive(Logistic):
+    """family='additive'. It takes the same designs and estimators as the logistic family."""
+
     name, title = "additive", "additive relative risk"
     predictor, model = ExcessRisk, AdditiveModel
     has_excess = True

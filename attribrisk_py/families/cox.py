@@ -23,6 +23,8 @@ from attribrisk_py.study.study import Study
 
 @dataclass(frozen=True)
 class Cox(Family):
+    """The family of a Surv() response. Its fields are the arguments of attribrisk() with the same names."""
+
     cause: Any
     ties: str
     censored: Any
@@ -30,14 +32,14 @@ class Cox(Family):
     name, title, ratio = "cox", "Cox", "hazard ratio"
     counts_non_cases, has_intercept = False, False
 
-    def observe(self, source: Source, formula: Formula, found: Evaluated) -> Observed:
+    def observe(self, source: Source, formula: Formula, evaluated: Evaluated) -> Observed:
         moving = {label for i in formula.exposures for label in formula.variables[i].columns}
-        if shared := [label for each in formula.strata for label in each.columns if label in moving]:
+        if shared := [label for expression in formula.strata for label in expression.columns if label in moving]:
             raise AttribriskError(
                 f"{shared[0]} is both an exposure and in strata(), which gives it no hazard ratio: its effect is not "
                 "estimable. Take it out of strata()."
             )
-        return follow_up.observe(source, formula, found, self.cause, self.censored)
+        return follow_up.observe(source, formula, evaluated, self.cause, self.censored)
 
     def check(self, design: Design) -> None:
         if design.name != "cohort":
@@ -48,18 +50,31 @@ class Cox(Family):
 
     def arrange(self, study: Study, coding: Coding, part: Ints) -> Arrangement:
         assert study.follow_up is not None
-        each, stratum = np.arange(len(study.y)), study.follow_up.stratum
-        rows, (credit, weights) = design_rows(study, coding, each), weigh(study.sampling, each)
-        uncentred, sizes = rough_size(rows.x), np.bincount(stratum)
-        # A stratum's baseline hazard absorbs whatever is constant within it.
+        every_row = np.arange(len(study.y))  # rows have times of their own, so none are merged
+        rows = design_rows(study, coding, every_row)
+        credit, weights = weigh(study.sampling, every_row)
+        uncentred = rough_size(rows.x)
+        # A stratum's baseline hazard absorbs whatever is constant within it, so the columns are centred there.
+        stratum = study.follow_up.stratum
+        sizes = np.bincount(stratum)
         for column in rows.x.T:
             column -= column.mean() if len(sizes) == 1 else (np.bincount(stratum, column) / sizes)[stratum]
         if rows.offset is not None:
             rows.offset = rows.offset - (np.bincount(stratum, rows.offset) / sizes)[stratum]
-        likelihood = self.likelihood_of(study, 1, weights)
-        return Arrangement(Patterns(each, each), rows, rows, likelihood, each, credit, weights, weights, uncentred)
+        return Arrangement(
+            patterns=Patterns(every_row, every_row),
+            subjects=rows,
+            terms=rows,
+            likelihood=self.likelihood_of(study, 1, weights),
+            group=every_row,
+            credit=credit,
+            weights=weights,
+            informative=weights,
+            uncentred=uncentred,
+        )
 
     def likelihood_of(self, study: Study, status: int, weights: Floats) -> PartialLikelihood:
+        """The likelihood of one kind of event. Status 1 is the disease, and higher ones are competing causes."""
         assert study.follow_up is not None
         copies = np.array(study.sampling.subjects) if self.ties == "efron" else None
         return PartialLikelihood(study.follow_up, status, weights, copies)
@@ -68,5 +83,5 @@ class Cox(Family):
         return f"Cox model {cite('Cox')}, handling ties by {self.ties.title()}'s method"
 
     def estimator(self, study: Study, asked: str | None) -> Estimator:
-        """With no horizon. With one, the risks come from `estimators/horizon.py`."""
+        """The estimator when there is no horizon. With one, the risks come from `estimators/horizon.py`."""
         return Bruzzi()

@@ -1,4 +1,4 @@
-"""What makes a kind of outcome. The defaults suit a binary outcome with one linear predictor."""
+"""The base class of the families. Its defaults suit a binary outcome with a log link and one linear predictor."""
 
 from collections.abc import Callable
 
@@ -24,6 +24,8 @@ ODDS_RATIO = "odds ratio"
 
 
 class Family:
+    """All that depends on the kind of outcome: how to read it, its likelihood, and which estimator suits it."""
+
     name: str  # as family= spells it
     title: str  # of the model, in the summary
     ratio: str  # what exp(coefficient) is
@@ -31,22 +33,25 @@ class Family:
     predictor: type[Linear] = Linear
     model: type[Model] = Model
     glm: tuple[str, str] | None = None  # statsmodels' family and link
-    has_excess = False
+    has_excess = False  # the exposure terms have a linear predictor of their own
     has_intercept = True
-    counts_events = False
-    counts_non_cases = True  # whether they carry information of their own, as they do not for a rate
+    counts_events = False  # the outcome may be a number of events, and not only 0 or 1
+    counts_non_cases = True  # the number of non-cases limits the precision, as it does not for a rate
     is_penalised = False
     largest_eta = np.inf  # beyond which a fitted risk would pass 1
 
-    def observe(self, source: Source, formula: Formula, found: Evaluated) -> Observed:
-        response, parts = formula.response, [found.single(each) for each in formula.response.parts]
-        may_be_grouped = response.function or not self.counts_events
-        counts = grouped_counts(parts, response.text, found.weight, found.weight_kind) if may_be_grouped else None
-        if counts is None:
-            return Observed(found, *self.read(parts[0], response.parts[0]))
-        return by_outcome(source, formula, found, counts)
+    def observe(self, source: Source, formula: Formula, evaluated: Evaluated) -> Observed:
+        """Read the response. A row of grouped counts becomes a row of cases and a row of non-cases."""
+        response = formula.response
+        parts = [evaluated.single(part) for part in response.parts]
+        if response.function or not self.counts_events:
+            counts = grouped_counts(parts, response.text, evaluated.weight, evaluated.weight_kind)
+            if counts is not None:
+                return by_outcome(source, formula, evaluated, counts)
+        return Observed(evaluated, *self.read(parts[0], response.parts[0]))
 
     def read(self, values: pd.Series, expression: Expression) -> tuple[Floats, str]:
+        """One column of outcomes as numbers, with words that say how it was read."""
         return binary_outcome(values, expression.text, expression.chooses_reference)
 
     def check(self, design: Design) -> None:
@@ -58,9 +63,11 @@ class Family:
             )
 
     def arrange(self, study: Study, coding: Coding, part: Ints) -> Arrangement:
+        """The likelihood and its rows. `part` is the linear predictor of each column."""
         return independent(study, coding, self.likelihood)
 
     def estimator(self, study: Study, asked: str | None) -> Estimator:
+        """The estimator that was `asked` for with estimator=, or else the one that suits the study."""
         return Bruzzi() if asked == "bruzzi" else StandardisedMean()
 
     def described(self, cite: Callable[..., str]) -> str:
@@ -72,6 +79,7 @@ class Family:
         return np.exp(eta)
 
     def link(self, mean: Floats) -> Floats:
+        """The reverse of `mean`."""
         return np.log(mean)
 
     def precision(self, mean: Floats) -> Floats:

@@ -22,7 +22,7 @@ from attribrisk_py.study.study import Study
 
 
 class FirthModel(Model):
-    """loglike + log |information| / 2."""
+    """Maximises loglike + log |information| / 2, then shifts the intercept to match the observed cases."""
 
     concave = False
 
@@ -41,7 +41,7 @@ class FirthModel(Model):
         return solution._replace(beta=solution.beta + shift * self._intercept)
 
     def information(self, beta: Floats) -> Floats:
-        """Fisher's, at the penalised maximum before the intercept is fitted again."""
+        """Fisher's information at the penalised maximum, before the intercept is fitted again."""
         weights = self.weights[None]
         return self._information(super().fit(weights, beta).beta, weights)[2][0]
 
@@ -49,7 +49,7 @@ class FirthModel(Model):
         return super().value(beta, weights) + np.linalg.slogdet(self._information(beta, weights)[2])[1] / 2
 
     def derivatives(self, beta: Floats, weights: Floats, information: bool = True) -> Derivatives:
-        """Those of the data with h / 2 of a case and of a non-case added to each row, where h is its leverage."""
+        """The derivatives as if each row had h / 2 more of a case and of a non-case, with h its leverage."""
         x, jacobian = self.predictor.x, self.predictor.jacobian(beta)
         risk, variance, matrix = self._information(beta, weights)
         leverage = weights * variance * np.sum(x @ np.linalg.inv(matrix) * x, axis=-1)
@@ -65,6 +65,8 @@ class FirthModel(Model):
 
 
 class Firth(Logistic):
+    """The logistic family with penalty='firth'."""
+
     title = "logistic with Firth's penalty"
     model = FirthModel
     is_penalised = True
@@ -82,4 +84,5 @@ class Firth(Logistic):
 
 
 def is_possible(study: Study) -> bool:
+    """Whether the penalty suits the study, which needs independent subjects of equal weight."""
     return study.sampling.sets is None and not study.sampling.is_complex

@@ -15,7 +15,7 @@ from attribrisk_py.models.predictors import Linear
 
 
 class LogRisks(LogLink):
-    """y eta + (1 - y) log(1 - exp(eta))."""
+    """The binomial likelihood with a log link: y eta + (1 - y) log(1 - exp(eta))."""
 
     def start(self, offset: Floats | None, weights: Floats) -> Any:
         return np.log(self.mean) - (0.0 if offset is None else offset.max())
@@ -32,9 +32,9 @@ class LogRisks(LogLink):
 
 
 class LogBinomialModel(BoundedModel):
-    """The barrier is a small fraction of a non-case in every row."""
+    """Keeps every risk below 1. The barrier is the likelihood of a small fraction of a non-case in each row."""
 
-    boundary = (
+    boundary_warning = (
         "The log-binomial fit ended on its boundary, where some subjects have a fitted risk of 1. The standard error "
         "treats that as known and may be too small. The logistic family has no such boundary, and family='poisson' "
         "gives risk ratios without it."

@@ -1,4 +1,4 @@
-"""Log odds that are linear in the terms, with matched sets or without."""
+"""The logistic model, whose log odds are linear in the terms. With matched sets it is the conditional one."""
 
 from typing import Any
 
@@ -18,9 +18,12 @@ from attribrisk_py.study.study import Study
 
 
 class Bernoulli(Independent):
+    """The likelihood of independent binary outcomes, whose eta is the log odds."""
+
     def __init__(self, y: Floats, mean: float) -> None:
         super().__init__(y, mean)
-        self._sign, self.scale = (1 - 2 * y).astype(np.int8), mean * (1 - mean)
+        self.scale = mean * (1 - mean)
+        self._sign = (1 - 2 * y).astype(np.int8)  # -1 for a case, and 1 for a non-case
 
     def start(self, offset: Floats | None, weights: Floats) -> Any:
         return special.logit(self.mean) - (0.0 if offset is None else offset)
@@ -32,7 +35,9 @@ class Bernoulli(Independent):
         self, eta: Floats, weights: Floats, jacobian: Jacobian, information: bool
     ) -> tuple[Floats, Floats | None]:
         # Written in place: on millions of rows, fresh memory costs more than the arithmetic.
-        risk, residuals, matrices = expit(eta), np.empty(weights.shape), None
+        risk = expit(eta)
+        residuals = np.empty(weights.shape)
+        matrices = None
         if information:
             variances = np.subtract(1, risk, out=residuals)
             variances *= risk
@@ -53,7 +58,7 @@ class Logistic(Family):
     glm: tuple[str, str] | None = ("Binomial", "Logit")
 
     def check(self, design: Design) -> None:
-        """Odds ratios survive every kind of sampling."""
+        """Accept every design, since sampling by outcome does not change an odds ratio."""
 
     def arrange(self, study: Study, coding: Coding, part: Ints) -> Arrangement:
         sets = study.sampling.sets

@@ -1,4 +1,4 @@
-"""Rates from counts of events, and risk ratios from a binary outcome."""
+"""The Poisson model, which gives rate ratios from counts of events, and risk ratios from a binary outcome."""
 
 from typing import Any
 

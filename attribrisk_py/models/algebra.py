@@ -7,8 +7,8 @@ from scipy import special
 
 from attribrisk_py.arrays import Floats
 
-_BLOCK = 2**16  # cells that fit the cache
-_MOST_PRODUCTS = 2**22
+_BLOCK = 2**16  # array entries that fit the cache
+_MOST_PRODUCTS = 2**22  # products of pairs of columns that are worth keeping in memory
 
 
 class Jacobian:
@@ -43,6 +43,7 @@ class Jacobian:
 
 @lru_cache(maxsize=8)
 def _pairs(width: int) -> tuple[Floats, Floats, Floats]:
+    """The two columns of each distinct pair, and a symmetric matrix of each pair's position in that list."""
     i, j = np.triu_indices(width)
     position = np.empty((width, width), dtype=np.intp)
     position[i, j] = position[j, i] = np.arange(len(i))
@@ -50,7 +51,7 @@ def _pairs(width: int) -> tuple[Floats, Floats, Floats]:
 
 
 def expit(x: Floats) -> Floats:
-    """1 / (1 + exp(-x)), in place and vectorised, which scipy's is not."""
+    """1 / (1 + exp(-x)). It is quicker than scipy's, because numpy's exp is vectorised and one array is reused."""
     result = np.negative(x)
     np.exp(result, out=result)
     result += 1
@@ -67,7 +68,7 @@ def softplus(x: Floats) -> Floats:
 def shift_to_mean(log_odds: Floats, weights: Floats | float, mean: Floats | float, tolerance: float) -> Floats:
     """The constant to add to the log odds along the last axis so that sum(weight x risk) is `mean`.
 
-    The weights sum to 1. Newton's method, falling back on bisection.
+    The weights must sum to 1. The constant is found by Newton's method, with bisection for any step that overshoots.
     """
     goal = special.logit(mean)
     low, high = goal - log_odds.max(axis=-1, keepdims=True), goal - log_odds.min(axis=-1, keepdims=True)
@@ -86,5 +87,5 @@ def shift_to_mean(log_odds: Floats, weights: Floats | float, mean: Floats | floa
 
 
 def row_sums(values: Floats, weights: Floats) -> Floats:
-    """sum(weight value) for each row of `weights`. `values` has as many rows, or one for all."""
+    """sum(weight x value) for each row of `weights`. `values` has as many rows, or one row for all."""
     return (weights[:, None, :] @ values[:, :, None])[:, 0, 0]

@@ -1,4 +1,7 @@
-"""Drop the columns that earlier ones determine, and make the rest orthonormal."""
+"""Drop the columns of a design matrix that earlier ones determine, and make the rest orthonormal.
+
+Such columns are called *aliased*. With orthonormal columns the solver's tolerances do not depend on a variable's units.
+"""
 
 from typing import NamedTuple
 
@@ -12,17 +15,22 @@ _BLOCK = 2**15
 
 
 class Basis(NamedTuple):
-    kept: Ints
+    """How the model's orthonormal columns relate to the columns x of the design matrix."""
+
+    kept: Ints  # the columns that are not aliased
     rotation: Floats  # columns x kept: x @ rotation is orthonormal, and rotation @ beta are the coefficients of x
     null: Floats  # columns x dropped: changes of the coefficients that no row notices
 
 
 def triangle(x: Floats, weights: Floats) -> Floats:
-    """R of the QR decomposition of the weighted rows, a block at a time."""
+    """The triangle R of the QR decomposition of the weighted rows. It is built a block of rows at a time."""
     width = x.shape[1]
-    step = max(_BLOCK // max(width, 1), 4 * width, 1)
-    r, upper = np.zeros((width, width)), np.triu(np.ones((width, width)))
-    for start in range(0, len(x), step) if width else ():
+    r = np.zeros((width, width))
+    if not width:
+        return r
+    upper = np.triu(np.ones((width, width)))
+    step = max(_BLOCK // width, 4 * width)
+    for start in range(0, len(x), step):
         block = x[start : start + step]
         stacked = np.empty((width + len(block), width), order="F")
         stacked[:width] = r
@@ -32,7 +40,10 @@ def triangle(x: Floats, weights: Floats) -> Floats:
 
 
 def orthonormalise(r: Floats, size: Floats, total_weight: float) -> Basis:
-    """From `triangle`. `size` is each column's weighted length, against which a remainder counts as zero."""
+    """The basis for a matrix whose `triangle` is `r`.
+
+    `size` is each column's weighted length. A column is aliased if the earlier ones leave only a tiny share of that.
+    """
     width = len(r)
     kept = np.arange(width)
     if not np.all(np.abs(np.diag(r)) > _TOLERANCE * size):
@@ -46,12 +57,12 @@ def orthonormalise(r: Floats, size: Floats, total_weight: float) -> Basis:
 
 
 def lengths(r: Floats) -> Floats:
-    """The length of each column, without squaring its units."""
+    """The length of each column. hypot avoids the overflow that squaring very large values would cause."""
     return np.hypot.reduce(r, axis=0) if len(r) else np.zeros(0)
 
 
 def rotate(x: Floats, rotation: Floats) -> Floats:
-    """x @ rotation, in the memory of x."""
+    """x @ rotation. It overwrites x, to save memory."""
     step, width = max(_BLOCK // x.shape[1], 256), rotation.shape[1]
     for start in range(0, len(x), step):
         x[start : start + step, :width] = (rotation.T @ x[start : start + step].T).T
@@ -59,6 +70,7 @@ def rotate(x: Floats, rotation: Floats) -> Floats:
 
 
 def _independent(r: Floats, size: Floats) -> Ints:
+    """The columns that are not combinations of those before them."""
     kept: list[int] = []
     q = np.zeros_like(r)
     for j, column in enumerate(r.T):

@@ -19,7 +19,7 @@ _ROWS_PER_BLOCK = 2**15
 
 
 class _Block(NamedTuple):
-    """Neighbouring sets of one shape. Within a set the cases come first."""
+    """Neighbouring sets with the same size and number of cases. Within a set the cases come first."""
 
     sets: slice
     rows: slice
@@ -27,11 +27,13 @@ class _Block(NamedTuple):
     cases: int
 
     def of(self, values: Floats) -> Floats:
-        """Replicates x rows as replicates x sets x members."""
+        """This block's part of `values` (replicates x rows), as replicates x sets x members."""
         return values[:, self.rows].reshape(len(values), -1, self.size)
 
 
 class _Spectrum(NamedTuple):
+    """The Fourier sum for the chance of exactly k successes, in each set of a block."""
+
     tilted: Floats  # the log odds after the constant is added
     chance: Floats  # of exactly k successes
     terms: Floats  # each frequency's share of that chance
@@ -39,6 +41,8 @@ class _Spectrum(NamedTuple):
 
 
 class Conditional(Likelihood):
+    """The conditional likelihood. Each group is one matched set."""
+
     spread, scale = 2.0, 0.25
 
     def __init__(self, sizes: Ints, cases: Ints) -> None:
@@ -51,8 +55,10 @@ class Conditional(Likelihood):
         edges = np.r_[0, np.flatnonzero((np.diff(sizes) != 0) | (np.diff(cases) != 0)) + 1, len(sizes)]
         for first, stop in pairwise(edges):
             size, k = int(sizes[first]), int(cases[first])
+            if not 0 < k < size:  # a set with no case or no control adds nothing
+                continue
             step = max(_ROWS_PER_BLOCK // size, 1)
-            for start in range(first, stop, step) if 0 < k < size else ():
+            for start in range(first, stop, step):
                 end = min(start + step, stop)
                 self._blocks.append(_Block(slice(start, end), slice(starts[start], starts[end]), size, k))
         self.cost = int(sizes @ np.where(cases > 1, np.minimum(sizes, 40), 1))
@@ -83,20 +89,20 @@ class Conditional(Likelihood):
             if block.cases == 1:
                 expected = np.exp(values - _largest(values))
                 expected /= _total(expected)
-                own = expected
+                on_diagonal = expected
                 if information:
                     means = _means(expected, x)
                     rest -= means.swapaxes(1, 2) @ (means * weights[:, block.sets, None])
             else:
                 _, _, terms, inclusion = _spectrum(values, block.cases)
-                own = expected = (terms[:, :, None, :] @ inclusion)[:, :, 0].real
+                on_diagonal = expected = (terms[:, :, None, :] @ inclusion)[:, :, 0].real
                 if information:
-                    own = expected - (terms[:, :, None, :] @ inclusion**2)[:, :, 0].real
+                    on_diagonal = expected - (terms[:, :, None, :] @ inclusion**2)[:, :, 0].real
                     centred = ((inclusion - expected[:, :, None, :]) @ x).reshape(len(eta), -1, width)
                     shares = (terms * weights[:, block.sets, None]).reshape(len(weights), -1, 1)
                     rest += (centred.swapaxes(1, 2) @ (centred * shares)).real
             residuals[:, block.rows] = self.y[block.rows] - expected.reshape(len(eta), -1)
-            diagonal[:, block.rows] = own.reshape(len(eta), -1)
+            diagonal[:, block.rows] = on_diagonal.reshape(len(eta), -1)
         by_row = np.repeat(weights, self._sizes, axis=1)
         return by_row * residuals, jacobian.gram(by_row * diagonal) + rest if information else None
 
@@ -107,7 +113,11 @@ class Conditional(Likelihood):
         return Evidence((2 * self.y - 1)[:, None] * (jacobian - jacobian[self._rivals(eta)]), self.group)
 
     def _rivals(self, eta: Floats) -> Ints:
-        """For a case, its set's likeliest control; for a control, the least likely case; otherwise the row itself."""
+        """The row that each row must be told apart from if its set is to be separated.
+
+        For a case that is the set's likeliest control, and for a control the least likely case. In a set that lacks
+        either, it is the row itself.
+        """
         rivals = np.arange(len(eta))
         for block in self._blocks:
             values, rows, k = block.of(eta[None])[0], block.of(rivals[None])[0], block.cases
@@ -118,6 +128,7 @@ class Conditional(Likelihood):
 
 
 def _spectrum(eta: Floats, cases: int) -> _Spectrum:
+    """The transform in the module's docstring, for `eta` as replicates x sets x members."""
     size = eta.shape[-1]
     tilted = eta + shift_to_mean(eta, 1 / size, cases / size, 0.1 / size)
     risk = expit(tilted)
@@ -153,4 +164,5 @@ def _largest(values: Floats) -> Floats:
 
 
 def _total(values: Floats) -> Floats:
+    """The sum over the last axis. A matrix product is quicker than sum() along a short one."""
     return values @ np.ones((values.shape[-1], 1))

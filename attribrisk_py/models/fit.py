@@ -1,4 +1,4 @@
-"""The fit to the full sample."""
+"""Fit a model to the full sample, and tell the user of separation or of a failure to converge."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,22 +16,24 @@ from attribrisk_py.models.refits import Refits
 
 @dataclass(frozen=True)
 class Fit:
+    """A model with its fitted coefficients, which are those of the orthonormal columns (see `aliasing.py`)."""
+
     model: Model
     beta: Floats
-    cov: Floats  # the inverse information, V
-    limit: separation.Limit | None
+    cov: Floats  # the inverse information
+    limit: separation.Limit | None  # None if every coefficient is finite and determined
     iterations: int
     refits: Refits
 
     def scores(self, directions: Floats) -> Floats:
-        """For one copy of each group, its score times each column of `directions`."""
+        """The score of one copy of each group along each column of `directions`, as groups x directions."""
         predictor, beta = self.model.predictor, self.beta[None]
         moves = (predictor.jacobian(beta).values @ directions).reshape(len(predictor.x), -1)
         return self.model.likelihood.scores(predictor.eta(beta)[0], self.model.weights, moves)
 
 
 def fit_layout(layout: Layout, variables: Sequence[Variable], whose: str = "") -> Fit:
-    """`whose` opens the messages about a fit that is not the main one."""
+    """Fit the layout's model. `whose` is a prefix for messages about a competing cause's fit, as in "For 'death': "."""
     model = layout.model
     solution = model.fit(model.weights[None])
     beta = solution.beta[0]
@@ -44,36 +46,44 @@ def fit_layout(layout: Layout, variables: Sequence[Variable], whose: str = "") -
         )
     cov = _inverse(model.information(beta))
     limit = separation.find_limit(model, beta, model.weights) if separation.suspects(solution)[0] else None
-    fit = Fit(model, beta, cov, limit, int(solution.iterations[0]), Refits(model, beta))
     if model.on_boundary(solution.beta).any():
-        warn(model.boundary)
+        warn(model.boundary_warning)
     elif limit is not None:
         for variable in variables:
             _check_range(variable)
-        names = np.array(layout.coding.names)[unbounded(layout, limit)].tolist()
-        if limit.separated.all():
-            raise AttribriskError(
-                f"There is complete separation: {listing(names, 5)} together predict every outcome perfectly, so "
-                "nothing has a standard error. Look for a term that is part of the definition of a case, or use "
-                "fewer terms."
-            )
-        cause = "Some cells hold only cases or only non-cases" if limit.separated.any() else "The data are too sparse"
-        note(
-            f"{whose}{cause}, so some coefficients are infinite or undetermined: {listing(names, 5)}. "
-            "The estimate and its standard error are the limits, which are finite."
+        _report_separation(layout, limit, whose)
+    return Fit(model, beta, cov, limit, int(solution.iterations[0]), Refits(model, beta))
+
+
+def _report_separation(layout: Layout, limit: separation.Limit, whose: str) -> None:
+    """Refuse complete separation. Otherwise note which coefficients are not finite."""
+    names = np.array(layout.coding.names)[unbounded(layout, limit)].tolist()
+    if limit.separated.all():
+        raise AttribriskError(
+            f"There is complete separation: {listing(names, 5)} together predict every outcome perfectly, so "
+            "nothing has a standard error. Look for a term that is part of the definition of a case, or use "
+            "fewer terms."
         )
-    return fit
+    cause = "Some cells hold only cases or only non-cases" if limit.separated.any() else "The data are too sparse"
+    note(
+        f"{whose}{cause}, so some coefficients are infinite or undetermined: {listing(names, 5)}. "
+        "The estimate and its standard error are the limits, which are finite."
+    )
 
 
 def _inverse(information: Floats) -> Floats:
-    """Positive definite even where rounding has made the information singular."""
-    size = np.outer(*[np.sqrt(np.diag(information))] * 2)
+    """An inverse that is positive definite even where rounding has made the information singular."""
+    root = np.sqrt(np.diag(information))
+    size = np.outer(root, root)
     values, vectors = np.linalg.eigh(information / size)
     return (vectors / np.maximum(values, 1e-15)) @ vectors.T / size
 
 
 def _check_range(variable: Variable) -> None:
-    """Beside one enormous value the others are all alike to the solver, which looks like separation and is not."""
+    """Refuse a variable with a wild value, such as 99999999.
+
+    Beside it the other values are all alike to the solver, which looks like separation and is not.
+    """
     if variable.levels is None and variable.width == 1:
         distance = np.abs(variable.values - np.median(variable.values))
         if distance.any() and distance.max() > 1e5 * np.median(distance[distance > 0]):

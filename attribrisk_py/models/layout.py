@@ -1,4 +1,8 @@
-"""From a study to a model on its distinct patterns of subjects or matched sets."""
+"""Turn a study into a model that is ready to fit.
+
+The steps are: code the terms as columns, merge the rows that are alike, drop aliased columns, and make the rest
+orthonormal.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol
@@ -19,9 +23,11 @@ from attribrisk_py.study.study import Study
 
 @dataclass(frozen=True)
 class Layout:
+    """A model, with what it takes to go between it and the analysed rows or the formula's columns."""
+
     coding: Coding
     basis: aliasing.Basis  # from the model's coefficients to those of the coding's columns
-    part: Ints  # the linear predictor that each column belongs to
+    part: Ints  # each column's linear predictor: 0 for the multiplicative one, 1 for an additive model's excess risk
     column_size: Floats  # each column's root mean square
     patterns: Patterns  # of subjects
     predictor: Linear  # one row for each pattern of subject
@@ -31,7 +37,7 @@ class Layout:
 
 
 class Form(Protocol):
-    """What a layout needs to know of the kind of outcome."""
+    """What a layout needs from a `Family`. Families lie in a higher layer, so that class cannot be imported."""
 
     has_excess: bool  # the exposure terms have a linear predictor of their own
     has_intercept: bool
@@ -44,6 +50,7 @@ class Form(Protocol):
 
 
 def lay_out(study: Study, form: Form) -> Layout:
+    """The layout of a study for one kind of outcome."""
     formula = study.formula
     # A matched, additive or Cox model codes its factors against a reference level whatever the formula says.
     intercept = formula.intercept or bool(formula.strata) or form.has_excess or not form.has_intercept
@@ -55,10 +62,10 @@ def lay_out(study: Study, form: Form) -> Layout:
     basis, size = _find_basis(rows.terms.x, rows.informative, part, rows.uncentred)
     _report_aliasing(coding.names, basis, study.sampling.sets is not None, form.has_intercept)
     split = int(np.sum(part[basis.kept] == 0))
-    parts = (slice(0, split), slice(split, None))[: 1 + form.has_excess]
+    parts = (slice(0, split), slice(split, None)) if form.has_excess else (slice(0, split),)
 
-    def rotated(each: Linear) -> Linear:
-        return form.predictor(aliasing.rotate(each.x, basis.rotation), each.offset, parts)
+    def rotated(linear: Linear) -> Linear:
+        return form.predictor(aliasing.rotate(linear.x, basis.rotation), linear.offset, parts)
 
     model = form.model(rotated(rows.terms), rows.likelihood, rows.weights)
     predictor = model.predictor if rows.subjects is rows.terms else rotated(rows.subjects)
@@ -68,36 +75,40 @@ def lay_out(study: Study, form: Form) -> Layout:
 def _find_basis(x: Floats, weights: Floats, part: Ints, uncentred: Floats) -> tuple[aliasing.Basis, Floats]:
     """The basis, with the multiplicative part first, and each column's root mean square."""
     total = weights.sum()
-    first, second = np.flatnonzero(part == 0), np.flatnonzero(part == 1)
-    r = aliasing.triangle(x[:, first] if len(second) else x, weights)
+    multiplicative, additive = np.flatnonzero(part == 0), np.flatnonzero(part == 1)
+    r = aliasing.triangle(x[:, multiplicative] if len(additive) else x, weights)
     size = np.zeros(len(part))
-    # What centring leaves of a column that is constant within sets is rounding error, however long it is.
-    size[first] = np.maximum(aliasing.lengths(r), 1e-4 * uncentred[first] * np.sqrt(total))
-    basis = aliasing.orthonormalise(r, size[first], total)
-    if len(second):
+    # Centring leaves only rounding error of a column that is constant within sets. Judged against its own length that
+    # would look like real variation, so it is judged against the size before centring.
+    size[multiplicative] = np.maximum(aliasing.lengths(r), 1e-4 * uncentred[multiplicative] * np.sqrt(total))
+    basis = aliasing.orthonormalise(r, size[multiplicative], total)
+    if len(additive):
         # The constant stands for the 1 in the relative risk. These columns are scaled and not mixed, so that one
         # infinite relative risk does not swamp the others.
-        r = aliasing.triangle(np.column_stack([np.ones(len(x)), x[:, second]]), weights)
-        size[second] = aliasing.lengths(r)[1:]
+        r = aliasing.triangle(np.column_stack([np.ones(len(x)), x[:, additive]]), weights)
+        size[additive] = aliasing.lengths(r)[1:]
         excess = aliasing.orthonormalise(r, aliasing.lengths(r), total)
         kept = excess.kept[1:] - 1
-        back = np.argsort(np.r_[first, second])
+        original_order = np.argsort(np.r_[multiplicative, additive])
         basis = aliasing.Basis(
-            np.r_[first[basis.kept], second[kept]],
-            linalg.block_diag(basis.rotation, np.eye(len(second))[:, kept] / size[second][kept])[back],
-            linalg.block_diag(basis.null, excess.null[1:])[back],
+            np.r_[multiplicative[basis.kept], additive[kept]],
+            linalg.block_diag(basis.rotation, np.eye(len(additive))[:, kept] / size[additive][kept])[original_order],
+            linalg.block_diag(basis.null, excess.null[1:])[original_order],
         )
     return basis, size / np.sqrt(total)
 
 
 def _report_aliasing(names: list[str], basis: aliasing.Basis, matched: bool, has_intercept: bool) -> None:
+    """Note the dropped columns, and refuse a model that has none left."""
     kept = set(basis.kept.tolist())
-    dropped = [name for j, name in enumerate(names) if j not in kept and (j or (has_intercept and not matched))]
+    # Matched and Cox models always drop the first column, the intercept, so that is no news.
+    first = 0 if has_intercept and not matched else 1
+    dropped = [names[j] for j in range(first, len(names)) if j not in kept]
     if not kept:
+        where = " within a matched set that has a case and a control" if matched else ""
         raise AttribriskError(
-            f"The effect of {listing(dropped)} is not estimable: it never varies"
-            + (" within a matched set that has a case and a control." if matched else ".")
-            + " Check the exposure and what the study was matched on."
+            f"The effect of {listing(dropped)} is not estimable: it never varies{where}. "
+            "Check the exposure and what the study was matched on."
         )
     if dropped:
         reason = (

@@ -13,36 +13,36 @@ NEGLIGIBLE = 1e-7
 
 
 class Evidence(NamedTuple):
-    """Contrasts of the coefficients, each signed so that the likelihood rises with it."""
+    """Contrasts of the coefficients, each signed so that the likelihood rises with it. See `separation.py`."""
 
-    contrasts: Floats
+    contrasts: Floats  # rows x coefficients
     group: Ints  # the group that each one comes from
-    finite: Floats | None = (
-        None  # the contrasts that have a finite value, if not those of the rows that are not separated
-    )
+    # The contrasts that are known to be finite. None means those of the rows that are not separated.
+    finite: Floats | None = None
 
 
 class Likelihood(ABC):
-    """Rows have log odds (or log means) `eta`, and form groups that carry the weights: single rows, or matched sets.
+    """A log-likelihood as a function of each row's log odds or log mean, `eta`.
 
-    `eta` is replicates x rows, or one row for all replicates. `weights` is replicates x groups.
+    The rows form *groups*, which carry the weights. A group is a single row or a matched set. `eta` is replicates x
+    rows, or has one row for all replicates. `weights` is replicates x groups.
     """
 
     y: Floats
     group: Ints  # of each row
     scale: float  # the typical variance of one outcome
-    cost: int  # array cells that one replicate needs
+    cost: int  # array entries that one replicate needs
     spread = 1.0  # how much further a contrast can move than a single row
 
     @abstractmethod
     def loglike(self, eta: Floats, weights: Floats) -> Floats:
-        """For each replicate."""
+        """The weighted log-likelihood of each replicate."""
 
     @abstractmethod
     def derivatives(
         self, eta: Floats, weights: Floats, jacobian: Jacobian, information: bool
     ) -> tuple[Floats, Floats | None]:
-        """The weighted residuals d loglike / d eta, and the information about eta if it is asked for."""
+        """The weighted residuals d loglike / d eta, and if asked, the information about the coefficients."""
 
     @abstractmethod
     def evidence(self, eta: Floats, weights: Floats, jacobian: Floats) -> Evidence:
@@ -65,22 +65,25 @@ class Likelihood(ABC):
         return 0.0
 
     def take(self, rows: Ints) -> "Likelihood | None":
-        """The likelihood of some rows alone, if each row is a term of its own."""
+        """The likelihood of some rows alone, or None if it is not a sum over rows."""
         return None
 
 
 class Independent(Likelihood):
-    """A sum over rows."""
+    """A likelihood that is a sum over rows. `mean` is the weighted mean of the outcome y."""
 
     def __init__(self, y: Floats, mean: float) -> None:
-        self.y, self.mean, self.group, self.cost = y, mean, np.arange(len(y)), len(y)
+        self.y = y
+        self.mean = mean
+        self.group = np.arange(len(y))
+        self.cost = len(y)
 
     def take(self, rows: Ints) -> Likelihood:
         return type(self)(self.y[rows], self.mean)
 
 
 class LogLink(Independent):
-    """eta is a log mean, so only a row with no events can be separated, as its mean goes to 0."""
+    """A likelihood whose eta is a log mean. Only a row with no events can be separated, as its mean goes to 0."""
 
     def __init__(self, y: Floats, mean: float) -> None:
         super().__init__(y, mean)

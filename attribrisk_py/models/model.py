@@ -1,4 +1,4 @@
-"""A predictor and a likelihood together, as an objective for the solver."""
+"""A predictor and a likelihood together, as the `Objective` that `newton.py` maximises."""
 
 import copy
 from functools import cached_property
@@ -11,21 +11,25 @@ from attribrisk_py.models.likelihood import Likelihood
 from attribrisk_py.models.newton import Derivatives, Solution, equations, maximise
 from attribrisk_py.models.predictors import Linear
 
-_CACHE_CELLS = 2**15
+_CACHE_ENTRIES = 2**15
 
 
 class Model:
     """A model with one linear predictor. `weights` are those of the full sample, one for each group of rows."""
 
     concave = True
-    boundary = ""  # the warning for a fit that ends `on_boundary`
-    _full_sample: tuple[bytes, Any] = (b"", None)  # the last coefficients that it was differentiated at
+    boundary_warning = ""  # for a fit that ends `on_boundary`
+    _full_sample: tuple[bytes, Any] = (b"", None)  # a cache: some coefficients, and the full sample's derivatives there
 
     def __init__(self, predictor: Linear, likelihood: Likelihood, weights: Floats) -> None:
-        self.predictor, self.likelihood, self.weights, self.scale = predictor, likelihood, weights, likelihood.scale
+        self.predictor = predictor
+        self.likelihood = likelihood
+        self.weights = weights
+        self.scale = likelihood.scale
         self.start = np.zeros(predictor.x.shape[1])
         self.cost = max(likelihood.cost, len(self.start) ** 2)
-        if np.any(guess := likelihood.start(predictor.offset, weights)):
+        guess = likelihood.start(predictor.offset, weights)
+        if np.any(guess):
             # The first predictor's columns are orthonormal, so these coefficients come nearest to the guess.
             self.start[predictor.parts[0]] = (weights * guess) @ predictor.x[:, predictor.parts[0]]
 
@@ -34,7 +38,7 @@ class Model:
         return maximise(self, weights, (self.start if near is None else near)[None])
 
     def information(self, beta: Floats) -> Floats:
-        """Of the full sample, at its fit. The inverse is the coefficients' covariance."""
+        """The full sample's information at its fitted `beta`. The inverse is the coefficients' covariance."""
         return equations(self, beta, self.weights)[0]
 
     def on_boundary(self, beta: Floats) -> Mask:
@@ -45,17 +49,22 @@ class Model:
         return self.likelihood.loglike(self.predictor.eta(beta), weights)
 
     def derivatives(self, beta: Floats, weights: Floats, information: bool = True) -> Derivatives:
-        if information and len(beta) == 1 < len(weights) and (few := self._from_the_full_sample(beta, weights)):
-            return few
-        jacobian, step = self.predictor.jacobian(beta), max(_CACHE_CELLS // self.likelihood.cost, 8)
+        is_shared = len(beta) == 1  # by all the replicates, as at the first step of a refit
+        if information and is_shared and len(weights) > 1:
+            updated = self._update_full_sample(beta, weights)
+            if updated is not None:
+                return updated
+        jacobian = self.predictor.jacobian(beta)
+        step = max(_CACHE_ENTRIES // self.likelihood.cost, 8)
         scores, matrices = [], []
         for start in range(0, len(weights), step):
-            some = slice(start, start + step)
-            if len(beta) > 1 or not start:
-                eta = self.predictor.eta(beta[some])
-            residuals, matrix = self.likelihood.derivatives(eta, weights[some], jacobian, information)
+            batch = slice(start, start + step)
+            if start == 0 or not is_shared:
+                eta = self.predictor.eta(beta[batch])
+            residuals, matrix = self.likelihood.derivatives(eta, weights[batch], jacobian, information)
             scores.append(jacobian.total(residuals))
-            matrices += [] if matrix is None else [matrix]
+            if matrix is not None:
+                matrices.append(matrix)
         return Derivatives(
             np.concatenate(scores), np.concatenate(matrices) if matrices else None, np.eye(beta.shape[1])
         )
@@ -68,10 +77,16 @@ class Model:
             reach[far] = self.likelihood.spread * np.maximum(moves.max(axis=1), -moves.min(axis=1))
         return reach
 
-    def _from_the_full_sample(self, beta: Floats, weights: Floats) -> Derivatives | None:
-        """Derivatives are sums, so where few weights differ, as in a jackknife, only those rows need adding up."""
+    def _update_full_sample(self, beta: Floats, weights: Floats) -> Derivatives | None:
+        """The derivatives as the full sample's plus a change, or None if that would not be quicker.
+
+        Derivatives are sums over rows. So where few weights differ, as in a jackknife, only those rows need adding up.
+        """
         changed = np.flatnonzero((weights != self.weights).any(axis=0))
-        if 4 * len(changed) > len(self.weights) or (likelihood := self.likelihood.take(changed)) is None:
+        if 4 * len(changed) > len(self.weights):
+            return None
+        likelihood = self.likelihood.take(changed)
+        if likelihood is None:
             return None
         if self._full_sample[0] != beta.tobytes():
             self._full_sample = beta.tobytes(), Model.derivatives(self, beta, self.weights[None])  # with no barrier
@@ -98,6 +113,7 @@ class BoundedModel(Model):
 
     def fit(self, weights: Floats, near: Floats | None = None) -> Solution:
         solution = maximise(self, weights, (self.start if near is None else near)[None], iterations=15)
+        # Most fits end well inside. The others start again with a strong barrier, which is weakened in stages.
         again = np.flatnonzero(~solution.converged | self.on_boundary(solution.beta).any(axis=1))
         stage, beta = copy.copy(self), self.start[None]
         for barrier in np.geomspace(1e-2, self.barrier, 8):

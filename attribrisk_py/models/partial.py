@@ -23,6 +23,8 @@ from attribrisk_py.study.follow_up import FollowUp
 
 
 class _Terms(NamedTuple):
+    """The pieces of the likelihood for some replicates, in the notation of the module's docstring."""
+
     risk: Floats  # exp(eta), for each row
     total: Floats  # W, for each time
     weight: Floats  # c, for each term
@@ -31,14 +33,20 @@ class _Terms(NamedTuple):
 
 
 class PartialLikelihood(Likelihood):
+    """The likelihood of one kind of event. Each row is a group of its own."""
+
     spread = 2.0
 
     def __init__(self, follow_up: FollowUp, status: int, weights: Floats, copies: Floats | None) -> None:
-        """For one kind of event. `copies` are the subjects in each row, for Efron's ties; None means Breslow's."""
+        """`status` is the event's code. `copies` are each row's subjects for Efron's ties, or None for Breslow's."""
         is_event = follow_up.status == status
-        self.y, self.group, self.cost = is_event.astype(float), np.arange(len(weights)), 2 * len(weights)
-        self.scale, self.sets = float(weights @ self.y / weights.sum()), RiskSets(follow_up, is_event)
+        self.y = is_event.astype(float)
+        self.group = np.arange(len(weights))
+        self.cost = 2 * len(weights)
+        self.scale = float(weights @ self.y / weights.sum())
+        self.sets = RiskSets(follow_up, is_event)
         ties = np.ones(1) if copies is None else self.sets.among_events(copies[None])[0]
+        # With no ties the two methods agree, and Breslow's is quicker: each time is one term.
         self._copies = copies if ties.max() > 1 else None
         if self._copies is not None:
             self._time, self._low, self._high, self._side = _runs_of_terms(ties)
@@ -52,7 +60,7 @@ class PartialLikelihood(Likelihood):
     def derivatives(
         self, eta: Floats, weights: Floats, jacobian: Jacobian, information: bool, factor: Any = 1.0
     ) -> tuple[Floats, Floats | None]:
-        """With a `factor` for each time, its part in the sums is multiplied by that."""
+        """`factor` multiplies each event time's part in the sums, for the test of proportional hazards."""
         terms = self._terms(eta, weights)
         hazard = terms.weight * terms.inverse * self._by_term(factor)
         weighted = weights * terms.risk
@@ -84,7 +92,7 @@ class PartialLikelihood(Likelihood):
         return self._by_time(terms.weight * terms.inverse)
 
     def through_hazard(self, eta: Floats, weights: Floats, by_increment: Floats) -> tuple[Floats, Floats]:
-        """From derivatives in the increments (answers x times), to those in each row's weight and in its eta."""
+        """Turn derivatives in the hazard's increments (answers x times) into those in each row's weight and eta."""
         terms = self._terms(eta[None], weights[None])
         hazard = terms.weight * terms.inverse
         as_event = self.sets.at_event(by_increment * self._by_time(hazard) * _reciprocal(terms.total))
@@ -97,7 +105,7 @@ class PartialLikelihood(Likelihood):
         return (hazard > 0) & (terms.risk[0] * hazard < NEGLIGIBLE * self.scale)
 
     def evidence(self, eta: Floats, weights: Floats, jacobian: Floats) -> Evidence:
-        """A row's contrast is with the means of its risk sets. The information shows which directions are finite."""
+        """Contrast each row with the means of its risk sets. The information shows which directions are finite."""
         terms = self._terms(eta[None], weights[None])
         hazard = terms.weight * terms.inverse
         whole = self._while_in(terms, hazard)[0]
@@ -115,13 +123,14 @@ class PartialLikelihood(Likelihood):
         total, denominator = self.sets.among_events(weights), self.sets.at_risk(weights * risk)
         weight, gone = total, 0.0
         if self._copies is not None:
-            ties = self.sets.among_events(np.minimum(self._copies, np.ceil(np.abs(weights) * (1 - 1e-12))))[
-                :, self._time
-            ]
+            # A replicate may keep fewer of a row's subjects, and then they make fewer ties.
+            ties = self.sets.among_events(np.minimum(self._copies, np.ceil(np.abs(weights) * (1 - 1e-12))))
+            ties = ties[:, self._time]
             length = np.clip(ties - self._low, 0, self._high - self._low)
             left = self._low + (length + 1) / 2 + self._side * np.sqrt(np.maximum(length**2 - 1, 0) / 12)
             per_tie = _reciprocal(ties)
-            weight, gone = total[:, self._time] * per_tie * length / (1 + np.abs(self._side)), 1 - left * per_tie
+            weight = total[:, self._time] * per_tie * length / (1 + np.abs(self._side))
+            gone = 1 - left * per_tie
             denominator = denominator[:, self._time] - gone * self.sets.among_events(weights * risk)[:, self._time]
         return _Terms(risk, total, weight, gone, 1 / np.where(weight != 0, denominator, 1.0))
 
@@ -140,22 +149,32 @@ class PartialLikelihood(Likelihood):
         return sums if self._copies is None else sums - self.sets.at_event(self._by_time(values * terms.gone))
 
     def _by_time(self, values: Floats) -> Floats:
+        """Add up the values of each time's terms."""
         return values if self._copies is None else self._of_terms.by_time(values)
 
     def _by_term(self, values: Any) -> Any:
+        """Repeat each time's value for all its terms."""
         return values if self._copies is None or np.isscalar(values) else values.take(self._time, axis=1)
 
 
 def _runs_of_terms(ties: Floats) -> tuple[Ints, Floats, Floats, Floats]:
-    """Each term's time, the run (low, high] of d - k that it stands for, and its side of that run's middle.
+    """Replace the d terms of each event time by fewer that give the same sum.
 
-    Counts can tie millions of events. A run is at most 2% of d - k long, and two Gauss points then give its sum to
-    1e-9. Up to d - k = 100 the runs are single terms.
+    Counts can tie millions of events. So the values of d - k are cut into runs that are at most 2% of d - k long, and
+    two Gauss points give each run's sum to 1e-9. Up to d - k = 100 the runs are single terms.
+
+    Return each term's time, the ends (low, high] of its run, and its side of the run's middle: -1, 1, or 0 if it is
+    alone.
     """
     edges = [0.0]
     while edges[-1] < ties.max():
         edges.append(edges[-1] + max(edges[-1] // 50, 1))
-    runs = [(low, high, side) for low, high in pairwise(edges) for side in ((-1, 1) if high > low + 1 else (0,))]
+    runs = []
+    for start, stop in pairwise(edges):
+        if stop > start + 1:
+            runs += [(start, stop, -1), (start, stop, 1)]
+        else:
+            runs.append((start, stop, 0))
     low, high, side = np.array(runs).T
     count = np.searchsorted(low, ties)
     run = np.arange(count.sum()) - np.repeat(np.cumsum(count) - count, count)
@@ -163,5 +182,5 @@ def _runs_of_terms(ties: Floats) -> tuple[Ints, Floats, Floats, Floats]:
 
 
 def _reciprocal(values: Floats) -> Floats:
-    """0 for 0."""
+    """1 / x, but 0 where x is 0."""
     return np.divide(1.0, values, out=np.zeros(values.shape), where=values != 0)

@@ -8,13 +8,18 @@ from attribrisk_py.models.algebra import Jacobian
 
 
 class Linear:
-    """log odds = x b + offset. `parts` says which columns each linear predictor takes."""
+    """The design matrix and offset of some rows, with log odds = x b + offset.
+
+    `parts` says which columns each linear predictor takes. Only the additive model has more than one.
+    """
 
     def __init__(self, x: Floats, offset: Floats | None, parts: tuple[slice, ...] = (slice(None),)) -> None:
         self.x, self.offset, self.parts = x, offset, parts
 
     def take(self, rows: Any) -> Self:
-        x = self.x[rows] if isinstance(rows, slice) else self.x.T.take(rows, axis=1, mode="clip").T  # as stored
+        """The same predictor for some of the rows."""
+        # x is stored column by column, and taking from its transpose keeps it so.
+        x = self.x[rows] if isinstance(rows, slice) else self.x.T.take(rows, axis=1, mode="clip").T
         return type(self)(x, None if self.offset is None else self.offset[rows], self.parts)
 
     def linear(self, beta: Floats, *, with_offset: bool = True) -> list[Floats]:
@@ -25,6 +30,7 @@ class Linear:
         return values
 
     def combine(self, linear: list[Floats]) -> Floats:
+        """The log odds, from the values of the linear predictors."""
         return linear[0]
 
     def slopes(self, linear: list[Floats]) -> list[Any]:
@@ -32,6 +38,7 @@ class Linear:
         return [1.0]
 
     def eta(self, beta: Floats) -> Floats:
+        """The log odds, replicates x rows."""
         return self.combine(self.linear(beta))
 
     def jacobian(self, beta: Floats) -> Jacobian:

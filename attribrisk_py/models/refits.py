@@ -12,40 +12,51 @@ _MOST_KEPT = 2**23  # coefficients
 
 
 class Solved(NamedTuple):
-    """A row for each replicate."""
+    """The fits under some weights, with a row for each replicate."""
 
-    key: Floats  # two random projections of its weights, as a complex number. Unequal weights never share them
+    key: Floats  # a fingerprint of its weights: two random projections, packed as one complex number
     beta: Floats
     converged: Mask
-    suspect: Mask  # of being at a limit
+    suspect: Mask  # whether the information is nearly singular, as it is under separation
 
 
 class Refits:
+    """A cache of one model's fits under other weights. New ones start from the full sample's `beta`."""
+
     def __init__(self, model: Model, beta: Floats) -> None:
         self._model, self._beta = model, beta
         self._known: Solved | None = None  # sorted by key
         self._probes: Floats | None = None
 
     def solve(self, weights: Floats) -> Solved:
-        """This may run in a worker, so it is for the caller to `keep` the result."""
-        if self._probes is None:
-            self._probes = np.random.default_rng(0).uniform(-1, 1, (2, weights.shape[1]))
-        # One product for each replicate, so that its last digits do not depend on the batch.
-        key = np.ascontiguousarray((self._probes @ weights[:, :, None])[:, :, 0]).view(complex)[:, 0]
+        """The fit under each row of `weights`, from the cache where it has one.
+
+        This may run in a worker process, whose cache is a copy. So the caller must `keep` the result.
+        """
+        key = self._fingerprint(weights)
         known = self._known
         if known is None:
             return self._fit(key, weights)
-        found = Solved(*(each[np.minimum(np.searchsorted(known.key, key), len(known.key) - 1)] for each in known))
-        if (new := found.key != key).any():
-            for whole, part in zip(found, self._fit(key[new], weights[new]), strict=True):
-                whole[new] = part
-        return found
+        nearest = np.minimum(np.searchsorted(known.key, key), len(known.key) - 1)
+        solved = Solved(*(field[nearest] for field in known))
+        is_new = solved.key != key
+        if is_new.any():
+            for field, fresh in zip(solved, self._fit(key[is_new], weights[is_new]), strict=True):
+                field[is_new] = fresh
+        return solved
 
     def keep(self, batches: list[Solved]) -> None:
+        """Add some fits to the cache, as far as there is room."""
         batches = batches if self._known is None else [self._known, *batches]
-        joined = Solved(*(np.concatenate(each) for each in zip(*batches, strict=True)))
+        joined = Solved(*(np.concatenate(field) for field in zip(*batches, strict=True)))
         order = np.unique(joined.key[: _MOST_KEPT // len(self._beta)], return_index=True)[1]
-        self._known = Solved(*(each[order] for each in joined))
+        self._known = Solved(*(field[order] for field in joined))
+
+    def _fingerprint(self, weights: Floats) -> Floats:
+        if self._probes is None:
+            self._probes = np.random.default_rng(0).uniform(-1, 1, (2, weights.shape[1]))
+        # One product for each replicate, so that its last digits do not depend on the batch.
+        return np.ascontiguousarray((self._probes @ weights[:, :, None])[:, :, 0]).view(complex)[:, 0]
 
     def _fit(self, key: Floats, weights: Floats) -> Solved:
         solution = self._model.fit(weights, self._beta)

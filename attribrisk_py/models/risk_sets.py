@@ -1,4 +1,8 @@
-"""Sums over the rows at risk at each event time, and their transposes, in time proportional to the rows."""
+"""The sums over rows and event times that a Cox model needs, in time proportional to the number of rows.
+
+A matrix of which row is at risk at which time would be too large. But neighbouring risk sets differ only by the rows
+that join or leave, so a sparse matrix of those changes and a cumulative sum give the same result.
+"""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -11,25 +15,31 @@ from attribrisk_py.study.follow_up import FollowUp
 
 
 class RiskSets:
-    """The event times are sorted by stratum, then by time. Values are replicates x rows, or replicates x times."""
+    """Who is at risk at each event time.
+
+    The event times are sorted by stratum, then by time. Each has a `stratum` and a `position` in `follow_up.times`, and
+    `edges` says where each stratum's begin. The methods take and return replicates x rows, or replicates x times.
+    """
 
     def __init__(self, follow_up: FollowUp, is_event: Mask) -> None:
+        # A key is a stratum and a time in one number.
         span, stratum = len(follow_up.times) + 1, follow_up.stratum
         keys = stratum * span + follow_up.exit + 1
         size = (int(stratum.max()) + 1) * span
-        found, before = _index(keys[is_event], size, len(keys))
-        self.stratum, self.position = found // span, found % span - 1
+        event_keys, events_up_to = _index(keys[is_event], size, len(keys))
+        self.stratum, self.position = event_keys // span, event_keys % span - 1
         self.edges = np.searchsorted(self.stratum, np.arange(stratum.max() + 2))
-        first, stop = self.edges[stratum], before(keys)
-        start = first if follow_up.entry is None else before(stratum * span + follow_up.entry + 1)
+        # A row is at risk at the event times from `start` up to `stop`. Those of its stratum begin at `first`.
+        first, stop = self.edges[stratum], events_up_to(keys)
+        start = first if follow_up.entry is None else events_up_to(stratum * span + follow_up.entry + 1)
 
         # Going back in time, a row joins the sums at its last event time and leaves them before its first.
         joins, leaves = np.flatnonzero(stop > start), np.flatnonzero((stop > start) & (start > first))
-        events, shape = np.flatnonzero(is_event), (len(found), len(keys))
+        events, shape = np.flatnonzero(is_event), (len(event_keys), len(keys))
         signs = np.r_[np.ones(len(joins)), -np.ones(len(leaves))]
         self._joins = Sums(signs, np.r_[stop[joins], start[leaves]] - 1, np.r_[joins, leaves], shape)
         self._events = Sums(np.ones(len(events)), stop[events] - 1, events, shape)
-        self._tables = _tables(self.edges)
+        self._blocks = _blocks_of_strata(self.edges)
 
     def at_risk(self, values: Floats) -> Floats:
         """For each time, the sum over the rows at risk."""
@@ -54,8 +64,8 @@ class RiskSets:
             return np.cumsum(values[:, ::step], axis=1)[:, ::step]
         padded = np.column_stack([values, np.zeros(len(values))])
         sums = np.empty_like(padded)
-        for table in self._tables:
-            sums[:, table[:, ::step]] = np.cumsum(padded[:, table[:, ::step]], axis=2)
+        for block in self._blocks:
+            sums[:, block[:, ::step]] = np.cumsum(padded[:, block[:, ::step]], axis=2)
         return sums[:, :-1]
 
 
@@ -86,20 +96,23 @@ class Sums:
 def _index(keys: Ints, size: int, queries: int) -> tuple[Ints, Callable[[Ints], Ints]]:
     """The distinct keys in order, and a function that counts those up to a key."""
     if size > 8 * queries:
-        found = np.unique(keys)
-        return found, lambda key: np.searchsorted(found, key, "right")
-    present = np.zeros(size, dtype=bool)  # a table of every key is quicker than a search
+        distinct = np.unique(keys)
+        return distinct, lambda key: np.searchsorted(distinct, key, "right")
+    present = np.zeros(size, dtype=bool)  # an array with a place for every key is quicker than a search
     present[keys] = True
     return np.flatnonzero(present), np.cumsum(present).take
 
 
-def _tables(edges: Ints) -> list[Ints]:
-    """Strata of like length as rows of positions, padded with -1."""
+def _blocks_of_strata(edges: Ints) -> list[Ints]:
+    """Gather strata of similar length into matrices, so that one call sums many of them.
+
+    Each row holds the positions of one stratum's event times, padded with -1.
+    """
     lengths = np.diff(edges)
     kinds = np.ceil(np.log2(np.maximum(lengths, 1)))
-    tables = []
+    blocks = []
     for kind in np.unique(kinds[lengths > 0]):
-        some = np.flatnonzero((kinds == kind) & (lengths > 0))
-        steps = np.arange(lengths[some].max())
-        tables.append(np.where(steps < lengths[some, None], edges[some, None] + steps, -1))
-    return tables
+        strata = np.flatnonzero((kinds == kind) & (lengths > 0))
+        steps = np.arange(lengths[strata].max())
+        blocks.append(np.where(steps < lengths[strata, None], edges[strata, None] + steps, -1))
+    return blocks

@@ -1,9 +1,13 @@
-"""What a fit determines when some coefficients are infinite (Albert and Anderson 1984; Geyer 2009).
+"""What a fit still determines when some coefficients are infinite (Albert and Anderson 1984; Geyer 2009).
+
+A row is *separated* if its fitted probability goes to 0 or 1, as at a level with no cases. The solver then follows the
+likelihood towards a *limit*. An attributable risk is often finite there although some odds ratios are not, so it is
+worth finding out which contrasts of the coefficients are finite.
 
 The rows that are not separated fix the coefficients up to a null space. Within it the likelihood rises along every
 direction that moves each separated row towards its outcome. So a contrast has a finite limit if it is orthogonal to the
-null space, goes to infinity if it is a non-negative combination of the separated rows, and otherwise has no limit: its
-value would depend on the path that the solver took.
+null space, and goes to infinity if it is a non-negative combination of the separated rows. Otherwise it has no limit:
+its value would depend on the path that the solver took.
 """
 
 from dataclasses import dataclass, field
@@ -14,18 +18,20 @@ from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.models.model import Model
 from attribrisk_py.models.newton import Solution, next_step
 
-FINITE, UP, DOWN, UNDETERMINED = 0, 1, -1, 2
-ZERO = 1e-6  # of a move along a direction that moves the farthest row by 1
-_SUSPECT = 1e-6
-_STILL_MOVING = 0.01
+FINITE, UP, DOWN, UNDETERMINED = 0, 1, -1, 2  # a contrast's fate. UP is +infinity, and DOWN is -infinity
+ZERO = 1e-6  # a smaller move counts as none, along a direction that moves the farthest row by 1
+_SUSPECT = 1e-6  # a smaller eigenvalue of the curvature suggests separation
+_STILL_MOVING = 0.01  # a row that the next step would move by more than this is on its way to infinity
 
 
 @dataclass(frozen=True)
 class Limit:
+    """The directions in which a fit's coefficients are infinite or undetermined."""
+
     directions: Floats  # one row for each dimension of the null space
     cone: Floats  # the separated rows, seen along those directions
-    separated: Mask
-    _known: dict[bytes, int] = field(default_factory=dict)
+    separated: Mask  # for each row of the likelihood
+    _known: dict[bytes, int] = field(default_factory=dict)  # the fates that have been worked out
 
     def fates(self, moves: Floats) -> Ints:
         """Where each contrast goes, given how it moves along the directions (the last axis)."""
@@ -37,14 +43,21 @@ class Limit:
         return fates
 
     def _fate(self, move: Floats) -> int:
-        if (key := move.tobytes()) not in self._known:
+        key = move.tobytes()
+        if key not in self._known:
             up, down = self._in_cone(move), self._in_cone(-move)
-            self._known[key] = UNDETERMINED if up == down else UP if up else DOWN
+            if up == down:
+                self._known[key] = UNDETERMINED
+            else:
+                self._known[key] = UP if up else DOWN
         return self._known[key]
 
     def _in_cone(self, move: Floats) -> bool:
-        if not len(self.cone) or (self.cone @ move).max() > 1 - 1e-9:
-            return bool(len(self.cone))
+        """Whether a unit vector is a non-negative combination of the separated rows."""
+        if not len(self.cone):
+            return False
+        if (self.cone @ move).max() > 1 - 1e-9:  # it is one of them
+            return True
         if len(move) == 1:
             return False
         from scipy.optimize import lsq_linear
@@ -55,9 +68,9 @@ class Limit:
 
 def suspects(solution: Solution) -> Mask:
     """The fits whose information is nearly singular."""
-    shifted = np.where(np.isfinite(solution.curvature), solution.curvature, 0.0) - _SUSPECT * np.eye(
-        solution.beta.shape[1]
-    )
+    curvature = np.where(np.isfinite(solution.curvature), solution.curvature, 0.0)
+    shifted = curvature - _SUSPECT * np.eye(solution.beta.shape[1])
+    # Most batches have no suspect, and a Cholesky factorisation shows that sooner than the eigenvalues do.
     try:
         np.linalg.cholesky(shifted)
     except np.linalg.LinAlgError:
@@ -66,9 +79,10 @@ def suspects(solution: Solution) -> Mask:
 
 
 def find_limit(model: Model, beta: Floats, weights: Floats) -> Limit | None:
-    """The null space of one fit, or None if every coefficient is finite and determined."""
-    eta, jacobian = model.predictor.eta(beta[None])[0], model.predictor.jacobian(beta[None]).values
-    jacobian, pinned = jacobian.reshape(jacobian.shape[-2:]), model.on_boundary(beta[None])[0]
+    """The limit of one fit, or None if every coefficient is finite and determined."""
+    eta = model.predictor.eta(beta[None])[0]
+    jacobian = model.predictor.jacobian(beta[None]).values.reshape(model.predictor.x.shape)
+    pinned = model.on_boundary(beta[None])[0]
     if pinned.any():  # a relative risk of 0 ties finite coefficients together, and sends none to infinity
         jacobian[pinned] /= np.abs(jacobian[pinned]).max(axis=1, keepdims=True) / np.abs(jacobian[~pinned]).max()
     contrasts, group, finite = model.likelihood.evidence(eta, weights, jacobian)
@@ -79,10 +93,7 @@ def find_limit(model: Model, beta: Floats, weights: Floats) -> Limit | None:
     size = np.abs(contrasts).max(axis=0)
     size[size == 0] = 1.0
     finite = (contrasts[present & ~separated] if finite is None else finite) / size
-    length = np.linalg.norm(finite, axis=1, keepdims=True)
-    finite /= np.where(length > 1e-12, length, np.inf)
-    values, vectors = np.linalg.eigh(finite.T @ finite)
-    directions = vectors[:, values < 1e-12 * max(values[-1], 1.0)].T / size
+    directions = _null_space(finite) / size
     if not len(directions):
         return None
     moves = contrasts @ directions.T
@@ -93,9 +104,18 @@ def find_limit(model: Model, beta: Floats, weights: Floats) -> Limit | None:
     return Limit(directions / farthest[:, None], _kinds(moves[separated])[0], separated)
 
 
+def _null_space(contrasts: Floats) -> Floats:
+    """The directions that change none of the contrasts, one in each row. It overwrites `contrasts`, to save memory."""
+    length = np.linalg.norm(contrasts, axis=1, keepdims=True)
+    contrasts /= np.where(length > 1e-12, length, np.inf)
+    values, vectors = np.linalg.eigh(contrasts.T @ contrasts)
+    return vectors[:, values < 1e-12 * max(values[-1], 1.0)].T
+
+
 def _kinds(moves: Floats) -> tuple[Floats, Ints]:
     """The distinct directions among some vectors, and which one each has."""
     unit = moves / np.linalg.norm(moves, axis=1, keepdims=True)
+    # Each row's bytes are its key. Adding 0.0 turns -0.0 into 0.0.
     keys = np.ascontiguousarray(unit.round(6) + 0.0).view(f"V{8 * moves.shape[1]}")[:, 0]
     _, first, which = np.unique(keys, return_index=True, return_inverse=True)
     return unit[first], which
