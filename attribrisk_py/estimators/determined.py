@@ -1,4 +1,7 @@
-"""Whether a fit with aliased or infinite coefficients still determines the cases expected at a target."""
+"""Check that a fit with aliased or infinite coefficients still determines the cases expected at a target.
+
+`posing.py` refuses a question that fails these checks, and a refit that fails them is left out of the variance.
+"""
 
 import numpy as np
 
@@ -12,30 +15,35 @@ FAR = 13.0  # log odds at which a probability is at its limit to six digits
 
 
 def aliased(profiles: Profiles, basis: Basis, counted: Mask) -> tuple[int, int] | None:
-    """A profile whose target leaves the space that the observed rows span, and the dropped column that it would need."""
+    """Find a `counted` profile whose target needs the coefficient of a column that was dropped as aliased.
+
+    Return that profile and the column's position among the dropped ones, or None if there is none.
+    """
     worlds = profiles.worlds
     null = np.vstack([basis.null, np.zeros(basis.null.shape[1])])[worlds.columns]
     reached = np.flatnonzero(np.abs(null).max(axis=1, initial=0) > 1e-12)
-    for dropped in np.flatnonzero(
-        np.abs(worlds.increments[:, reached]).max(axis=0) @ np.abs(null[reached]) > separation.ZERO
-    ):
-        for run, span in ((each, span) for each in profiles.runs for span in profiles.spans(each)):
-            moves = np.abs((run.worlds.included * null[:, dropped]) @ worlds.increments[span].T).max(axis=0)
-            if (wrong := (moves > separation.ZERO) & counted[span]).any():
-                return span.start + int(wrong.argmax()), int(dropped)
+    # This upper bound is cheap, and rules out most dropped columns without a visit to each profile.
+    largest_moves = np.abs(worlds.increments[:, reached]).max(axis=0) @ np.abs(null[reached])
+    for dropped in np.flatnonzero(largest_moves > separation.ZERO):
+        for run in profiles.runs:
+            for span in profiles.spans(run):
+                moves = np.abs((run.worlds.included * null[:, dropped]) @ worlds.increments[span].T).max(axis=0)
+                needs_column = (moves > separation.ZERO) & counted[span]
+                if needs_column.any():
+                    return span.start + int(needs_column.argmax()), int(dropped)
     return None
 
 
 def faults(profiles: Profiles, estimator: Estimator, beta: Floats, limit: separation.Limit, scale: float) -> Ints:
-    """For each profile FINITE, or why a fit at this limit gives it no value: UP or UNDETERMINED."""
-    found = np.full(len(profiles.pattern), separation.FINITE)
+    """Say for each profile whether its expected cases are FINITE, infinite (UP) or UNDETERMINED under separation."""
+    verdicts = np.full(len(profiles.pattern), separation.FINITE)
     for tile in profiles.tiles(beta[None], width=len(limit.directions)):
         move, target_move = tile.moves(limit.directions)
         relative = estimator.relative(tile.eta)
         exponent = (tile.target - relative * tile.eta)[0]
         fates = limit.fates(np.moveaxis(target_move - relative * move, 0, -1))
-        # A limit counts only if the solver came close to it, as it does for profiles but not along a continuous term.
+        # A limit counts only if the solver came close to it. It does for a factor, but not along a continuous term.
         vanished = (fates == separation.DOWN) & (exponent < np.log(max(scale, 1.0)) - FAR)
         certain = (fates == separation.UP) & (exponent > FAR) & estimator.bounded
-        found[tile.span] = np.where(vanished | certain, separation.FINITE, np.abs(fates)).max(axis=0)
-    return found
+        verdicts[tile.span] = np.where(vanished | certain, separation.FINITE, np.abs(fates)).max(axis=0)
+    return verdicts

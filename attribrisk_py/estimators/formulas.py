@@ -1,7 +1,9 @@
-"""1 - AR = sum(w a) / sum(w b): each estimator's a (cases expected at the target) and b (cases as observed).
+"""The estimators of the attributable risk, each as one subject's terms in a ratio of two sums.
 
-`at.eta` is the fitted log odds or log mean as observed, `at.target` the same at the target, and `at.log_ratio` their
-difference.
+    1 - AR = sum(w a) / sum(w b)
+
+Here a is the subject's cases expected at the target, and b their cases as observed. In the formulas, `at.eta` is the
+fitted log odds or log mean as observed, `at.target` the same at the target, and `at.log_ratio` is target - eta.
 """
 
 from typing import Any, Protocol
@@ -16,16 +18,21 @@ _LARGEST = 300.0  # keeps exp() finite in rows that a replicate gives no weight
 
 
 class Estimator(Protocol):
+    """What `statistic.py` needs from an estimator in order to add up its terms and differentiate them."""
+
     name: str
     cases_only: bool  # a and b are 0 for non-cases
     bounded: bool  # a stays finite when its exponent goes to +infinity
 
     def cases(self, y: Floats, at: Tile) -> tuple[Floats, Floats]:
-        """a and b."""
+        """The cases expected at the target (a), and the cases as observed (b)."""
         ...
 
     def slopes(self, a: Floats, b: Floats) -> tuple[Any, Any, Any]:
-        """da / d log_ratio, then da / d eta at a fixed log_ratio, and db / d eta. Each is 0.0 if it always is."""
+        """Three derivatives: da / d log_ratio, da / d eta at a fixed log_ratio, and db / d eta.
+
+        One that is zero everywhere is returned as the scalar 0.0, so that the caller can skip it.
+        """
         ...
 
     def relative(self, eta: Floats) -> Any:
@@ -82,7 +89,7 @@ class StandardisedRisk:
 
 
 class StandardisedMean:
-    """The same for a model of the log mean."""
+    """The mean count or risk at the target over that as observed, for a model with a log link."""
 
     name, cases_only, bounded = "Greenland-Drescher (standardised means)", False, False
 
@@ -97,4 +104,5 @@ class StandardisedMean:
 
 
 def _exp(x: Floats) -> Floats:
+    """exp(x), capped so that it stays finite."""
     return np.exp(np.minimum(x, _LARGEST) if x.max() > _LARGEST else x)

@@ -1,7 +1,8 @@
-"""Answers about the risk by a horizon, from a Cox model for each cause.
+"""The attributable fraction of the risk by a horizon, from a Cox model for each cause.
 
-They are the ratios of `statistic.py`, with b a subject's risk F as observed and a that at the target. F depends on the
-weights through the baseline hazards too, and that is one more part of each row's influence.
+The answers are the same ratios as in `statistic.py`, with b a subject's risk F as observed and a their risk at the
+target. F comes from `incidence.py` or `since_entry.py`. It depends on the weights through the baseline hazards as well
+as through the coefficients, which adds one more part to each row's influence.
 """
 
 from collections.abc import Sequence
@@ -24,23 +25,28 @@ from attribrisk_py.models.partial import PartialLikelihood
 from attribrisk_py.progress import tracking
 from attribrisk_py.study.follow_up import FollowUp
 
+_MOST_KEPT = 2**16  # tiles with fewer array entries than this, all told, are kept from one window to the next
+
 
 class _Grid(NamedTuple):
     """The times within one window and stratum at which any cause has an event."""
 
     times: Floats
-    own: list[slice]  # for each cause, which of its event times these are
-    places: list[Ints]  # and where among these
+    of_cause: list[slice]  # for each cause, the range of its event times that falls within the grid
+    places: list[Ints]  # for each cause, the positions of those event times in `times`
 
 
 @dataclass(frozen=True)
 class RiskStatistic:
-    """The answers are those of `ratios`, for each window in turn. `beta` has each cause's side by side."""
+    """The answers of `ratios` for each window in turn. It implements `Statistic`.
+
+    `beta` holds the coefficients of all the causes side by side, those of the disease first.
+    """
 
     ratios: Ratios
     profiles: Profiles
-    stratum: Ints  # of each profile; a run of profiles has one
-    entry: Floats  # of each profile
+    stratum: Ints  # of each profile; it is the same throughout a run
+    entry: Floats  # each profile's time of entry
     windows: Sequence[Window]
     causes: Sequence[PartialLikelihood]
     follow_up: FollowUp
@@ -51,148 +57,169 @@ class RiskStatistic:
 
     @property
     def counted(self) -> Mask:
+        """The profiles whose risk at the target enters the sums, which is all of them."""
         return np.ones(len(self.stratum), dtype=bool)
 
-    def evaluate(self, beta: Floats, weights: Floats, fitted: Floats) -> Floats:
+    def evaluate(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Floats:
         by_cause = beta.reshape(len(beta), len(self.causes), -1)
         hazards = [
-            cause.hazard(self.profiles.subjects.eta(by_cause[:, c]), fitted) for c, cause in enumerate(self.causes)
+            cause.hazard(self.profiles.subjects.eta(by_cause[:, c]), fit_weights) for c, cause in enumerate(self.causes)
         ]
         totals = np.zeros((len(self.windows), len(beta), *self.ratios.numerator.shape[1:]))
-        for i, each in enumerate(by_cause):
-            tiles = list(self.profiles.tiles(each)) if self.cost < 2**16 else None
-            for window, by_subgroup in enumerate(totals[:, i]):
-                incidence = self._incidence(window, each, [hazard[i] for hazard in hazards], tiles)
-                for tile in tiles or self.profiles.tiles(each):
-                    risk, entry, w = incidence[self._stratum(tile)].risk, self.entry[tile.span], weights[i, tile.span]
+        for replicate, coefficients in enumerate(by_cause):
+            tiles = list(self.profiles.tiles(coefficients)) if self.cost < _MOST_KEPT else None
+            for window, by_subgroup in enumerate(totals[:, replicate]):
+                incidence = self._incidence(window, coefficients, [hazard[replicate] for hazard in hazards], tiles)
+                for tile in tiles or self.profiles.tiles(coefficients):
+                    risk = incidence[self._stratum(tile)].risk
+                    entry, w = self.entry[tile.span], weights[replicate, tile.span]
                     observed = risk(tile.eta, entry)[0] @ w
                     averted = tile.mixing @ (observed - risk(tile.target, entry) @ w)
                     by_subgroup[tile.subgroup] += [*averted, observed, w.sum()]
-        return np.hstack([self.ratios.values(each) for each in totals])
+        return np.hstack([self.ratios.values(of_window) for of_window in totals])
 
-    def expand(self, beta: Floats, weights: Floats, fitted: Floats) -> Expansion:
+    def expand(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Expansion:
+        """The answers for the full sample, with their derivatives, including those through the baseline hazards."""
         beta = beta.reshape(len(self.causes), -1)
-        eta = self.profiles.subjects.eta(beta)
-        hazards = [cause.hazard(own[None], fitted[None])[0] for cause, own in zip(self.causes, eta, strict=True)]
-        parts = []
+        etas = self.profiles.subjects.eta(beta)
+        hazards = [cause.hazard(eta[None], fit_weights[None])[0] for cause, eta in zip(self.causes, etas, strict=True)]
+        by_window = []
         with tracking("Times", len(self.windows)) as tick:
             for window in range(len(self.windows)):
-                (estimate, direct, gradient, _), by_hazard = self._expand(window, beta, weights, hazards)
-                by_weight, by_eta = zip(
-                    *map(lambda c, e, h: c.through_hazard(e, fitted, h), self.causes, eta, by_hazard), strict=True
-                )
-                gradient = gradient + np.hstack([each @ self.profiles.subjects.x for each in by_eta]).T
-                parts.append((estimate, direct, gradient, np.sum(by_weight, axis=0).T))
+                (estimate, direct, gradient, _), by_hazard = self._expand_window(window, beta, weights, hazards)
+                through_hazards = [
+                    cause.through_hazard(eta, fit_weights, by_increment)
+                    for cause, eta, by_increment in zip(self.causes, etas, by_hazard, strict=True)
+                ]
+                by_weight, by_eta = zip(*through_hazards, strict=True)
+                gradient = gradient + np.hstack([slopes @ self.profiles.subjects.x for slopes in by_eta]).T
+                by_window.append((estimate, direct, gradient, np.sum(by_weight, axis=0).T))
                 tick()
-        return Expansion(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
+        return Expansion(*(np.concatenate(field, axis=-1) for field in zip(*by_window, strict=True)))
 
-    def faults(self, which: int, beta: Floats, limit: separation.Limit, fitted: Floats) -> Ints:
-        """The baseline hazard follows the events, so what counts is how a profile moves beside its stratum's events."""
-        predictor, count = self.profiles.subjects, len(self.follow_up.stratum_names)
-        events = np.flatnonzero(self.causes[which].y * (fitted > 0))
-        stratum, rows = self.follow_up.stratum[events], predictor.take(events)
-        # A row for the fit, then one for each direction
-        values = np.vstack([rows.eta(beta[None]), rows.linear(limit.directions, with_offset=False)[0]])
-        sizes = np.bincount(stratum, minlength=count)
-        origin = np.array([np.bincount(stratum, each, count) for each in values]) / np.maximum(sizes, 1)
-        scattered = np.bincount(stratum, np.abs(values - origin[:, stratum])[1:].max(axis=0) > 1e-4, count) > 0
-        # A cause with no event in a stratum's windows has no hazard there, whatever its coefficients are.
-        matters = np.any(
-            [[grid.own[which].stop > grid.own[which].start for grid in each] for each in self._grids], axis=0
-        )
-        sizes, scattered = sizes * matters, scattered & matters
-        found = np.where(scattered[self.stratum], separation.UNDETERMINED, separation.FINITE)
+    def faults(self, which_fit: int, beta: Floats, limit: separation.Limit, fit_weights: Floats) -> Ints:
+        """Say for each profile whether its hazard is FINITE, infinite (UP) or UNDETERMINED under separation.
+
+        The baseline hazard adjusts to fit the events. So what counts is how a profile's eta moves relative to the mean
+        eta of the events in its stratum, which is called the origin here.
+        """
+        strata = len(self.follow_up.stratum_names)
+        events = np.flatnonzero(self.causes[which_fit].y * (fit_weights > 0))
+        event_stratum = self.follow_up.stratum[events]
+        event_rows = self.profiles.subjects.take(events)
+        # The first row is each event's eta, and the others are its moves along the limit's directions.
+        values = np.vstack([event_rows.eta(beta[None]), event_rows.linear(limit.directions, with_offset=False)[0]])
+        event_counts = np.bincount(event_stratum, minlength=strata)
+        origin = np.array([np.bincount(event_stratum, row, strata) for row in values]) / np.maximum(event_counts, 1)
+        moves_apart = np.abs(values - origin[:, event_stratum])[1:].max(axis=0) > 1e-4
+        has_hazard = self._has_events_in_a_window(which_fit) & (event_counts > 0)
+        is_scattered = has_hazard & (np.bincount(event_stratum, moves_apart, strata) > 0)
+
+        verdicts = np.where(is_scattered[self.stratum], separation.UNDETERMINED, separation.FINITE)
         for tile in self.profiles.tiles(beta[None], width=len(limit.directions)):
-            if sizes[own := self._stratum(tile)] and not scattered[own]:
-                moves = np.concatenate(tile.moves(limit.directions), axis=1) - origin[1:, own, None, None]
+            stratum = self._stratum(tile)
+            if has_hazard[stratum] and not is_scattered[stratum]:
+                moves = np.concatenate(tile.moves(limit.directions), axis=1) - origin[1:, stratum, None, None]
                 fates = limit.fates(np.moveaxis(moves, 0, -1))
-                vanished = (fates == separation.DOWN) & (
-                    np.vstack([tile.eta[0], tile.target[0]]) < origin[0, own] - FAR
-                )
-                found[tile.span] = np.where(vanished, separation.FINITE, np.abs(fates)).max(axis=0)
-        return found
+                is_negligible = np.vstack([tile.eta[0], tile.target[0]]) < origin[0, stratum] - FAR
+                vanished = (fates == separation.DOWN) & is_negligible
+                verdicts[tile.span] = np.where(vanished, separation.FINITE, np.abs(fates)).max(axis=0)
+        return verdicts
 
-    def _expand(
+    def _has_events_in_a_window(self, cause: int) -> Mask:
+        """For each stratum. Where a cause has no event it has no hazard, whatever its coefficients are."""
+        return np.any([[len(grid.places[cause]) > 0 for grid in grids] for grids in self._grids], axis=0)
+
+    def _expand_window(
         self, window: int, beta: Floats, weights: Floats, hazards: list[Floats]
     ) -> tuple[Expansion, list[Floats]]:
-        """The expansion at fixed baseline hazards, and each cause's derivatives in their increments."""
-        incidence, shape = self._incidence(window, beta, hazards), self.ratios.numerator.shape[1:]
-        terms, slopes = np.ones((len(self.stratum), shape[1])), np.zeros((*shape, *beta.shape))
-        by_summary: dict[tuple[int, int], Floats] = {}  # of the totals but the size, by stratum and subgroup
+        """One window's expansion at fixed baseline hazards, and its derivatives in each cause's hazard increments."""
+        incidence = self._incidence(window, beta, hazards)
+        shape = self.ratios.numerator.shape[1:]  # subgroups x totals
+        terms = np.ones((len(self.stratum), shape[1]))
+        slopes = np.zeros((*shape, *beta.shape))
+        # For each stratum and subgroup, the derivatives of every total but the size in the incidence's summaries
+        by_summary: dict[tuple[int, int], Floats] = {}
         for tile in self.profiles.tiles(beta):
-            w, mixing, own = weights[tile.span], tile.mixing, self._stratum(tile)
-            a = incidence[own].slopes(tile.target, self.entry[tile.span], w, mixing)
-            b = incidence[own].slopes(tile.eta, self.entry[tile.span], w, np.ones((1, 1)))
-            terms[tile.span, :OBSERVED], terms[tile.span, OBSERVED] = (mixing @ (b.risk - a.risk)).T, b.risk
+            w, mixing, stratum = weights[tile.span], tile.mixing, self._stratum(tile)
+            a = incidence[stratum].slopes(tile.target, self.entry[tile.span], w, mixing)
+            b = incidence[stratum].slopes(tile.eta, self.entry[tile.span], w, np.ones((1, 1)))
+            terms[tile.span, :OBSERVED] = (mixing @ (b.risk - a.risk)).T
+            terms[tile.span, OBSERVED] = b.risk
             for cause, (a_by_eta, b_by_eta) in enumerate(zip(a.by_eta, b.by_eta, strict=True)):
                 by_eta = np.vstack([mixing @ (b_by_eta - a_by_eta), b_by_eta])
                 slopes[tile.subgroup, :SIZE, cause] += tile.observed_gradient(w * by_eta)[:, :-1]
                 slopes[tile.subgroup, :OBSERVED, cause] -= tile.ratio_gradient(w * a_by_eta)[:, :-1]
             summary = np.append(mixing.sum(axis=1), 1.0)[:, None] * b.by_summary
             summary[:-1] -= a.by_summary
-            by_summary[own, tile.subgroup] = by_summary.get((own, tile.subgroup), 0.0) + summary
+            by_summary[stratum, tile.subgroup] = by_summary.get((stratum, tile.subgroup), 0.0) + summary
         expansion, by_total = through_ratios(self.ratios, self.profiles, weights, terms, slopes.reshape(*shape, -1))
+
+        # The chain rule goes on from the totals to each stratum's summaries, and from those to the increments.
         by_stratum: dict[int, Floats] = {}
-        for (own, subgroup), summary in by_summary.items():
-            by_stratum[own] = by_stratum.get(own, 0.0) + by_total[:, subgroup, :SIZE] @ summary
+        for (stratum, subgroup), summary in by_summary.items():
+            by_stratum[stratum] = by_stratum.get(stratum, 0.0) + by_total[:, subgroup, :SIZE] @ summary
         by_hazard = [np.zeros((len(by_total), len(hazard))) for hazard in hazards]
-        for own, summary in by_stratum.items():
-            grid = self._grids[window][own]
-            for whole, part, times, places in zip(
-                by_hazard, incidence[own].by_increment(summary), grid.own, grid.places, strict=True
-            ):
-                whole[:, times] = part[:, places]
+        for stratum, summary in by_stratum.items():
+            grid = self._grids[window][stratum]
+            for cause, by_increment in enumerate(incidence[stratum].by_increment(summary)):
+                by_hazard[cause][:, grid.of_cause[cause]] = by_increment[:, grid.places[cause]]
         return expansion, by_hazard
 
     def _incidence(
         self, window: int, beta: Floats, hazards: list[Floats], tiles: list[Tile] | None = None
     ) -> list[Incidence]:
-        """For each stratum."""
-        grids, span, tolerance = self._grids[window], self.windows[window], self.follow_up.tolerance
+        """For each stratum, the simplest way to compute a subject's risk that serves this window."""
+        grids, period, tolerance = self._grids[window], self.windows[window], self.follow_up.tolerance
         increments = [_increments(grid, hazards) for grid in grids]
-        if span.is_from_entry:
-            return [SinceEntry(each, grid.times, span, tolerance) for each, grid in zip(increments, grids, strict=True)]
-        if len(hazards) == 1 and not span.is_integral and span.period_start is None:
-            return [OneCause(each) for each in increments]
-        largest = np.full((len(grids), len(hazards)), -300.0)
+        if period.is_from_entry:
+            return [
+                SinceEntry(steps, grid.times, period, tolerance) for steps, grid in zip(increments, grids, strict=True)
+            ]
+        if len(hazards) == 1 and not period.is_integral and period.period_start is None:
+            return [OneCause(steps) for steps in increments]
+        largest_eta = np.full((len(grids), len(hazards)), -300.0)
         for tile in tiles or self.profiles.tiles(beta):
-            own = largest[self._stratum(tile)]
-            own[:] = np.max([own, tile.eta.max(axis=(1, 2)), tile.target.max(axis=(1, 2))], axis=0)
+            so_far = largest_eta[self._stratum(tile)]
+            so_far[:] = np.max([so_far, tile.eta.max(axis=(1, 2)), tile.target.max(axis=(1, 2))], axis=0)
         return [
-            AnyCauses(each, highest, _worth(span, grid.times, tolerance))
-            for each, highest, grid in zip(increments, largest, grids, strict=True)
+            AnyCauses(steps, largest, _worth(period, grid.times, tolerance))
+            for steps, largest, grid in zip(increments, largest_eta, grids, strict=True)
         ]
 
     @cached_property
     def _grids(self) -> list[list[_Grid]]:
+        """A grid for each window, and within that for each stratum."""
         return [[self._grid(window, s) for s in range(len(self.follow_up.stratum_names))] for window in self.windows]
 
     def _grid(self, window: Window, stratum: int) -> _Grid:
-        follow_up, own, positions = self.follow_up, [], []
-        last = follow_up.position(np.inf if window.is_from_entry else window.end)
-        ends = [-1 if window.start is None else follow_up.position(window.start), last]
-        for sets in (cause.sets for cause in self.causes):
-            first, stop = sets.edges[stratum : stratum + 2]
-            own.append(slice(*first + np.searchsorted(sets.position[first:stop], ends, "right")))
-            positions.append(sets.position[own[-1]])
-        every = np.sort(np.concatenate([*positions, ends[1:]]), kind="stable")  # never empty
-        every = every[np.diff(every, prepend=-2) > 0]
-        return _Grid(follow_up.times[every], own, [np.searchsorted(every, each) for each in positions])
+        follow_up = self.follow_up
+        opens = -1 if window.start is None else follow_up.position(window.start)
+        closes = follow_up.position(np.inf if window.is_from_entry else window.end)
+        of_cause, positions = [], []
+        for cause in self.causes:
+            first, stop = cause.sets.edges[stratum : stratum + 2]
+            within = slice(*first + np.searchsorted(cause.sets.position[first:stop], [opens, closes], "right"))
+            of_cause.append(within)
+            positions.append(cause.sets.position[within])
+        merged = np.sort(np.concatenate([*positions, [closes]]), kind="stable")  # `closes` keeps it from being empty
+        merged = merged[np.diff(merged, prepend=-2) > 0]
+        return _Grid(follow_up.times[merged], of_cause, [np.searchsorted(merged, events) for events in positions])
 
     def _stratum(self, tile: Tile) -> int:
         return int(self.stratum[tile.span.start])
 
 
 def _increments(grid: _Grid, hazards: list[Floats]) -> Floats:
-    """Of the baseline hazards, as causes x the grid's times."""
+    """The increments of the baseline hazards on a grid, as causes x times."""
     increments = np.zeros((len(hazards), len(grid.times)))
-    for row, hazard, own, places in zip(increments, hazards, grid.own, grid.places, strict=True):
-        row[places] = hazard[own]
+    for row, hazard, within, places in zip(increments, hazards, grid.of_cause, grid.places, strict=True):
+        row[places] = hazard[within]
     return increments
 
 
 def _worth(window: Window, times: Floats, tolerance: float) -> Floats:
-    """What an event at each time counts for."""
+    """What an event at each time counts for: the time that it takes away, or else 1 within the period and 0 before."""
     if window.is_integral:
         return np.maximum(window.end - times, 0)
     return (times > window.events_after + tolerance).astype(float)

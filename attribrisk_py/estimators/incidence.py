@@ -1,14 +1,18 @@
-"""A subject's risk within a window, as a function of one relative hazard r for each cause.
+"""A subject's risk of the disease within a window of time, given their relative hazard r for each cause.
 
-With L the path of the causes' cumulative baseline hazards, straight from each event time to the next,
+Let L be the vector of the causes' cumulative baseline hazards. Its path runs straight from each event time to the next,
+and the risk is
 
     F = r_1 * integral of exp(-r . L) dL_1
 
-which is the sum over event times of S(u-) (1 - exp(-h)) h_1 / h. For one cause it is 1 - exp(-r L). For several, a sum
-for each subject would cost subjects x event times. So the path is cut into blocks, and within a block exp(-r . L) is
-expanded about the block's centre. A few moments of each block then serve every subject, to about 1e-7.
+This equals the sum over event times of S(u-) (1 - exp(-h)) h_1 / h, with S the chance of no event so far and h the
+hazard from all causes. For one cause it is 1 - exp(-r L).
 
-`eta` is log r, with the causes on the leading axis, then worlds, then profiles.
+For several causes, that sum would cost subjects x event times. So the path is cut into blocks, and within a block
+exp(-r . L) is replaced by its Taylor series about the block's centre. A few moments of each block then serve every
+subject, to about 1e-7.
+
+`eta` is log r, as causes x worlds x profiles. `horizon.py` adds up these risks.
 """
 
 from itertools import combinations_with_replacement, pairwise
@@ -20,27 +24,44 @@ from scipy import special
 from attribrisk_py.arrays import Floats
 
 _PIECE = 0.04  # the most that log(1 + r L) grows along one piece of the path, which two Gauss points integrate
-_GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)
-_ROWS = 2**11
+_GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)  # the two Gauss points of the interval from 0 to 1
+_ROWS = 2**11  # profiles or points to work on at once
 
 
 class Slopes(NamedTuple):
-    risk: Floats
-    by_eta: Floats
+    """Some profiles' risks, with their derivatives."""
+
+    risk: Floats  # worlds x profiles
+    by_eta: Floats  # causes x worlds x profiles
     by_summary: Floats  # answers x summaries: the derivatives of sum(weight risk), with the worlds mixed
 
 
 class Incidence(Protocol):
-    """It knows the baseline hazards only through summaries. `entry` is when each profile's subject entered."""
+    """A way to compute the risk within one window and stratum. `entry` is each profile's time of entry.
 
-    def risk(self, eta: Floats, entry: Floats) -> Floats: ...
-    def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Floats) -> Slopes: ...
+    It reduces the baseline hazards to a few *summaries*, such as their total. Derivatives are added up over the
+    profiles in terms of those, and only then turned into derivatives in each increment of the hazards.
+    """
+
+    def risk(self, eta: Floats, entry: Floats) -> Floats:
+        """The risks, as worlds x profiles."""
+        ...
+
+    def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Floats) -> Slopes:
+        """The risks and their derivatives. `mixing` is each world's share in each answer."""
+        ...
+
     def by_increment(self, by_summary: Floats) -> Floats:
-        """From answers x summaries to causes x answers x times."""
+        """Turn derivatives in the summaries (answers x summaries) into those in the increments of the hazards.
+
+        The result is causes x answers x times.
+        """
         ...
 
 
 class OneCause:
+    """F = 1 - exp(-r L), when no other cause competes. The only summary is the cumulative hazard L."""
+
     def __init__(self, increments: Floats) -> None:
         self._total, self._times = increments.sum(), increments.shape[1]
 
@@ -57,6 +78,8 @@ class OneCause:
 
 
 class AnyCauses:
+    """F for any number of causes, by the series in the module's docstring. The summaries are the blocks' moments."""
+
     def __init__(self, increments: Floats, largest: Floats, worth: Floats) -> None:
         """`increments` are causes x times, `largest` each cause's largest eta, and `worth` what an event counts."""
         self._largest, self._count = largest, increments.shape[1]
@@ -81,9 +104,9 @@ class AnyCauses:
         r = self._relative(eta)
         risk = np.empty(r.shape[1])
         for start in range(0, len(risk), _ROWS):
-            some = r[:, start : start + _ROWS]
-            by_power = self._moments.T @ np.exp(-self._centres.T @ some)
-            risk[start : start + _ROWS] = some[0] * np.einsum("ai,ai->i", by_power, self._powers.of(-some))
+            batch = r[:, start : start + _ROWS]
+            by_power = self._moments.T @ np.exp(-self._centres.T @ batch)
+            risk[start : start + _ROWS] = batch[0] * np.einsum("ai,ai->i", by_power, self._powers.of(-batch))
         return risk.reshape(eta.shape[1:])
 
     def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Floats) -> Slopes:
@@ -101,7 +124,7 @@ class AnyCauses:
         return Slopes(risk, by_eta, mixing @ (by_moment / self._powers.factorials).reshape(len(by_moment), -1))
 
     def by_increment(self, by_summary: Floats) -> Floats:
-        """A step adds mass at its own time, and moves every later point of the path."""
+        """An increment has two effects: it adds events at its own time, and moves all later points of the path."""
         by_moment = by_summary.reshape(len(by_summary), *self._moments.shape)
         # The polynomial of each block, then its derivative along each cause
         polynomials = np.stack([by_moment, *self._powers.derivatives(by_moment)])
@@ -117,9 +140,11 @@ class AnyCauses:
         return by_step * np.exp(self._largest)[:, None, None]
 
     def _relative(self, eta: Floats) -> Floats:
+        """The relative hazards, divided by each cause's largest."""
         return np.exp(eta.reshape(len(eta), -1) - self._largest[:, None])
 
     def _spans(self) -> list[tuple[int, slice]]:
+        """The points of the path in short slices, each with the block that it lies in."""
         return [
             (block, slice(start, min(start + _ROWS, stop)))
             for block, (first, stop) in enumerate(pairwise(self._edges.tolist()))
@@ -128,7 +153,7 @@ class AnyCauses:
 
 
 class _Powers:
-    """The products of up to `degree` coordinates."""
+    """The monomials of a Taylor series: every product of up to `degree` coordinates."""
 
     def __init__(self, coordinates: int, degree: int) -> None:
         self._products = [
@@ -142,6 +167,7 @@ class _Powers:
         self.factorials = special.factorial(self.exponents).prod(axis=1)
 
     def of(self, points: Floats) -> Floats:
+        """The value of each monomial at each point, as monomials x points."""
         values = np.empty((self.count, points.shape[1]))
         values[0] = 1.0
         for i, product in enumerate(self._products[1:], 1):
@@ -158,11 +184,14 @@ class _Powers:
 
 
 def _gauss_points(steps: Floats) -> tuple[Floats, Floats, Floats]:
-    """Each point's step, how far along it the point lies, and the share of it that the point stands for."""
+    """Place points along the path for numerical integration.
+
+    Return each point's step, how far along that step it lies, and the share of the step that it stands for.
+    """
     size = np.abs(steps)
     growth = np.maximum(np.log1p(np.max(size / (1 + np.cumsum(size, axis=1) - size), axis=0)), 1e-100)
     pieces = np.ceil(np.nan_to_num(growth, nan=1.0, posinf=1.0) / _PIECE).astype(np.intp)
     time = np.repeat(np.arange(len(pieces)), pieces)
     piece = np.arange(len(time)) - (np.cumsum(pieces) - pieces)[time]
-    low, high = (np.expm1(growth[time] * each / pieces[time]) / np.expm1(growth[time]) for each in (piece, piece + 1))
+    low, high = (np.expm1(growth[time] * edge / pieces[time]) / np.expm1(growth[time]) for edge in (piece, piece + 1))
     return np.repeat(time, 2), (low[:, None] + (high - low)[:, None] * _GAUSS).ravel(), np.repeat((high - low) / 2, 2)

@@ -1,4 +1,7 @@
-"""Turn plans and subgroups into a statistic on distinct profiles, and refuse one that the data do not determine."""
+"""Turn a fit, some targets and subgroups into a `Question`, and refuse one that the data do not determine.
+
+This is the way into the folder: `regression/analysis.py` poses a question here, then hands it to a variance engine.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,7 +15,7 @@ from attribrisk_py.errors import AttribriskError, listing, note, show, warn
 from attribrisk_py.estimators import determined
 from attribrisk_py.estimators.formulas import Estimator
 from attribrisk_py.estimators.horizon import RiskStatistic
-from attribrisk_py.estimators.prevalence import FromBoth, FromCases
+from attribrisk_py.estimators.prevalence import Calibration, FromBoth, FromCases
 from attribrisk_py.estimators.profiles import Profiles, find_profiles
 from attribrisk_py.estimators.ratios import Ratios
 from attribrisk_py.estimators.statistic import CaseStatistic, Expansion, Statistic
@@ -24,19 +27,19 @@ from attribrisk_py.models.partial import PartialLikelihood
 from attribrisk_py.study.study import Study
 from attribrisk_py.targets.worlds import Counterfactual
 
-_NEGLIGIBLE_SHARE = 0.01
+_NEGLIGIBLE_SHARE = 0.01  # of all cases
 
 
 @dataclass(frozen=True)
 class Question:
-    """A statistic of some fits, its expansion at those, and the profile of each analysed row that it uses."""
+    """A statistic of one or more fits, with its value and derivatives for the full sample."""
 
     statistic: Statistic
     fits: Sequence[Fit]
     expansion: Expansion
-    rows: Ints
-    profile: Ints
-    stand_in: "Question | None" = None  # to push drawn coefficients through, if not this one
+    rows: Ints  # the analysed rows that it sums over
+    profile: Ints  # of each of those rows
+    stand_in: "Question | None" = None  # if set, simulated limits come from that question in place of this one
 
 
 @dataclass(frozen=True)
@@ -48,27 +51,25 @@ class Fitted:
     fit: Fit
     estimator: Estimator
     size: Floats | None  # each row's person-time, if it is not one subject
-    largest_eta: float
+    largest_eta: float  # beyond which a fitted risk would pass 1
 
 
 def pose(fitted: Fitted, counterfactuals: Sequence[Counterfactual], ratios: Ratios, subgroup: Ints | None) -> Question:
+    """Pose a question about the cases expected at some targets. `subgroup` numbers each analysed row's subgroup."""
     study, fit, estimator = fitted.study, fitted.fit, fitted.estimator
     _check_size(study, len(ratios.numerator))
-    prevalence, matched = study.sampling.design.prevalence, study.sampling.controls_are_matched
-    calibration = None if prevalence is None else FromCases(prevalence) if matched else FromBoth(prevalence)
-    everyone = ratios.uses_size if estimator.cases_only else not isinstance(calibration, FromCases)
-    rows = np.arange(len(study.y)) if everyone else np.flatnonzero(study.y)
+    calibration = _calibration(study)
+    needs_non_cases = ratios.uses_size if estimator.cases_only else not isinstance(calibration, FromCases)
+    rows = np.arange(len(study.y)) if needs_non_cases else np.flatnonzero(study.y)
     profiles, (profile, first) = find_profiles(fitted.layout, counterfactuals, rows, subgroup)
     size = np.ones(len(first)) if fitted.size is None else fitted.size[first]
     statistic = CaseStatistic(estimator, ratios, profiles, study.y[first], size, calibration, fit.model.scale)
-    _check_determined(statistic, study, fitted.layout, [fit], first)
+    _check_aliasing(statistic, study, fitted.layout, first)
+    _check_separation(statistic, study, fitted.layout, [fit], first)
     if fit.limit is not None and estimator.cases_only and not study.y.all():
         _check_unseen_cases(fitted, fit.limit, counterfactuals)
-    if fitted.largest_eta < np.inf and (highest := _highest(profiles, fit.beta).max()) > fitted.largest_eta + 1e-4:
-        warn(
-            f"At the target the model gives some subjects a risk above 1 (up to {np.exp(highest):.3g}). Choose a "
-            "target nearer the data, or the logistic family."
-        )
+    if fitted.largest_eta < np.inf:
+        _check_risks_at_target(fitted, profiles)
     return _expanded(statistic, study, fitted.layout, [fit], rows, profile)
 
 
@@ -81,7 +82,7 @@ def pose_risks(
     ratios: Ratios,
     subgroup: Ints | None,
 ) -> Question:
-    """`pose` for the risks within some windows of follow-up, which have the same start and so the same members."""
+    """Pose a question about the risks within some windows, which must share a start and so their members."""
     assert study.follow_up is not None
     _check_size(study, len(ratios.numerator) * len(windows))
     rows, stratum = windows[0].members(study), study.follow_up.stratum
@@ -90,8 +91,16 @@ def pose_risks(
     statistic = RiskStatistic(
         ratios, profiles, stratum[first], first_entry(study)[first], windows, causes, study.follow_up
     )
-    _check_determined(statistic, study, layout, fits, first)
+    _check_aliasing(statistic, study, layout, first)
+    _check_separation(statistic, study, layout, fits, first)
     return _expanded(statistic, study, layout, fits, rows, profile)
+
+
+def _calibration(study: Study) -> Calibration | None:
+    prevalence = study.sampling.design.prevalence
+    if prevalence is None:
+        return None
+    return FromCases(prevalence) if study.sampling.controls_are_matched else FromBoth(prevalence)
 
 
 def _check_size(study: Study, answers: int) -> None:
@@ -107,7 +116,9 @@ def _expanded(
     rows: Ints,
     profile: Ints,
 ) -> Question:
-    beta, weights = np.concatenate([fit.beta for fit in fits]), np.bincount(profile, study.sampling.weight[rows])
+    """The question with its answers and their derivatives computed. Refuse it if an answer is not finite."""
+    beta = np.concatenate([fit.beta for fit in fits])
+    weights = np.bincount(profile, study.sampling.weight[rows])
     expansion = statistic.expand(beta, weights, layout.model.weights)
     if np.isfinite(expansion.estimate).all():
         return Question(statistic, fits, expansion, rows, profile)
@@ -119,44 +130,61 @@ def _expanded(
     raise AttribriskError("The answer is not estimable: its denominator is 0, as when no cases are expected.")
 
 
-def _check_determined(
+def _check_aliasing(statistic: CaseStatistic | RiskStatistic, study: Study, layout: Layout, first: Ints) -> None:
+    """Refuse a target that needs a coefficient which the model dropped. `first` is an analysed row of each profile."""
+    aliased = determined.aliased(statistic.profiles, layout.basis, statistic.counted)
+    if aliased is None:
+        return
+    profile, column = aliased
+    names = np.array(layout.coding.names)
+    dropped = np.delete(names, layout.basis.kept)[column]
+    involvement = np.abs(layout.basis.null[:, column]) * layout.column_size
+    others = [name for name in names[involvement > separation.ZERO] if name != dropped]
+    if others:
+        reason = f"is aliased with {listing(others, 4)}"
+    elif study.sampling.sets is not None:
+        reason = "never varies within a matched set"
+    else:
+        reason = "is 0 for everyone"
+    raise AttribriskError(
+        f"The attributable risk is not estimable. Moving a subject with {_describe(study, first[profile])} needs the "
+        f"coefficient of {dropped}, which {reason}: nobody comparable is at the target. Merge levels, drop a term or "
+        "an interaction, or choose another target."
+    )
+
+
+def _check_separation(
     statistic: CaseStatistic | RiskStatistic, study: Study, layout: Layout, fits: Sequence[Fit], first: Ints
 ) -> None:
-    names = np.array(layout.coding.names)
-    if aliased := determined.aliased(statistic.profiles, layout.basis, statistic.counted):
-        dropped = np.delete(names, layout.basis.kept)[aliased[1]]
-        weight = np.abs(layout.basis.null[:, aliased[1]]) * layout.column_size
-        others = [name for name in names[weight > separation.ZERO] if name != dropped]
-        why = "never varies within a matched set" if study.sampling.sets is not None else "is 0 for everyone"
-        raise AttribriskError(
-            f"The attributable risk is not estimable. Moving a subject with {_describe(study, first[aliased[0]])} "
-            f"needs the coefficient of {dropped}, which {f'is aliased with {listing(others, 4)}' if others else why}: "
-            "nobody comparable is at the target. Merge levels, drop a term or an interaction, or choose another "
-            "target."
-        )
-    for which, fit in enumerate(fits):
+    """Refuse a question whose answer depends on an infinite coefficient."""
+    for which_fit, fit in enumerate(fits):
         if fit.limit is None:
             continue
-        infinite = listing(names[unbounded(layout, fit.limit)].tolist(), 5)
+        infinite = listing(np.array(layout.coding.names)[unbounded(layout, fit.limit)].tolist(), 5)
         if study.sampling.sets is not None and study.sampling.design.prevalence is not None:
             raise AttribriskError(
                 f"Separation leaves {infinite} without a finite coefficient, so matched sets cannot give the absolute "
                 "risks that prevalence= needs. Merge the sparse levels, or leave prevalence out."
             )
-        if (faults := statistic.faults(which, fit.beta, fit.limit, layout.model.weights)).any():
+        faults = statistic.faults(which_fit, fit.beta, fit.limit, layout.model.weights)
+        if faults.any():
             profile = int(np.argmax(faults == faults[faults > 0].min()))
+            problem = _describe_fault(study, which_fit, first[profile], faults[profile])
+            to_merge = "sparse levels" if which_fit == 0 else "sparse levels or rare causes"
             raise AttribriskError(
-                f"The attributable risk {_fault(study, which, first[profile], faults[profile])}. The terms are {infinite}. "
-                f"Merge sparse levels{' or rare causes' * (which > 0)}, or drop a term or an interaction."
+                f"The attributable risk {problem}. The terms are {infinite}. Merge {to_merge}, or drop a term or an "
+                "interaction."
             )
 
 
-def _fault(study: Study, which: int, row: int, fault: int) -> str:
+def _describe_fault(study: Study, which_fit: int, row: int, fault: int) -> str:
+    """The rest of a sentence that starts with "The attributable risk"."""
     subject = _describe(study, row)
     if study.follow_up is not None:
-        cause = f" of the kind {show(study.follow_up.causes[which])}" * (len(study.follow_up.causes) > 1)
+        causes = study.follow_up.causes
+        events = f"events of the kind {show(causes[which_fit])}" if len(causes) > 1 else "events"
         return (
-            f"is not estimable: for a subject with {subject}, separation (as when a level has no events{cause}) leaves "
+            f"is not estimable: for a subject with {subject}, separation (as when a level has no {events}) leaves "
             "the hazard at the target infinite or undetermined"
         )
     if fault == separation.UP:
@@ -171,34 +199,54 @@ def _fault(study: Study, which: int, row: int, fault: int) -> str:
 
 
 def _check_unseen_cases(fitted: Fitted, limit: separation.Limit, counterfactuals: Sequence[Counterfactual]) -> None:
-    """A sum over the cases misses those that a target would add where there are none: the term is 0 x infinity."""
-    study, fit, rows = fitted.study, fitted.fit, np.flatnonzero(fitted.study.y == 0)
-    profiles, (profile, first) = find_profiles(fitted.layout, counterfactuals, rows)
+    """Warn if the target would add cases at a level that has none.
+
+    A sum over the observed cases misses those: the level's term is no cases times an infinite ratio.
+    """
+    study, fit = fitted.study, fitted.fit
+    non_cases = np.flatnonzero(study.y == 0)
+    profiles, (profile, first) = find_profiles(fitted.layout, counterfactuals, non_cases)
     unseen = determined.faults(profiles, fitted.estimator, fit.beta, limit, fit.model.scale) == separation.UP
     if not unseen.any():
         return
-    missed, weight = np.inf, study.sampling.weight
+    missed = np.inf  # as a share of all cases. Matched sets and Cox models have no intercept to tell it from
     if study.sampling.sets is None and study.follow_up is None:
-        odds = np.exp(_highest(profiles, fit.beta))
-        missed = (odds * np.bincount(profile, weight[rows]))[unseen].sum() / (weight @ study.y)
-    (warn if missed > _NEGLIGIBLE_SHARE else note)(
+        weight = study.sampling.weight
+        odds = np.exp(_highest_eta(profiles, fit.beta))
+        missed = (odds * np.bincount(profile, weight[non_cases]))[unseen].sum() / (weight @ study.y)
+    if missed < np.inf:
+        ending = f"up to {missed:.1%} of all cases. estimator='greenland-drescher' counts them."
+    else:
+        ending = "so it is too high. Merge that level with another."
+    tell = warn if missed > _NEGLIGIBLE_SHARE else note
+    tell(
         f"Subjects with {_describe(study, first[unseen.argmax()], 10)} have no cases, so their ratio against the "
         "target is 0 (separation). The Bruzzi estimator sums over cases and misses those that the target would add "
-        + (
-            f"there, up to {missed:.1%} of all cases. estimator='greenland-drescher' counts them."
-            if missed < np.inf
-            else "there, so it is too high. Merge that level with another."
-        )
+        f"there, {ending}"
     )
 
 
-def _highest(profiles: Profiles, beta: Floats) -> Floats:
+def _check_risks_at_target(fitted: Fitted, profiles: Profiles) -> None:
+    """A log-binomial fit keeps the observed risks below 1, but not those at a target."""
+    highest = _highest_eta(profiles, fitted.fit.beta).max()
+    if highest > fitted.largest_eta + 1e-4:
+        warn(
+            f"At the target the model gives some subjects a risk above 1 (up to {np.exp(highest):.3g}). Choose a "
+            "target nearer the data, or the logistic family."
+        )
+
+
+def _highest_eta(profiles: Profiles, beta: Floats) -> Floats:
     """Each profile's largest eta in any world."""
     return np.concatenate([tile.target[0].max(axis=0) for tile in profiles.tiles(beta[None])])
 
 
 def _describe(study: Study, row: int, most_values: float = np.inf) -> str:
-    """A note can reach a report, which must show no subject's measurements: `most_values` leaves those out."""
+    """One row's values, as in "smoke = 'Yes', age = 60".
+
+    Columns with more than `most_values` distinct values are left out. A note can reach a report, and a report must not
+    show one subject's measurements.
+    """
     labels = list(dict.fromkeys(label for variable in study.variables for label in variable.expression.columns))
     labels = [label for label in labels if study.columns[label].nunique() <= most_values]
     return ", ".join(f"{label} = {show(study.columns[label].iloc[row])}" for label in labels[:12]) or "some exposures"

@@ -14,25 +14,32 @@ from attribrisk_py.models.algebra import expit, shift_to_mean
 
 
 class Population(NamedTuple):
+    """The weights that make a sample stand for its population, and the amount to add to its log odds."""
+
     weights: Floats
     shift: Floats
 
 
 class Calibration(Protocol):
+    """A way to go from a case-control sample to its population."""
+
     def population(self, y: Floats, eta: Floats, weights: Floats) -> Population:
-        """For each replicate."""
+        """The population's weights and shift for each replicate, which is a row of `eta` and `weights`."""
         ...
 
     def influence(
         self, y: Floats, eta: Floats, weights: Floats, population: Population, by_weight: Floats, by_shift: Floats
     ) -> tuple[Floats, Floats]:
-        """From the derivatives in the population's weights and shift, to those in the sample's weights and eta."""
+        """Turn derivatives in the population's weights and shift into those in the sample's weights and eta."""
         ...
 
 
 @dataclass(frozen=True)
 class FromBoth:
-    """Cases and controls each stand for their part of the population, whose mean fitted risk is the prevalence."""
+    """For unmatched controls: cases and controls each stand for their part of the population.
+
+    The shift makes the population's mean fitted risk equal to the prevalence.
+    """
 
     prevalence: float
 
@@ -55,9 +62,9 @@ class FromBoth:
 
 @dataclass(frozen=True)
 class FromCases:
-    """Matched controls resemble the cases, not the population. So each case stands for 1 / risk people.
+    """For matched controls, who resemble the cases and not the population: each case stands for 1 / risk people.
 
-    The mean of 1 / risk over the cases is 1 / prevalence, which gives the shift.
+    The shift makes the mean of 1 / risk over the cases equal to 1 / prevalence.
     """
 
     prevalence: float
@@ -78,4 +85,5 @@ class FromCases:
 
     @property
     def _mean_odds(self) -> float:
+        """The population's non-cases for each case."""
         return 1 / self.prevalence - 1

@@ -1,7 +1,8 @@
-"""The rows that a question cannot tell apart, and their log odds in every world of its targets.
+"""Merge rows into profiles, and compute each profile's log odds in every world of a question.
 
-Arrays run over replicates, worlds and profiles. The profiles are taken in tiles that fit the cache, and no other module needs
-to know that.
+A *profile* is the rows that one question cannot tell apart: they share a pattern, a subgroup and their values at the
+targets. A *world* is everyone's exposures under one target. Arrays are replicates x worlds x profiles, which can be too
+large to hold, so the profiles are handed out in *tiles* that fit the cache.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,8 +19,8 @@ from attribrisk_py.models.layout import Layout
 from attribrisk_py.models.predictors import Linear
 from attribrisk_py.targets.worlds import Counterfactual, Worlds, side_by_side
 
-_TILE = 2**16
-_RUN = 30_000  # what the bookkeeping of one run costs, in array entries
+_TILE = 2**16  # array entries
+_RUN = 30_000  # the bookkeeping of one run costs as much as the arithmetic on this many array entries
 
 
 class Run(NamedTuple):
@@ -33,31 +34,42 @@ class Run(NamedTuple):
 
 @dataclass(frozen=True)
 class Profiles:
-    subjects: Linear
+    """The profiles of one question, sorted into runs.
+
+    In a world, a profile's row of the design matrix is its observed row plus some *increments* (see
+    `targets/worlds.py`).
+    """
+
+    subjects: Linear  # the model's predictor, with a row for each pattern
     pattern: Ints  # each profile's row of `subjects`
     worlds: Worlds
     rotation: Floats  # increments x coefficients: what multiplies each increment. A row of zeros for an offset
-    is_offset: Floats
-    part: Ints  # the linear predictor of each increment
+    is_offset: Floats  # whether each increment changes the offset, whose coefficient is 1
+    part: Ints  # the linear predictor that each increment belongs to
     runs: list[Run]
 
     @cached_property
     def predictor(self) -> Linear:
-        """A row for each profile. Odds ratios in a multiplicative model never need it."""
+        """The predictor with a row for each profile. It is lazy because most odds ratios do not need it."""
         is_same = np.array_equal(self.pattern, np.arange(len(self.subjects.x)))
         return self.subjects if is_same else self.subjects.take(self.pattern)
 
     @property
     def cost(self) -> int:
-        """Array entries that one replicate needs."""
+        """The number of array entries that one replicate needs."""
         return max(len(self.pattern), self.worlds.included.size, 64 * len(self.worlds.included))
 
     def spans(self, run: Run, replicates: int = 1) -> Iterator[slice]:
+        """Cut a run into slices that are each small enough for one tile."""
         step = max(_TILE // max(replicates * len(run.worlds.included), self.subjects.x.shape[1] // 4), 64)
         return (slice(start, min(start + step, run.stop)) for start in range(run.start, run.stop, step))
 
     def tiles(self, beta: Floats, shift: Floats | None = None, width: int = 1) -> Iterator["Tile"]:
-        """`shift` is added to each replicate's log odds. `width` leaves room for arrays that many times as large."""
+        """Every tile in turn, for these coefficients (a row for each replicate).
+
+        `shift` is added to each replicate's log odds. `width` makes the tiles smaller, for a caller whose arrays are
+        that many times as large.
+        """
         coefficients = beta @ self.rotation.T + self.is_offset
         for run in self.runs:
             effects = self.effects(coefficients, run.worlds)
@@ -72,7 +84,10 @@ class Profiles:
 
 @dataclass
 class Tile:
-    """Some profiles of one subgroup. Each array is replicates x worlds x profiles, with one world for those as observed."""
+    """Some profiles of one run, with their log odds computed on demand.
+
+    Each array is replicates x worlds x profiles. The observed values have a single world.
+    """
 
     profiles: Profiles
     span: slice
@@ -84,10 +99,12 @@ class Tile:
 
     @cached_property
     def eta(self) -> Floats:
+        """The log odds as observed."""
         return self._rows.combine(self._observed)
 
     @cached_property
     def target(self) -> Floats:
+        """The log odds in each world."""
         return self._rows.combine(self._moved)
 
     @property
@@ -97,6 +114,7 @@ class Tile:
 
     @property
     def mixing(self) -> Floats:
+        """Each world's share in each total of averted cases."""
         return self.worlds.mixing
 
     def observed_gradient(self, by_eta: Floats) -> Floats:
@@ -104,28 +122,29 @@ class Tile:
         return self._through_rows([by_eta * slope for slope in self._slopes(self._observed)])
 
     def ratio_gradient(self, by_ratio: Floats) -> Floats:
-        """The same for `log_ratio`, with the worlds mixed."""
-        profiles, by_part = self.profiles, [by_ratio]
+        """Like `observed_gradient`, for `log_ratio`. `by_ratio` has a row for each world, and these are mixed."""
+        profiles = self.profiles
+        by_part = [by_ratio]
         gradient = np.zeros((len(self.mixing), profiles.rotation.shape[1] + 1))
         if len(self.effects) > 1:
-            own, moved = self._slopes(self._observed), self._slopes(self._moved)
+            observed, moved = self._slopes(self._observed), self._slopes(self._moved)
             by_part = [by_ratio * slope for slope in moved]
             gradient += self._through_rows(
-                [self.mixing @ (by_ratio * (a - b)) for a, b in zip(moved, own, strict=True)]
+                [self.mixing @ (by_ratio * (a - b)) for a, b in zip(moved, observed, strict=True)]
             )
-        for part, each in enumerate(by_part):
-            by_increment = self.mixing @ (each @ self.worlds.increments[self.span] * self.worlds.included)
+        for part, by_linear in enumerate(by_part):
+            by_increment = self.mixing @ (by_linear @ self.worlds.increments[self.span] * self.worlds.included)
             gradient[:, :-1] += (by_increment * (profiles.part == part)) @ profiles.rotation
         return gradient
 
     def moves(self, directions: Floats) -> tuple[Floats, Floats]:
         """How `eta` and `target` move as the coefficients move along each direction, which is the leading axis."""
-        observed = [each[:, None] for each in self._rows.linear(directions, with_offset=False)]
+        observed = [linear[:, None] for linear in self._rows.linear(directions, with_offset=False)]
         changes = self._changes(self.profiles.effects(directions @ self.profiles.rotation.T, self.worlds))
-        moved = [own + change for own, change in zip(observed, changes, strict=True)]
+        moved = [before + change for before, change in zip(observed, changes, strict=True)]
         return (
-            np.sum([slope * each for slope, each in zip(self._slopes(self._observed), observed, strict=True)], axis=0),
-            np.sum([slope * each for slope, each in zip(self._slopes(self._moved), moved, strict=True)], axis=0),
+            np.sum([slope * move for slope, move in zip(self._slopes(self._observed), observed, strict=True)], axis=0),
+            np.sum([slope * move for slope, move in zip(self._slopes(self._moved), moved, strict=True)], axis=0),
         )
 
     @cached_property
@@ -134,26 +153,33 @@ class Tile:
 
     @cached_property
     def _observed(self) -> list[Floats]:
+        """Each linear predictor as observed."""
         linear = self._rows.linear(self.beta)
         if self.shift is not None:
             linear[0] += self.shift
-        return [each[:, None] for each in linear]
+        return [values[:, None] for values in linear]
 
     @cached_property
     def _moved(self) -> list[Floats]:
-        return [np.add(x, own, out=x) for x, own in zip(self._changes(self.effects), self._observed, strict=True)]
+        """Each linear predictor in each world."""
+        return [
+            np.add(change, observed, out=change)
+            for change, observed in zip(self._changes(self.effects), self._observed, strict=True)
+        ]
 
     def _changes(self, effects: list[Floats]) -> list[Floats]:
+        """How much each linear predictor changes in each world."""
         increments, (replicates, worlds, width) = self.worlds.increments[self.span], effects[0].shape
-        flat = (each.reshape(replicates * worlds, width) for each in effects)
-        return [(each @ increments.T).reshape(replicates, worlds, -1) for each in flat]
+        flat = (effect.reshape(replicates * worlds, width) for effect in effects)
+        return [(effect @ increments.T).reshape(replicates, worlds, -1) for effect in flat]
 
     def _slopes(self, linear: list[Floats]) -> list[Any]:
-        return self._rows.slopes([each[0] for each in linear])
+        return self._rows.slopes([values[0] for values in linear])
 
     def _through_rows(self, by_part: list[Floats]) -> Floats:
+        """Turn derivatives in each linear predictor into those in the coefficients, and last the shift."""
         x = self._rows.x
-        by_column = [each @ x[:, columns] for each, columns in zip(by_part, self._rows.parts, strict=True)]
+        by_column = [by_linear @ x[:, columns] for by_linear, columns in zip(by_part, self._rows.parts, strict=True)]
         return np.column_stack([*by_column, by_part[0].sum(axis=1)])
 
 
@@ -164,52 +190,66 @@ def find_profiles(
     subgroup: Ints | None = None,
     stratum: Ints | None = None,
 ) -> tuple[Profiles, Patterns]:
-    """The profiles among some analysed `rows`, with the profile of each of those and an analysed row for each profile."""
-    apart = [each for each in (subgroup, stratum) if each is not None and each.any()]
-    keys = [layout.patterns.of_row, *(values for each in counterfactuals for values in each.values.values()), *apart]
+    """Merge some analysed `rows` into profiles.
+
+    Return the profiles, and a pair of arrays: the profile of each of `rows`, and an analysed row of each profile.
+    """
+    run_keys = [labels for labels in (subgroup, stratum) if labels is not None and labels.any()]
+    at_targets = [values for counterfactual in counterfactuals for values in counterfactual.values.values()]
+    keys = [layout.patterns.of_row, *at_targets, *run_keys]
     profile, first = distinct((key if len(key) == len(rows) else key[rows] for key in keys), len(rows), exact=False)
-    first, starts = rows[first], [0]
+    first = rows[first]
+
     masks = _switches_to_visit(counterfactuals, first)
-    apart += [] if masks is None else [masks]
-    if apart:
-        run = np.ravel_multi_index([each[first] for each in apart], [each.max() + 1 for each in apart])
-        order = np.argsort(run.astype(np.min_scalar_type(run.max())), kind="stable")
-        rank = np.empty_like(order)
-        rank[order] = np.arange(len(order))
-        profile, first, starts = rank[profile], first[order], np.flatnonzero(np.diff(run[order], prepend=-1)).tolist()
-    worlds = side_by_side([each.worlds(layout.coding, first) for each in counterfactuals])
-    needed = {} if masks is None else worlds.within(np.unique(masks[first[starts]]))
-    runs = [
-        Run(
-            a,
-            b,
-            0 if subgroup is None else int(subgroup[first[a]]),
-            worlds if masks is None else needed[masks[first[a]]],
-        )
-        for a, b in pairwise([*starts, len(first)])
-    ]
+    if masks is not None:
+        run_keys.append(masks)
+    profile, first, starts = _sort_into_runs(profile, first, run_keys)
+    worlds = side_by_side([counterfactual.worlds(layout.coding, first) for counterfactual in counterfactuals])
+    worlds_by_mask = {} if masks is None else worlds.within(np.unique(masks[first[starts]]))
+    runs = []
+    for start, stop in pairwise([*starts, len(first)]):
+        row = first[start]
+        needed = worlds if masks is None else worlds_by_mask[masks[row]]
+        runs.append(Run(start, stop, 0 if subgroup is None else int(subgroup[row]), needed))
+
+    # The offset counts as one more column, after the last.
     rotation = np.vstack([layout.basis.rotation, np.zeros(len(layout.basis.kept))])[worlds.columns]
-    is_offset, part = worlds.columns == len(layout.part), np.append(layout.part, 0)[worlds.columns]
+    is_offset = worlds.columns == len(layout.part)
+    part = np.append(layout.part, 0)[worlds.columns]
     profiles = Profiles(layout.predictor, layout.patterns.of_row[first], worlds, rotation, is_offset, part, runs)
     return profiles, Patterns(profile, first)
 
 
-def _switches_to_visit(counterfactuals: Sequence[Counterfactual], first: Ints) -> Ints | None:
-    """For each analysed row, a mask of the switches to try both ways. None if it is quickest to try them all.
+def _sort_into_runs(profile: Ints, first: Ints, keys: list[Ints]) -> tuple[Ints, Ints, list[int]]:
+    """Renumber the profiles so that those with the same `keys` are neighbours. Also return where each run starts."""
+    if not keys:
+        return profile, first, [0]
+    run = np.ravel_multi_index([key[first] for key in keys], [key.max() + 1 for key in keys])
+    order = np.argsort(run.astype(np.min_scalar_type(run.max())), kind="stable")
+    rank = np.empty_like(order)
+    rank[order] = np.arange(len(order))
+    return rank[profile], first[order], np.flatnonzero(np.diff(run[order], prepend=-1)).tolist()
 
-    A subject's shares need only the switches that change that subject. Each mask makes a run of profiles, and many short
-    runs are slow too, so the lowest switches may be tried for everyone.
+
+def _switches_to_visit(counterfactuals: Sequence[Counterfactual], first: Ints) -> Ints | None:
+    """For each analysed row, a bit mask of the switches to try both on and off. None if trying all is quickest.
+
+    A switch moves one exposure to its target, and a partition of k exposures visits all 2^k worlds. But a switch does
+    nothing to a subject who is at its target already, so most subjects need far fewer. Each distinct mask makes a run,
+    and many short runs are slow too. So the `low` lowest switches are tried for everyone, with `low` chosen to make
+    the total cost least.
     """
-    count = len(counterfactuals[0].plan.switches)
-    if len(counterfactuals) > 1 or len(counterfactuals[0].plan.worlds) < 2**count or 2**count * len(first) < 64 * _RUN:
+    plan = counterfactuals[0].plan
+    count = len(plan.switches)
+    if len(counterfactuals) > 1 or len(plan.worlds) < 2**count or 2**count * len(first) < 64 * _RUN:
         return None
     masks = counterfactuals[0].switches_that_matter()
-    profiles = np.bincount(masks[first], minlength=2**count)
-    worlds = 2.0 ** (np.arange(2**count)[:, None] >> np.arange(count) & 1).sum(axis=1)
-    merged = [profiles.reshape(-1, 2**low).sum(axis=1) for low in range(count + 1)]
-    low = int(
-        np.argmin(
-            [_RUN * np.count_nonzero(each) + 2**low * each @ worlds[: len(each)] for low, each in enumerate(merged)]
-        )
-    )
-    return None if low == count else masks | 2**low - 1
+    profiles_by_mask = np.bincount(masks[first], minlength=2**count)
+    worlds_by_mask = 2.0 ** (np.arange(2**count)[:, None] >> np.arange(count) & 1).sum(axis=1)
+
+    def cost(low: int) -> float:
+        run_sizes = profiles_by_mask.reshape(-1, 2**low).sum(axis=1)
+        return _RUN * np.count_nonzero(run_sizes) + 2**low * run_sizes @ worlds_by_mask[: len(run_sizes)]
+
+    low = min(range(count + 1), key=cost)
+    return None if low == count else masks | (2**low - 1)

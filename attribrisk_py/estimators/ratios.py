@@ -1,7 +1,8 @@
-"""Answers as ratios of linear combinations of totals.
+"""Describe a question's answers as ratios of linear combinations of totals.
 
-The totals are sums over each subgroup of: the cases averted in each of the plans' answers, then the cases as observed,
-then the size (subjects or person-time).
+Each subgroup has these totals, in this order: the cases averted under each scenario, the cases as observed, and the
+size (subjects or person-time). An attributable fraction is averted / observed, and a risk difference is averted / size.
+Every question has this form, so none needs variance code of its own.
 """
 
 from dataclasses import dataclass
@@ -10,16 +11,19 @@ import numpy as np
 
 from attribrisk_py.arrays import Floats
 
-OBSERVED, SIZE = -2, -1
+OBSERVED, SIZE = -2, -1  # positions among the totals
 
 
 @dataclass(frozen=True)
 class Ratios:
+    """The coefficient of each total in the numerator and in the denominator of each answer."""
+
     numerator: Floats  # answers x subgroups x totals
     denominator: Floats  # the same; all zero for an answer that is a total, not a ratio
 
     @classmethod
     def blank(cls, answers: int, subgroups: int = 1, averted: int = 1) -> "Ratios":
+        """All zeros, for the caller to fill in. `averted` is the number of totals of averted cases."""
         return cls(*np.zeros((2, answers, subgroups, averted + 2)))
 
     @property
@@ -27,7 +31,7 @@ class Ratios:
         return bool(self.denominator[..., SIZE].any())
 
     def values(self, totals: Floats) -> Floats:
-        """For replicates x subgroups x totals."""
+        """The answers (replicates x answers) for some totals (replicates x subgroups x totals)."""
         return _combined(totals, self.numerator) / self._denominators(totals)
 
     def slopes(self, totals: Floats) -> Floats:
@@ -36,6 +40,7 @@ class Ratios:
         return (self.numerator - values[:, None, None] * self.denominator) / denominators[:, None, None]
 
     def _denominators(self, totals: Floats) -> Floats:
+        """Each answer's denominator, which is 1 if the answer is a plain total."""
         return _combined(totals, self.denominator) + ~self.denominator.any(axis=(1, 2))
 
 

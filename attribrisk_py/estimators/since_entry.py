@@ -26,7 +26,7 @@ _BATCH = 2**16  # worlds x profiles x pieces
 
 
 class _Pieces(NamedTuple):
-    """For some profiles. The first piece is the time before the period, in which no event counts."""
+    """The pieces of some profiles' windows. The first is the time before the period, in which no event counts."""
 
     span: slice
     cuts: Ints  # profiles x cuts, as numbers of event times passed
@@ -40,6 +40,8 @@ class _Pieces(NamedTuple):
 
 
 class SinceEntry:
+    """An `Incidence` for windows that open at each subject's entry. Its summaries are cumulative hazards."""
+
     def __init__(self, increments: Floats, times: Floats, window: Window, tolerance: float) -> None:
         """`increments` are causes x `times`."""
         self._times, self._window, self._tolerance = times, window, tolerance
@@ -51,34 +53,34 @@ class SinceEntry:
 
     def risk(self, eta: Floats, entry: Floats) -> Floats:
         risk = np.empty(eta.shape[1:])
-        for each in self._pieces(eta, entry):
-            risk[:, each.span] = each.risk.sum(axis=2)
+        for pieces in self._pieces(eta, entry):
+            risk[:, pieces.span] = pieces.risk.sum(axis=2)
         return risk
 
     def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Floats) -> Slopes:
         risk, by_eta = np.empty(eta.shape[1:]), np.empty(eta.shape)
         by_summary = np.zeros((len(mixing), *self._paths.shape))
-        for each in self._pieces(eta, entry):
-            by_counted = each.reached * each.mean_survival
+        for pieces in self._pieces(eta, entry):
+            by_counted = pieces.reached * pieces.mean_survival
             by_counted[..., 0] = 0.0
-            so_far = np.cumsum(each.risk, axis=2)
-            risk[:, each.span] = so_far[..., -1]
+            so_far = np.cumsum(pieces.risk, axis=2)
+            risk[:, pieces.span] = so_far[..., -1]
             # A piece's hazard ends follow-up within it, and keeps subjects from the later pieces.
-            by_total = each.reached * each.counted * _slope_of_mean_survival(each) - (so_far[..., -1:] - so_far)
-            by_eta[:, :, each.span] = each.relative * np.einsum("wik,cik->cwi", by_total, each.baseline)
+            by_total = pieces.reached * pieces.counted * _slope_of_mean_survival(pieces) - (so_far[..., -1:] - so_far)
+            by_eta[:, :, pieces.span] = pieces.relative * np.einsum("wik,cik->cwi", by_total, pieces.baseline)
 
-            by_step = [relative[..., None] * by_total for relative in each.relative]
+            by_step = [relative[..., None] * by_total for relative in pieces.relative]
             if self._window.is_integral:
-                by_step[0] += by_counted * (entry[each.span, None] + self._window.end)
+                by_step[0] += by_counted * (entry[pieces.span, None] + self._window.end)
                 by_step.append(-by_counted)
             else:
                 by_step[0] += by_counted
             for path, slopes in enumerate(by_step):
-                mixed = np.tensordot(mixing, slopes * weights[each.span, None], 1)
+                mixed = np.tensordot(mixing, slopes * weights[pieces.span, None], 1)
                 # An increment is in the piece that starts before it, and so a running sum of these gives its slope.
                 changes = np.diff(mixed, axis=2, prepend=0.0, append=0.0)
                 for answer, values in enumerate(changes):
-                    np.add.at(by_summary[answer, path], each.cuts.ravel(), values.ravel())
+                    np.add.at(by_summary[answer, path], pieces.cuts.ravel(), values.ravel())
         by_eta[0] += risk
         return Slopes(risk, by_eta, by_summary.reshape(len(mixing), -1))
 
@@ -88,6 +90,7 @@ class SinceEntry:
         return by_step[:-1]
 
     def _pieces(self, eta: Floats, entry: Floats) -> Iterator[_Pieces]:
+        """Cut each profile's window into pieces, a batch of profiles at a time."""
         window = self._window
         opens, counts_from, closes = (
             np.searchsorted(self._times, entry + (elapsed + self._tolerance), "right")
@@ -101,6 +104,7 @@ class SinceEntry:
             yield self._evaluate(span, cuts, eta[:, :, span], entry[span, None] + window.end)
 
     def _evaluate(self, span: slice, cuts: Ints, eta: Floats, closes: Floats) -> _Pieces:
+        """Each piece's hazards and its part of the risk, given the cuts."""
         passed = self._paths[:, cuts]
         steps = np.diff(passed, axis=2)
         baseline, middle = steps[:-1], passed[:-1, :, 1:] - steps[:-1] / 2
@@ -113,7 +117,7 @@ class SinceEntry:
         worth[..., 0] = 0.0
         counted, lateness = worth[0], worth[1:]
         relative = np.exp(np.minimum(eta, 300))
-        total, late = (np.einsum("cwi,cik->wik", relative, each) for each in (baseline, lateness))
+        total, late = (np.einsum("cwi,cik->wik", relative, per_piece) for per_piece in (baseline, lateness))
         reached = relative[0, ..., None] * np.exp(total - np.cumsum(total, axis=2))
         mean_survival = special.exprel(-total)
         risk = reached * (mean_survival * counted - np.exp(-total / 2) * late)
@@ -121,11 +125,12 @@ class SinceEntry:
 
 
 def _running_sums(steps: Floats) -> Floats:
-    """Along the last axis, from 0."""
+    """Cumulative sums along the last axis, with a 0 in front."""
     return np.concatenate([np.zeros((*steps.shape[:-1], 1)), np.cumsum(steps, axis=-1)], axis=-1)
 
 
 def _slope_of_mean_survival(pieces: _Pieces) -> Floats:
+    """The derivative of (1 - exp(-x)) / x. Near 0 its series avoids cancellation."""
     x = pieces.total
     is_small = np.abs(x) < 1e-5
     return np.where(is_small, x / 3 - 0.5, (np.exp(-x) - pieces.mean_survival) / np.where(is_small, 1.0, x))

@@ -1,4 +1,8 @@
-"""The answers to one question as a function of the coefficients and the weights, and their derivatives."""
+"""The answers to one question as a function of the coefficients and the weights, with their derivatives.
+
+Such a function is a `Statistic`. Resampling evaluates it for each refit, and the delta method uses its `Expansion`.
+`CaseStatistic` serves every question that has no horizon; `horizon.py` serves those that have one.
+"""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
@@ -19,37 +23,42 @@ class Expansion(NamedTuple):
     """The answers and their first derivatives."""
 
     estimate: Floats
-    direct: Floats  # profiles x answers: d, for one subject
-    gradient: Floats  # coefficients x answers: g
-    by_weight: Floats | None = None  # groups x answers: through a part of the fit that has no coefficients
+    direct: Floats  # profiles x answers: in the weight of a profile, with the fit held fixed
+    gradient: Floats  # coefficients x answers: in the coefficients
+    by_weight: Floats | None = None  # groups x answers: in the fit's weights, through a Cox model's baseline hazard
 
 
 class Statistic(Protocol):
-    """What a variance engine's problem needs of a question."""
+    """What resampling needs in order to answer a question again under other weights.
+
+    `weights` are those of the profiles. `fit_weights` are those of the model's groups, which gave the coefficients.
+    """
 
     @property
     def cost(self) -> int:
-        """Array entries that one replicate needs."""
+        """The number of array entries that one replicate needs."""
         ...
 
-    def evaluate(self, beta: Floats, weights: Floats, fitted: Floats) -> Floats:
-        """The answers for each replicate's coefficients, profile weights, and the weights that it was `fitted` with."""
+    def evaluate(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Floats:
+        """The answers, as replicates x answers. Each argument has a row for each replicate."""
         ...
 
-    def faults(self, which: int, beta: Floats, limit: separation.Limit, fitted: Floats) -> Ints:
-        """For each profile, FINITE, or why one of the fits at this limit gives it no value: UP or UNDETERMINED."""
+    def faults(self, which_fit: int, beta: Floats, limit: separation.Limit, fit_weights: Floats) -> Ints:
+        """Say for each profile whether its term is FINITE, infinite (UP) or UNDETERMINED when one fit is separated."""
         ...
 
 
 @dataclass(frozen=True)
 class CaseStatistic:
+    """Ratios of sums of expected and observed cases, by one of the estimators in `formulas.py`."""
+
     estimator: Estimator
     ratios: Ratios
     profiles: Profiles
-    y: Floats
-    size: Floats  # each profile's subject or person-time
-    calibration: Calibration | None
-    scale: float  # the likelihood's
+    y: Floats  # each profile's outcome
+    size: Floats  # each profile's person-time, or 1 for a subject
+    calibration: Calibration | None  # for a case-control study with a known prevalence
+    scale: float  # the typical variance of one outcome
 
     @property
     def cost(self) -> int:
@@ -60,8 +69,8 @@ class CaseStatistic:
         """The profiles whose cases at the target enter the sums."""
         return (self.y > 0) | (not self.estimator.cases_only)
 
-    def evaluate(self, beta: Floats, weights: Floats, fitted: Floats) -> Floats:
-        """Ratios of sum(w (b - a)), sum(w b) and sum(w size)."""
+    def evaluate(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Floats:
+        """Add up sum(w (b - a)), sum(w b) and sum(w size) in each subgroup, and return their ratios."""
         weights, shift = self._population(beta, weights)
         totals = np.zeros((len(weights), *self.ratios.numerator.shape[1:]))
         for tile in self.profiles.tiles(beta, shift):
@@ -72,8 +81,8 @@ class CaseStatistic:
             total[:, SIZE] += w[:, :, 0] @ self.size[tile.span]
         return self.ratios.values(totals)
 
-    def expand(self, beta: Floats, sample_weights: Floats, fitted: Floats) -> Expansion:
-        """The same sums, with their derivatives by the chain rule."""
+    def expand(self, beta: Floats, sample_weights: Floats, fit_weights: Floats) -> Expansion:
+        """The answers for the full sample, with their derivatives by the chain rule."""
         population = self._population(beta[None], sample_weights[None])
         weights, ratios = population.weights[0], self.ratios
         terms = np.empty((len(self.y), ratios.numerator.shape[2]))
@@ -83,7 +92,8 @@ class CaseStatistic:
             for tile in self.profiles.tiles(beta[None], population.shift):
                 a, b = self.estimator.cases(self.y[tile.span], tile)
                 a, b, w = a[0], b.reshape(1, -1), weights[tile.span]
-                terms[tile.span, :OBSERVED], terms[tile.span, OBSERVED] = (tile.mixing @ (b - a)).T, b
+                terms[tile.span, :OBSERVED] = (tile.mixing @ (b - a)).T
+                terms[tile.span, OBSERVED] = b
                 a_by_ratio, a_by_eta, b_by_eta = self.estimator.slopes(a, b)
                 slopes[tile.subgroup, :OBSERVED] -= tile.ratio_gradient(w * a_by_ratio)
                 if np.ndim(b_by_eta):
@@ -99,10 +109,11 @@ class CaseStatistic:
             gradient = gradient + jacobian.total(by_eta.T).T
         return Expansion(estimate, direct, gradient)
 
-    def faults(self, which: int, beta: Floats, limit: separation.Limit, fitted: Floats) -> Ints:
+    def faults(self, which_fit: int, beta: Floats, limit: separation.Limit, fit_weights: Floats) -> Ints:
         return determined.faults(self.profiles, self.estimator, beta, limit, self.scale) * self.counted
 
     def _population(self, beta: Floats, weights: Floats) -> Population:
+        """The weights and shift of the log odds that make the sample stand for its population."""
         if self.calibration is None:
             return Population(weights, np.zeros((len(beta), 1)))
         return self.calibration.population(self.y, self.profiles.predictor.eta(beta), weights)
@@ -111,10 +122,15 @@ class CaseStatistic:
 def through_ratios(
     ratios: Ratios, profiles: Profiles, weights: Floats, terms: Floats, slopes: Floats
 ) -> tuple[Expansion, Floats]:
-    """From each profile's `terms` of the totals and their `slopes`, to the answers' expansion and d answer / d total."""
+    """Carry derivatives from the totals through to the answers, which are ratios of them.
+
+    `terms` is what one subject of each profile adds to each total, and `slopes` are the totals' derivatives in the
+    coefficients. Return the answers' expansion, and the derivative of each answer in each total.
+    """
     totals = np.zeros(ratios.numerator.shape[1:])
     for start, stop, subgroup, _ in profiles.runs:
         totals[subgroup] += weights[start:stop] @ terms[start:stop]
     by_total = ratios.slopes(totals)
     direct = np.vstack([terms[start:stop] @ by_total[:, subgroup].T for start, stop, subgroup, _ in profiles.runs])
-    return Expansion(ratios.values(totals[None])[0], direct, np.tensordot(slopes, by_total, ((0, 1), (1, 2)))), by_total
+    gradient = np.tensordot(slopes, by_total, ((0, 1), (1, 2)))
+    return Expansion(ratios.values(totals[None])[0], direct, gradient), by_total

@@ -15,8 +15,8 @@ class Window:
     start: float | None
     end: float
     is_from_entry: bool = False  # time counts from each subject's own entry
-    period_start: float | None = None  # if only the rise in risk since then counts
-    is_integral: bool = False  # of the risk over the window, in place of the risk at its end
+    period_start: float | None = None  # if set, only the rise in risk since that time counts
+    is_integral: bool = False  # take the area under the risk curve (time lost), in place of the risk at the end
 
     @property
     def events_after(self) -> float:
@@ -49,6 +49,7 @@ def last_exit(study: Study) -> Floats:
 
 
 def _latest(times: Floats, subject: Ints | None) -> Floats:
+    """For each row, the latest of the times among its subject's rows."""
     if subject is None:
         return times
     latest = np.full(subject.max() + 1, -np.inf)
