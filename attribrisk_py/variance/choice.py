@@ -1,4 +1,4 @@
-"""Choose the engine that a request and its study call for, and refuse one that has no meaning there."""
+"""Choose the variance engine for a request and its study, and refuse one that has no meaning there."""
 
 from dataclasses import dataclass
 from numbers import Real
@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from attribrisk_py import arguments, limits
+from attribrisk_py.arrays import Ints
 from attribrisk_py.columns import user_data
 from attribrisk_py.columns.patterns import distinct, first_rows, varies_within
 from attribrisk_py.errors import AttribriskError, choose, note, warn
@@ -22,7 +23,7 @@ from attribrisk_py.variance.sandwich import Sandwich
 from attribrisk_py.variance.supplied import Supplied
 
 _METHODS = ("delta", "benichou-gail", "basu-landis", "prospective", "sandwich", "jackknife", "bootstrap", "none")
-_FEW_UNITS, _FEW_GROUPS = 20, 10
+_FEW_UNITS, _FEW_GROUPS, _FEW_CASES, _FEW_DEGREES_OF_FREEDOM = 20, 10, 10, 8  # fewer than these raise a warning
 
 
 @dataclass(frozen=True)
@@ -37,12 +38,16 @@ class Options:
 
 
 def choose_engine(options: Options, study: Study, sums_over_cases: bool) -> Any:
-    given, sampling = options.varmethod, study.sampling
-    if isinstance(given, VarianceEngine) and not isinstance(given, type):
+    """The caller's own engine, or the built-in one that the options name.
+
+    `sums_over_cases` says that the estimator sums over the observed cases, as Bruzzi's does.
+    """
+    varmethod, sampling = options.varmethod, study.sampling
+    if isinstance(varmethod, VarianceEngine) and not isinstance(varmethod, type):
         if options.k is not None or options.nboot is not None:
             raise AttribriskError("k and nboot set the built-in engines. Give your own engine its settings directly.")
-        return given
-    if not isinstance(given, str | None):
+        return varmethod
+    if not isinstance(varmethod, str | None):
         raise AttribriskError("varmethod must be a name, or an instance of a class with a variance(problem) method.")
     method = _method(options, sampling.design)
     if method == "none":
@@ -72,17 +77,23 @@ def trusts_the_model(varmethod: Any) -> bool:
 
 
 def _named(varmethod: str) -> str:
+    """The full name of a method that may be abbreviated. "b" means the bootstrap."""
     return choose("varmethod", "bootstrap" if varmethod == "b" else varmethod, _METHODS)
 
 
 def default_engine(sampling: Sampling) -> Any:
-    """What "delta" means for this sampling."""
+    """The engine that varmethod="delta" means for this sampling."""
     if sampling.units.supplied is not None:
         return Supplied(sampling.units.supplied)
-    return {"prospective": Prospective(), "sandwich": Sandwich()}.get(sampling.engine) or Delta(sampling.engine)
+    if sampling.engine == "prospective":
+        return Prospective()
+    if sampling.engine == "sandwich":
+        return Sandwich()
+    return Delta(sampling.engine)
 
 
 def _prospective(method: str, sampling: Sampling, sums_over_cases: bool) -> Prospective:
+    """The prospective engine, which aggregated person-years need, if it suits the study."""
     if sums_over_cases and not sampling.design.by_outcome:
         raise AttribriskError(
             "The Bruzzi estimator sums over the observed cases, and the prospective variance, which aggregated "
@@ -125,9 +136,12 @@ def _bootstrap(options: Options, units: Units) -> Bootstrap:
 
 
 def _method(options: Options, design: Design) -> str:
-    implied = [name for name, given in (("jackknife", options.k), ("bootstrap", options.nboot)) if given is not None]
-    method = next(iter(implied), "delta") if options.varmethod is None else options.varmethod
-    method = _named(method)
+    """The name of the method that varmethod, k and nboot ask for. Refuse options that contradict each other."""
+    implied = [
+        name for name, setting in (("jackknife", options.k), ("bootstrap", options.nboot)) if setting is not None
+    ]
+    default = implied[0] if implied else "delta"
+    method = _named(default if options.varmethod is None else options.varmethod)
     if any(name != method for name in implied):
         raise AttribriskError(
             f"k sets the jackknife and nboot the bootstrap, and the method here is '{method}'. Give only the one that "
@@ -146,6 +160,7 @@ def _method(options: Options, design: Design) -> str:
 
 
 def _check_units(study: Study, method: str) -> None:
+    """Refuse sampled units that the method cannot work with, and warn if there are too few to trust it."""
     sampling, units = study.sampling, study.sampling.units
     total = units.count.sum()
     if method in ("jackknife", "bootstrap") and units.lonely_rule:
@@ -157,39 +172,27 @@ def _check_units(study: Study, method: str) -> None:
     if total < 2 and (method != "delta" or sampling.is_complex):
         raise AttribriskError(f"A variance over {units.name} needs at least two of them, and there is one.")
     if units.is_survey:
-        if units.df < _FEW_GROUPS - 2:
+        if units.df < _FEW_DEGREES_OF_FREEDOM:
             warn(f"The survey has only {units.df:g} degrees of freedom here: too few PSUs for a stable standard error.")
     elif total < _FEW_UNITS and (method != "delta" or sampling.is_complex):
         warn(
             f"There are only {total:.0f} {units.name}, too few for the {'sandwich' if method == 'delta' else method}: "
             "the interval is likely to be too narrow."
         )
-    elif (cases := sampling.subjects @ study.y) < _FEW_GROUPS:
+    elif (cases := sampling.subjects @ study.y) < _FEW_CASES:
         warn(f"There are only {cases:.0f} cases, too few for a large-sample interval to be trusted.")
 
 
 def _jackknife(k: Any, study: Study) -> FullJackknife | GroupedJackknife:
+    """`k` is a number of groups, a group label for each row, or None for the default."""
     units = study.sampling.units
     groups: Any
     if k is None or isinstance(k, Real):
-        groups = (0 if units.is_survey else 20) if k is None else arguments.whole_number("k", k, 0)
-        if groups == 1:
-            raise AttribriskError("k=1 would leave out everyone. Use 2 or more groups, or k=0 for the full jackknife.")
-        if groups and k is not None and units.count.max() > 1 and groups < units.count.sum():
-            note("With counts the jackknife leaves out one subject at a time, whatever k is.")
-        if groups == 0 or groups >= len(units.count) or units.count.max() > 1:
+        groups = count = _number_of_groups(k, units)
+        if count == 0 or count >= len(units.count) or units.count.max() > 1:
             return FullJackknife()
-        count = groups
     else:
-        labels = user_data.per_row(study.data, k, "k").iloc[study.rows]
-        if labels.isna().any():
-            raise AttribriskError("k has missing group labels in analysed rows. Give every row a group.")
-        of_row, first = distinct([labels], len(labels))
-        if varies_within(of_row, units.of_row):
-            raise AttribriskError(f"The groups in k split some {units.name}. Give all the rows of each the same label.")
-        if len(first) < 2:
-            raise AttribriskError("k has a single group. The jackknife needs at least two.")
-        groups, count = np.append(of_row, 0)[first_rows(units.of_row, len(units.count))], len(first)
+        groups, count = _groups_from_labels(k, study)
     if units.correction is not None and (len(units.correction) > 1 or units.correction[0] < 1 or np.ndim(groups)):
         raise AttribriskError(
             "Jackknife groups would ignore the survey's design. Leave out k to drop one PSU at a time."
@@ -197,3 +200,30 @@ def _jackknife(k: Any, study: Study) -> FullJackknife | GroupedJackknife:
     if count < _FEW_GROUPS:
         warn(f"{count} groups are too few for the jackknife: its standard error is unstable. Use 20 or more.")
     return GroupedJackknife(groups)
+
+
+def _number_of_groups(k: Any, units: Units) -> int:
+    """The number of jackknife groups that was asked for. 0 means the full jackknife."""
+    if k is None:
+        return 0 if units.is_survey else 20
+    count = arguments.whole_number("k", k, 0)
+    if count == 1:
+        raise AttribriskError("k=1 would leave out everyone. Use 2 or more groups, or k=0 for the full jackknife.")
+    if units.count.max() > 1 and 0 < count < units.count.sum():
+        note("With counts the jackknife leaves out one subject at a time, whatever k is.")
+    return count
+
+
+def _groups_from_labels(k: Any, study: Study) -> tuple[Ints, int]:
+    """The jackknife group of each unit, and the number of groups."""
+    units = study.sampling.units
+    labels = user_data.per_row(study.data, k, "k").iloc[study.rows]
+    if labels.isna().any():
+        raise AttribriskError("k has missing group labels in analysed rows. Give every row a group.")
+    of_row, first = distinct([labels], len(labels))
+    if varies_within(of_row, units.of_row):
+        raise AttribriskError(f"The groups in k split some {units.name}. Give all the rows of each the same label.")
+    if len(first) < 2:
+        raise AttribriskError("k has a single group. The jackknife needs at least two.")
+    # A unit with no analysed row, as in a survey's subset, joins group 0.
+    return np.append(of_row, 0)[first_rows(units.of_row, len(units.count))], len(first)

@@ -1,4 +1,8 @@
-"""A question together with the study's units: the `VarianceProblem` that engines receive."""
+"""Present a question to a variance engine, as the `VarianceProblem` of `protocol.py`.
+
+An engine thinks in *units*, the things that were sampled. The fit has a weight for each group of rows, and the
+statistic one for each profile. This module translates between the three.
+"""
 
 import math
 from collections.abc import Callable
@@ -16,34 +20,45 @@ from attribrisk_py.models.layout import Layout
 from attribrisk_py.progress import tracking
 from attribrisk_py.study.units import Units
 from attribrisk_py.variance.protocol import Influence
-from attribrisk_py.variance.refitting import BATCH_ENTRIES, Refitted, Refitter, Totals
+from attribrisk_py.variance.refitting import BATCH_ENTRIES, Refitted, Refitter, WeightMap
 
-_TASKS = 64  # enough to share out and to move a progress bar
+_TASKS = 64  # enough to share among workers, and to move a progress bar
 
 
 class Problem:
+    """The `VarianceProblem` of one question. `protocol.py` documents the public members."""
+
     def __init__(self, question: Question, units: Units, layout: Layout, seed: int, n_jobs: int | None) -> None:
-        self._units, self.unit, self.corrections = units, units.name, units.correction
         self.estimate = _read_only(question.expansion.estimate)
-        self.counts, self.strata = _read_only(units.count), _read_only(units.stratum)
-        self.refits = self.failures = 0
-        self._question, self._layout, self._seed, self._n_jobs = question, layout, seed, n_jobs
+        self.unit = units.name
+        self.counts = _read_only(units.count)
+        self.strata = _read_only(units.stratum)
+        self.corrections = units.correction
+        self.refits = 0
+        self.failures = 0
+        self._question = question
+        self._units = units
+        self._layout = layout
+        self._seed = seed
+        self._n_jobs = n_jobs
 
     def influence(self) -> Influence:
         question, units = self._question, self._units
         _, direct, gradient, by_weight = question.expansion
         # The causes' likelihoods share no coefficient, so their information is in blocks.
         directions = [fit.cov @ g for fit, g in zip(question.fits, np.split(gradient, len(question.fits)), strict=True)]
-        scores = reduce(np.add, (fit.scores(each) for fit, each in zip(question.fits, directions, strict=True)))
+        scores = reduce(
+            np.add, (fit.scores(direction) for fit, direction in zip(question.fits, directions, strict=True))
+        )
         prospective = gradient.T @ np.vstack(directions)
         if by_weight is not None:
             scores += by_weight
-            by_unit = _totals(units.of_row, self._layout.credit, by_weight, self._layout.group, len(units.count))
+            by_unit = _sum_by_unit(units.of_row, self._layout.credit, by_weight, self._layout.group, len(units.count))
             prospective += (by_unit.T * units.count) @ by_unit
         rows = question.rows
         return Influence(
-            _totals(units.of_row[rows], units.share[rows], direct, question.profile, len(units.count)),
-            _totals(units.of_row, self._layout.credit, scores, self._layout.group, len(units.count)),
+            _sum_by_unit(units.of_row[rows], units.share[rows], direct, question.profile, len(units.count)),
+            _sum_by_unit(units.of_row, self._layout.credit, scores, self._layout.group, len(units.count)),
             prospective,
         )
 
@@ -59,21 +74,21 @@ class Problem:
         import joblib
 
         # Batches depend on the number of units alone, so that every question meets the same random draws.
-        size = min(max(BATCH_ENTRIES // len(self.counts), 1), 250)
-        batches = [range(start, min(start + size, total)) for start in range(0, total, size)]
-        step = max(math.ceil(len(batches) / _TASKS), min(self._refitter.capacity // size, 16))
-        tasks = [batches[start : start + step] for start in range(0, len(batches), step)]
-        streams = joblib.parallel.get_active_backend()[0].supports_return_generator
-        run = joblib.Parallel(n_jobs=self._n_jobs, return_as="generator" if streams else "list")
+        batch_size = min(max(BATCH_ENTRIES // len(self.counts), 1), 250)
+        batches = [range(start, min(start + batch_size, total)) for start in range(0, total, batch_size)]
+        batches_per_task = max(math.ceil(len(batches) / _TASKS), min(self._refitter.capacity // batch_size, 16))
+        tasks = [batches[start : start + batches_per_task] for start in range(0, len(batches), batches_per_task)]
+        can_stream = joblib.parallel.get_active_backend()[0].supports_return_generator
+        run = joblib.Parallel(n_jobs=self._n_jobs, return_as="generator" if can_stream else "list")
         batches_done: list[Refitted] = []
         with tracking("Replicates", len(tasks)) as tick:
             results = run(joblib.delayed(self._refitter.draw)(counts, self._seed, task) for task in tasks)
             try:
-                for each in results:
-                    batches_done += each
+                for task_done in results:
+                    batches_done += task_done
                     tick()
             except KeyboardInterrupt as stop:
-                if streams:
+                if can_stream:
                     results.throw(stop)  # a generator that is just dropped makes joblib warn of cancelled tasks
                 raise
         return self._tally(batches_done)
@@ -82,14 +97,16 @@ class Problem:
         return np.random.default_rng([self._seed, 0])
 
     def alike(self) -> Patterns:
-        units, profile = self._units, np.full(len(self._units.of_row), -1)
+        units = self._units
+        profile = np.full(len(units.of_row), -1)  # for the rows that the question does not sum over
         profile[self._question.rows] = self._question.profile
         labels = [units.stratum] if units.is_survey else []
         return distinct_groups(units.of_row, len(units.count), [self._layout.group, profile, units.share], labels)
 
     def _tally(self, batches: list[Refitted]) -> Floats:
-        for which, fit in enumerate(self._question.fits):
-            fit.refits.keep([batch.solutions[which] for batch in batches])
+        """Join the batches' answers, count the failures, and keep the coefficients for later questions."""
+        for which_fit, fit in enumerate(self._question.fits):
+            fit.refits.keep([batch.solutions[which_fit] for batch in batches])
         values = np.vstack([batch.values for batch in batches])
         self.refits += len(values)
         self.failures += int(np.isnan(values[:, 0]).sum())
@@ -99,23 +116,24 @@ class Problem:
     def _refitter(self) -> Refitter:
         question, units, layout = self._question, self._units, self._layout
         rows, size = question.rows, len(units.count)
-        to_groups = Totals(layout.credit, layout.group, units.of_row, (len(layout.model.weights), size))
-        to_profiles = Totals(
+        to_groups = WeightMap(layout.credit, layout.group, units.of_row, (len(layout.model.weights), size))
+        to_profiles = WeightMap(
             units.share[rows], question.profile, units.of_row[rows], (len(question.expansion.direct), size)
         )
         return Refitter(question.fits, question.statistic, to_groups, to_profiles)
 
 
-def _totals(unit: Ints, share: Floats, values: Floats, which: Ints, size: int) -> Floats:
-    """For each unit, the sum over its rows of share x values[which]."""
+def _sum_by_unit(unit: Ints, share: Floats, values: Floats, index: Ints, size: int) -> Floats:
+    """For each unit, the sum over its rows of share x values[index]."""
     if values.shape[1] <= 2:
-        return np.column_stack([np.bincount(unit, share * column[which], size) for column in values.T])
+        return np.column_stack([np.bincount(unit, share * column[index], size) for column in values.T])
     from scipy import sparse
 
-    return sparse.csr_array((share, (unit, which)), (size, len(values))) @ values
+    return sparse.csr_array((share, (unit, index)), (size, len(values))) @ values
 
 
 def _read_only(values: Any) -> Any:
+    """A view that an engine cannot change by accident."""
     view = values.view()
     view.flags.writeable = False
     return view

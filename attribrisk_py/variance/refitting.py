@@ -1,4 +1,7 @@
-"""Answers under other counts of the units. This is all that a worker process receives."""
+"""Refit the model and answer a question again, for other counts of the sampled units.
+
+The jackknife and the bootstrap run on this. A `Refitter` is all that is sent to a worker process.
+"""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -13,16 +16,19 @@ from attribrisk_py.models.fit import Fit
 from attribrisk_py.models.refits import Solved
 from attribrisk_py.threads import one_blas_thread
 
-BATCH_ENTRIES = 2**17
+BATCH_ENTRIES = 2**17  # the size of the arrays for one batch of replicates
 
 
-class Totals:
-    """From counts of units to weights of patterns. Each row gives its pattern `share` for each copy of its unit."""
+class WeightMap:
+    """Turns counts of units into weights of the model's groups, or of a question's profiles.
 
-    def __init__(self, share: Floats, pattern: Ints, unit: Ints, shape: tuple[int, int]) -> None:
+    Each analysed row adds its `share` to its `destination`, once for each copy of its `unit`.
+    """
+
+    def __init__(self, share: Floats, destination: Ints, unit: Ints, shape: tuple[int, int]) -> None:
         from scipy import sparse
 
-        self._matrix = sparse.csr_array((share, (pattern, unit)), shape)
+        self._matrix = sparse.csr_array((share, (destination, unit)), shape)
         self._is_selection = self._matrix.nnz == shape[0] and np.all(self._matrix.data == 1)
         self.size = shape[0]
 
@@ -34,16 +40,20 @@ class Totals:
 
 
 class Refitted(NamedTuple):
-    values: Floats
+    """The outcome of one batch of replicates."""
+
+    values: Floats  # replicates x answers, with NaN for a replicate that failed
     solutions: list[Solved]  # for each fit
 
 
 @dataclass(frozen=True)
 class Refitter:
+    """Everything that is needed to answer one question for other counts of the units."""
+
     fits: Sequence[Fit]
     statistic: Statistic
-    to_groups: Totals
-    to_profiles: Totals
+    to_groups: WeightMap
+    to_profiles: WeightMap
 
     @property
     def capacity(self) -> int:
@@ -51,6 +61,7 @@ class Refitter:
         return max(2 * BATCH_ENTRIES // max(self.fits[0].model.cost, self.statistic.cost), 1)
 
     def refit(self, batches: Iterable[Floats]) -> list[Refitted]:
+        """Answer the question for batches of counts, each of which is replicates x units."""
         # glibc hands freed memory back to the system until it has seen a block this large, and each batch would then
         # fault its pages in again, which costs more than the arithmetic. The block is never touched.
         np.empty(16 * BATCH_ENTRIES)
@@ -60,43 +71,58 @@ class Refitter:
     def draw(
         self, counts: Callable[[range, np.random.Generator], Floats], seed: int, batches: list[range]
     ) -> list[Refitted]:
-        """Each batch has its own random stream, so the result does not depend on who computes it."""
+        """Draw the counts of each batch, and refit.
+
+        Each batch has its own random stream, so the result does not depend on which worker computes it.
+        """
         return self.refit(counts(batch, np.random.default_rng([seed, 1, batch.start])) for batch in batches)
 
-    def _regrouped(self, batches: Iterable[Floats]) -> Iterator[list[Floats]]:
-        """The weights of groups and profiles. With few patterns, many batches of units make one batch for the solver."""
-        totals, capacity, held = (self.to_groups, self.to_profiles), self.capacity, 0
-        weights = [np.empty((capacity, each.size)) for each in totals]  # used again once a batch is solved
-        for counts in batches:
-            for start in range(0, len(counts), capacity):
-                some = counts[start : start + capacity]
-                if held + len(some) > capacity:
-                    yield [each[:held] for each in weights]
-                    held = 0
-                for total, each in zip(totals, weights, strict=True):
-                    total(some, each[held : held + len(some)])
-                held += len(some)
-        yield [each[:held] for each in weights]
+    def _regrouped(self, batches: Iterable[Floats]) -> Iterator[tuple[Floats, Floats]]:
+        """Turn counts into weights of groups and of profiles, in batches of up to `capacity` replicates.
+
+        With few patterns, many batches of counts make one batch for the solver. The two arrays are overwritten for each
+        batch, so the caller must finish with one before asking for the next.
+        """
+        capacity = self.capacity
+        group_weights = np.empty((capacity, self.to_groups.size))
+        profile_weights = np.empty((capacity, self.to_profiles.size))
+        filled = 0
+        for batch in batches:
+            for start in range(0, len(batch), capacity):
+                counts = batch[start : start + capacity]
+                if filled + len(counts) > capacity:
+                    yield group_weights[:filled], profile_weights[:filled]
+                    filled = 0
+                self.to_groups(counts, out=group_weights[filled : filled + len(counts)])
+                self.to_profiles(counts, out=profile_weights[filled : filled + len(counts)])
+                filled += len(counts)
+        yield group_weights[:filled], profile_weights[:filled]
 
     def _solve(self, weights: Floats, profile_weights: Floats) -> Refitted:
+        """Refit and answer one batch. A replicate fails if a fit does not converge or does not determine the answer."""
         solutions = [fit.refits.solve(weights) for fit in self.fits]
-        values = self.statistic.evaluate(np.hstack([each.beta for each in solutions]), profile_weights, weights)
-        failed = ~np.isfinite(values).all(axis=1) | (solutions[0].key == 0)  # or no weight at all
-        for which, solution in enumerate(solutions):
+        beta = np.hstack([solution.beta for solution in solutions])
+        values = self.statistic.evaluate(beta, profile_weights, weights)
+        has_no_weight = solutions[0].key == 0
+        failed = ~np.isfinite(values).all(axis=1) | has_no_weight
+        for which_fit, solution in enumerate(solutions):
             failed |= ~solution.converged
-            known: dict[bytes, Ints] = {}
+            cache: dict[bytes, Ints] = {}
             for i in np.flatnonzero(solution.suspect & ~failed):
-                failed[i] = profile_weights[i, self._faults(which, solution.beta[i], weights[i], known)].any()
+                faulty = self._faulty_profiles(which_fit, solution.beta[i], weights[i], cache)
+                failed[i] = profile_weights[i, faulty].any()
         values[failed] = np.nan
         return Refitted(values, solutions)
 
-    def _faults(self, which: int, beta: Floats, weights: Floats, known: dict[bytes, Ints]) -> Ints:
-        """The profiles that a fit at a limit gives no value. Fits with the same separated and absent rows share them."""
-        model = self.fits[which].model
-        key = (
-            model.likelihood.separated(model.predictor.eta(beta[None])[0], weights).tobytes() + (weights > 0).tobytes()
-        )
-        if key not in known:
+    def _faulty_profiles(self, which_fit: int, beta: Floats, weights: Floats, cache: dict[bytes, Ints]) -> Ints:
+        """The profiles whose terms a separated fit leaves infinite or undetermined.
+
+        These depend only on which rows are separated and which are absent, so replicates share them through `cache`.
+        """
+        model = self.fits[which_fit].model
+        separated = model.likelihood.separated(model.predictor.eta(beta[None])[0], weights)
+        key = separated.tobytes() + (weights > 0).tobytes()
+        if key not in cache:
             limit = separation.find_limit(model, beta, weights)
-            known[key] = np.flatnonzero([] if limit is None else self.statistic.faults(which, beta, limit, weights))
-        return known[key]
+            cache[key] = np.flatnonzero([] if limit is None else self.statistic.faults(which_fit, beta, limit, weights))
+        return cache[key]
