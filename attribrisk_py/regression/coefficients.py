@@ -1,4 +1,4 @@
-"""The model's coefficients, with the covariance that the study's design calls for."""
+"""The model's coefficients and their odds or hazard ratios, with the covariance that the study's design calls for."""
 
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -23,35 +23,38 @@ from attribrisk_py.variance.method import Method
 
 
 class Coefficients(NamedTuple):
-    columns: Ints  # of the coding, without the aliased ones
+    """The coefficients on the scale of the formula's own columns, with their covariance."""
+
+    columns: Ints  # their positions in the design matrix; aliased columns are left out
     names: list[str]
     values: Floats
     cov: Floats
-    method: Method
+    method: Method  # of the variance
 
 
 @dataclass(frozen=True)
-class _Rotated:
-    """The coefficients as a question, so that any engine can give their covariance."""
+class _CoefficientStatistic:
+    """A `Statistic` whose answers are the coefficients, so that any engine can give their covariance."""
 
-    rotation: Floats
-    infinite: int  # the dimension of the full fit's limit
+    rotation: Floats  # from the model's orthonormal coefficients to the formula's
+    infinite_directions: int  # how many the fit to the full sample has
     cost = 1
 
-    def evaluate(self, beta: Floats, weights: Floats, fitted: Floats) -> Floats:
+    def evaluate(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Floats:
         return beta @ self.rotation.T
 
-    def faults(self, which: int, beta: Floats, limit: separation.Limit, fitted: Floats) -> Ints:
-        # A replicate fails if it has a limit that the full fit has not.
-        return np.array([len(limit.directions) > self.infinite])
+    def faults(self, which_fit: int, beta: Floats, limit: separation.Limit, fit_weights: Floats) -> Ints:
+        # A replicate fails if it is more separated than the full sample.
+        return np.array([len(limit.directions) > self.infinite_directions])
 
 
 def coefficients(analysis: Analysis, fit: Fit) -> Coefficients:
+    """The coefficients of one of the analysis's fits."""
     layout = analysis.layout
     columns = np.sort(layout.basis.kept)
     rotation = layout.basis.rotation[columns]
     expansion = Expansion(rotation @ fit.beta, np.zeros((1, len(columns))), rotation.T)
-    statistic = _Rotated(rotation, 0 if fit.limit is None else len(fit.limit.directions))
+    statistic = _CoefficientStatistic(rotation, 0 if fit.limit is None else len(fit.limit.directions))
     rows = np.arange(len(analysis.study.y))
     question = Question(statistic, [fit], expansion, rows, np.zeros_like(rows))
     answer = analysis.answer(question, _engine(analysis.study))
@@ -59,44 +62,55 @@ def coefficients(analysis: Analysis, fit: Fit) -> Coefficients:
 
 
 def _engine(study: Study) -> Any:
-    """The partial likelihood gives its coefficients' variance, unless a subject can have several events."""
+    """The engine for the coefficients' variance.
+
+    A Cox model uses its partial likelihood, unless the sampling is complex or a subject has several events.
+    """
     sampling = study.sampling
-    repeats = sampling.subject is not None and np.bincount(sampling.subject, study.y).max() > 1
-    is_plain = study.follow_up is not None and not sampling.is_complex and not repeats
-    return Prospective() if is_plain else default_engine(sampling)
+    has_repeated_events = sampling.subject is not None and np.bincount(sampling.subject, study.y).max() > 1
+    is_plain_cox = study.follow_up is not None and not sampling.is_complex and not has_repeated_events
+    return Prospective() if is_plain_cox else default_engine(sampling)
 
 
 def hazard_ratios(analysis: Analysis, cause: Any) -> pd.DataFrame:
-    if (follow_up := analysis.study.follow_up) is None:
+    """The frame of `odds_ratios` for one cause's Cox model. None means the disease."""
+    follow_up = analysis.study.follow_up
+    if follow_up is None:
         raise AttribriskError("Hazard ratios come from a Surv() response. For this model use odds_ratios().")
-    if (which := 0 if cause is None else dtypes.find_level(cause, follow_up.causes)) is None:
+    position = 0 if cause is None else dtypes.find_level(cause, follow_up.causes)
+    if position is None:
         raise AttribriskError(f"cause={show(cause)} is not a kind of event. Those are {listing(follow_up.causes)}.")
-    return odds_ratios(analysis, analysis.fits[which] if which else analysis.fit)
+    # `fits` would fit every competing cause, which the disease's own ratios do not need.
+    return odds_ratios(analysis, analysis.fit if position == 0 else analysis.fits[position])
 
 
 def odds_ratios(analysis: Analysis, fit: Fit) -> pd.DataFrame:
-    layout, limit, df = analysis.layout, fit.limit, analysis.study.sampling.units.df
+    """Each coefficient but the intercept as a ratio, with its Wald limits and p-value."""
+    layout = analysis.layout
+    df = analysis.study.sampling.units.df
     columns, names, values, cov, _ = coefficients(analysis, fit)
-    se = np.sqrt(np.diag(cov))
     # An additive coefficient is the ratio less 1, for one unit of its term with the other exposures at 0.
-    additive = layout.part[columns] == 1
-    ratio = np.where(additive, 1 + values, np.exp(values))
-    on_log_scale = ~additive | (ratio > 0)
-    centre, se = (
-        np.where(additive & on_log_scale, np.log(ratio), values),
-        se / np.where(additive & on_log_scale, ratio, 1),
-    )
+    is_additive = layout.part[columns] == 1
+    ratio = np.where(is_additive, 1 + values, np.exp(values))
+    # Limits are found on the log scale, except for an additive ratio that is not positive.
+    on_log_scale = ~is_additive | (ratio > 0)
+    needs_log = is_additive & on_log_scale
+    centre = np.where(needs_log, np.log(ratio), values)
+    se = np.sqrt(np.diag(cov)) / np.where(needs_log, ratio, 1)
     margin = critical_value(1 - analysis.request.conf, df) * se
     lower, upper = (np.where(on_log_scale, np.exp(end), 1 + end) for end in (centre - margin, centre + margin))
     z = -np.abs(centre / se)
     p_value = 2 * (special.ndtr(z) if np.isinf(df) else special.stdtr(df, z))
-    table = pd.DataFrame({"estimate": ratio, "lower": lower, "upper": upper, "p_value": p_value}, index=names)
-    if limit is not None:
-        fates = limit.fates(coefficient_moves(layout, limit)[columns])
-        for fate, value in ((separation.UP, np.inf), (separation.DOWN, 0.0), (separation.UNDETERMINED, np.nan)):
-            table.loc[fates == fate] = [value, 0.0, np.inf, np.nan]
-        if unbounded := [name for name, fate in zip(names, fates, strict=True) if fate and name != "Intercept"]:
-            warn(
-                f"Empty cells make these ratios 0, infinite or undetermined (NaN), with no test: {listing(unbounded)}."
-            )
-    return table.drop(index="Intercept") if names[0] == "Intercept" else table
+    frame = pd.DataFrame({"estimate": ratio, "lower": lower, "upper": upper, "p_value": p_value}, index=names)
+    if fit.limit is not None:
+        _mark_unbounded(frame, fit.limit.fates(coefficient_moves(layout, fit.limit)[columns]))
+    return frame.drop(index="Intercept") if names[0] == "Intercept" else frame
+
+
+def _mark_unbounded(frame: pd.DataFrame, fates: Ints) -> None:
+    """Overwrite the rows whose coefficients separation leaves infinite or undetermined, and warn of them."""
+    for fate, ratio in ((separation.UP, np.inf), (separation.DOWN, 0.0), (separation.UNDETERMINED, np.nan)):
+        frame.loc[fates == fate] = [ratio, 0.0, np.inf, np.nan]
+    unbounded = [name for name in frame.index[fates != separation.FINITE] if name != "Intercept"]
+    if unbounded:
+        warn(f"Empty cells make these ratios 0, infinite or undetermined (NaN), with no test: {listing(unbounded)}.")
