@@ -1,4 +1,4 @@
-"""poly(), bs() and ns(), with the arguments and default knots of R's."""
+"""poly(), bs() and ns(), with the same arguments and default knots as in R."""
 
 from typing import Any
 
@@ -75,6 +75,7 @@ def ns(
 
 
 def _basis(sample: Sample, df: int | None, knots: Any, degree: int, without_knots: int, bounds: Any) -> Any:
+    """The B-splines as one function. `without_knots` is the df that a spline has with no inner knot."""
     from scipy.interpolate import BSpline
 
     low = sample.values.min() if bounds[0] is None else float(bounds[0])

@@ -29,7 +29,7 @@ def factor(memory: Memory, x: pd.Series, levels: Any = None, labels: Any = None,
     else:
         names = list(levels)
         codes = [dtypes.find_level(level, names) for level in present]
-    if labels is not None:
+    if labels is not None:  # levels that get the same label are merged
         labels = list(labels)
         if len(labels) != len(names):
             raise AttribriskError(f"factor() of {show(x.name)} has {len(names)} levels and {len(labels)} labels.")
@@ -50,7 +50,7 @@ def categorical(memory: Memory, data: pd.Series, contrast: Any = None, levels: A
     values = factor(memory, data, levels)
     if isinstance(contrast, patsy.Treatment) and isinstance(contrast.reference, str | datetime.date):
         known = values.cat.categories.tolist()
-        if (at := dtypes.find_level(contrast.reference, known)) is not None:  # as text names a date
+        if (at := dtypes.find_level(contrast.reference, known)) is not None:  # text may name a date
             contrast = patsy.Treatment(known[at] if isinstance(known[at], str) else at)
     memory.contrast = contrast
     return values
@@ -101,8 +101,10 @@ def cut(
         raise AttribriskError(f"The breaks that cut {show(x.name)} are not distinct: {listing(edges.tolist())}.")
     values, count = numbers(x).to_numpy(), len(edges) - 1
     codes = edges.searchsorted(values, "left" if right else "right") - 1
-    if include_lowest:
-        codes[values == edges[0 if right else -1]] = 0 if right else count - 1
+    if include_lowest and right:
+        codes[values == edges[0]] = 0
+    elif include_lowest:  # as in R, this then closes the highest interval
+        codes[values == edges[-1]] = count - 1
     codes[codes == count] = -1
     if labels is False:
         return pd.Series(np.where(codes < 0, np.nan, codes + 1), name=x.name)
@@ -123,7 +125,7 @@ def qcut(memory: Memory, x: pd.Series, q: Any, labels: Any = None, duplicates: s
 def interaction(*variables: pd.Series, sep: str = ".", drop: bool = True) -> pd.Series:
     """Every combination of levels that occurs, the first variable varying fastest."""
     coded = [dtypes.as_levels(variable) for variable in variables]
-    codes = np.column_stack([each.codes for each in reversed(coded)])
+    codes = np.column_stack([variable.codes for variable in reversed(coded)])
     known = (codes >= 0).all(axis=1)
     combinations, inverse = np.unique(codes[known], axis=0, return_inverse=True)
     names = [sep.join(str(c.categories[i]) for c, i in zip(coded, row[::-1], strict=True)) for row in combinations]
@@ -133,6 +135,7 @@ def interaction(*variables: pd.Series, sep: str = ".", drop: bool = True) -> pd.
 
 
 def _interval_names(edges: Floats, right: bool, include_lowest: bool, digits: int) -> list[str]:
+    """Labels such as "(18.5,25]", with as many digits as it takes to tell the edges apart."""
     while len({f"{edge:.{digits}g}" for edge in edges}) < len(edges):
         digits += 1
     ends = [f"{float(f'{edge:.{digits}g}'):.15g}" for edge in edges]

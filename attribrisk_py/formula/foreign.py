@@ -37,42 +37,46 @@ class Method:
 
 @dataclass(frozen=True)
 class _Learned:
+    """What a call was given and what it returned on the analysed rows."""
+
     function: Any  # None after `recalled`, unless it is a transform that has learned something
-    arguments: Arguments
+    arguments: Arguments  # empty for a summary, and after `recalled`
     result: Any
-    is_summary: bool
+    is_summary: bool  # the result is not one value for each row
 
 
 def call(memory: Memory, function: Callable[..., Any], args: tuple[Any, ...], kwargs: dict[str, Any]) -> Any:
     given: Arguments = dict([*enumerate(args), *kwargs.items()])
-    rows = [value for value in given.values() if per_row(value)]
-    if not rows:
+    columns = [value for value in given.values() if per_row(value)]
+    if not columns:
         return function(*args, **kwargs)
-    name = next((value.name for value in rows if isinstance(value, pd.Series)), None)
-    known = np.ones(len(rows[0]), dtype=bool)
+    known = np.ones(len(columns[0]), dtype=bool)
     if getattr(function, "__name__", "") not in _ABOUT_MISSING:
-        if isinstance(function, np.ufunc):
+        if isinstance(function, np.ufunc):  # it works row by row
             return function(*map(numbers, args), **kwargs)
-        for value in rows:
-            known &= value.notna().to_numpy().reshape(len(value), -1).all(axis=1)
+        for column in columns:
+            known &= column.notna().to_numpy().reshape(len(column), -1).all(axis=1)
     given = _take(given, np.flatnonzero(known))
-    first = not memory.is_trained
+
+    is_first_call = not memory.is_trained
     learned = memory.learn(lambda: _train(function, given, None if memory.counts is None else memory.counts[known]))
     if learned.is_summary:
         return learned.result
-    if first:
+    if is_first_call:
         result = learned.result
     elif learned.arguments:
         result = _beside_the_observed(learned, given)
     else:
         result = _as_rows(_apply(learned.function or function, given))
+
     if not known.all():
         result = result.set_axis(np.flatnonzero(known)).reindex(range(len(known)))
+    name = next((column.name for column in columns if isinstance(column, pd.Series)), None)
     return dtypes.plain(result).rename(name) if isinstance(result, pd.Series) else result
 
 
 def without_data(memory: Memory) -> tuple[str, Any, Any]:
-    """The kind of call, what it learned, and its contrast: plain values that hold no row of the data."""
+    """The kind of call, what it learned, and its contrast. Saved fits store these, which hold no row of the data."""
     if not memory.is_trained:
         return "nothing", None, memory.contrast
     learned = memory.learn(lambda: None)
@@ -98,6 +102,7 @@ def recalled(kind: str, learned: Any, contrast: Any) -> Memory:
 
 
 def _train(function: Callable[..., Any], given: Arguments, counts: Any) -> _Learned:
+    """Call the function on the analysed rows, and find out whether it summarises them or gives a value for each."""
     size = _size(given)
     if hasattr(function, "__patsy_stateful_transform__"):
         transform = function.__patsy_stateful_transform__()
@@ -107,29 +112,29 @@ def _train(function: Callable[..., Any], given: Arguments, counts: Any) -> _Lear
         transform.memorize_finish()
         function = transform.transform
     result = _apply(function, given)
-    # In a short table a few quantiles could be mistaken for a column; they would not grow with the table.
-    short = size < 100 and _length(_apply(function, _take(given, np.tile(np.arange(size), 2)))) != 2 * size
-    if _length(result) != size or short:
+    # With few rows, some quantiles could be mistaken for a column. But they do not double when the rows do.
+    has_fixed_length = size < 100 and _length(_apply(function, _take(given, np.tile(np.arange(size), 2)))) != 2 * size
+    if _length(result) != size or has_fixed_length:
         summary = result if counts is None else _apply(function, _expand(function, given, counts))
         return _Learned(function, {}, summary.to_numpy() if per_row(summary) else summary, True)
     learned = _Learned(function, given, _as_rows(result), False)
-    if counts is not None:
+    if counts is not None:  # counts stand for repeated rows, so repeating a row must change no value
         _beside_the_observed(learned, _take(given, np.repeat(np.argmax(counts), size)))
     return learned
 
 
 def _beside_the_observed(learned: _Learned, given: Arguments) -> Any:
-    """The function at new values, checked by evaluating it on the observed ones in the same call."""
+    """The function at new values.
+
+    The observed rows are passed in the same call. If their results change, the function depends on the other rows.
+    """
     size = len(learned.result)
     both = {
         key: pd.concat([learned.arguments[key], value], ignore_index=True) if per_row(value) else value
         for key, value in given.items()
     }
     result = _as_rows(_apply(learned.function, both))
-    before, after = learned.result.to_numpy(), result.iloc[:size].to_numpy()
-    floats = before.dtype.kind == after.dtype.kind == "f" and before.shape == after.shape
-    same = np.allclose(before, after, 1e-11, 0, True) if floats else pd.DataFrame(before).equals(pd.DataFrame(after))
-    if not same:
+    if not _are_same(learned.result.to_numpy(), result.iloc[:size].to_numpy()):
         raise AttribriskError(
             f"{_name(learned.function)}() gives each row a value that depends on the other rows, so it cannot follow "
             "a target or count weights. Compute it as a column first, or use scale(), cut() or quantile()."
@@ -137,7 +142,14 @@ def _beside_the_observed(learned: _Learned, given: Arguments) -> Any:
     return result.iloc[size:].reset_index(drop=True)
 
 
+def _are_same(before: Any, after: Any) -> bool:
+    if before.dtype.kind == after.dtype.kind == "f" and before.shape == after.shape:
+        return np.allclose(before, after, rtol=1e-11, atol=0, equal_nan=True)
+    return pd.DataFrame(before).equals(pd.DataFrame(after))
+
+
 def _expand(function: Callable[..., Any], given: Arguments, counts: Any) -> Arguments:
+    """Repeat each row by its count."""
     if counts is None:
         return given
     if counts.sum() > limits.EXPANDED_ROWS:

@@ -2,7 +2,7 @@
 
 import functools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -34,11 +34,13 @@ def _round(x: Any, digits: int = 0) -> Any:
 
 
 def _parallel(pick: Callable[[Any, Any], Any], pick_known: Callable[[Any, Any], Any]) -> Callable[..., Any]:
+    """Make R's pmin() or pmax(). `pick_known` skips missing values."""
+
     def function(*values: Any, na_rm: bool = False) -> Any:
-        if not any(map(on_dates.are_dates, values)):
-            return functools.reduce(pick_known if na_rm else pick, map(numbers, values))
-        stamps = (np.asarray(each, dtype="datetime64[us]") for each in values)
-        return pd.Series(functools.reduce(pick_known if na_rm else pick, stamps))
+        choose = pick_known if na_rm else pick
+        if any(map(on_dates.are_dates, values)):
+            return pd.Series(functools.reduce(choose, (np.asarray(value, dtype="datetime64[us]") for value in values)))
+        return functools.reduce(choose, map(numbers, values))
 
     return function
 
@@ -73,6 +75,7 @@ def _as_character(x: pd.Series) -> pd.Series:
 
 
 def _combine(*values: Any) -> Any:
+    """R's c()."""
     if any(operators.per_row(value) for value in values):
         raise AttribriskError("c() joins constants, not columns. To add terms, join them with +.")
     items = [item for value in values for item in (value if np.ndim(value) else [value])]
@@ -90,6 +93,7 @@ def _seq(start: float, to: float, by: float | None = None, length_out: int | Non
 
 
 def _statistic(compute: Callable[[Sample], Any]) -> Callable[..., Any]:
+    """Make a function such as mean(), which is computed on the analysed rows and stays the same at a target."""
     return learner(lambda memory, x, *, na_rm=True: memory.learn(lambda: compute(memory.sample(x))))
 
 
@@ -175,8 +179,16 @@ FUNCTIONS: dict[str, Any] = {
         for name in ["cr", "cc", "te", "Treatment", "Sum", "Helmert", "Diff", "Poly", "ContrastMatrix"]
     },
 }
-# These take whole columns, missing values and all. Any other function goes through `foreign.call`.
-NATIVE = {function for function in FUNCTIONS.values() if not function.__module__.startswith("patsy")}
-NATIVE |= {factors.qcut, operators.sequence, operators.member, operators.modulo, operators.quotient}
-# Library functions that have a twin here, which keeps missing values missing and its knots or edges fixed.
-TWINS = {np.where: ifelse, pd.qcut: factors.qcut, patsy.bs: bases.bs, patsy.builtins.C: factors.categorical}
+_NATIVE = {function for function in FUNCTIONS.values() if not function.__module__.startswith("patsy")}
+_NATIVE |= {factors.qcut, operators.sequence, operators.member, operators.modulo, operators.quotient}
+_TWINS = {np.where: ifelse, pd.qcut: factors.qcut, patsy.bs: bases.bs, patsy.builtins.C: factors.categorical}
+
+
+def is_native(function: Any) -> bool:
+    """Whether it is one of ours, which take whole columns with their missing values. Others need `foreign.call`."""
+    return isinstance(function, Hashable) and function in _NATIVE
+
+
+def twin(function: Any) -> Any:
+    """Our version of a library's function, if we have one. It keeps missing values missing, and its knots fixed."""
+    return _TWINS.get(function, function) if isinstance(function, Hashable) else function

@@ -13,7 +13,7 @@ from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.errors import AttribriskError
 from attribrisk_py.formula.variables import Values, Variable
 
-_CELLS_PER_BUILD = 2**18  # patsy writes a column at a time, which is fast while the block stays in the cache
+_ENTRIES_PER_BUILD = 2**18  # patsy writes a column at a time, which is fast while the block stays in the cache
 
 
 class _KeepAllRows(patsy.NAAction):
@@ -30,7 +30,7 @@ _KEEP_ALL_ROWS = _KeepAllRows(NA_types=[])
 
 
 class _Computed:
-    """A patsy factor that looks its values up."""
+    """A patsy factor whose values are already computed, and are looked up by the variable's position."""
 
     origin = None
 
@@ -53,7 +53,10 @@ class Coding:
     def __init__(self, variables: Sequence[Variable], terms: Sequence[tuple[int, ...]], intercept: bool) -> None:
         _check_size(variables, terms)
         factors = [_Computed(i, variable.name) for i, variable in enumerate(variables)]
-        self._terms = {term: patsy.Term([factors[i] for i in term]) for term in [*([()] * intercept), *terms]}
+        if intercept:
+            terms = [(), *terms]
+        self._terms = {term: patsy.Term([factors[i] for i in term]) for term in terms}
+        # One row of each variable is enough to show patsy its levels or its width.
         examples = {
             i: v.values[:1] if v.contrast is None else patsy.builtins.C(v.values[:1], v.contrast, v.levels)
             for i, v in enumerate(variables)
@@ -77,7 +80,7 @@ class Coding:
     def describing(self, kept: Ints) -> Any:
         """patsy's description of these columns, or None if they hold only part of some term."""
         held = {term: np.isin(self.columns([term]), kept) for term in self._terms}
-        if any(each.any() and not each.all() for each in held.values()):
+        if any(is_kept.any() and not is_kept.all() for is_kept in held.values()):
             return None
         whole = {self._terms[term].name() for term in held if held[term].any()}
         return self._info.subset([name for name in self._info.term_names if name in whole])  # in the matrix's order
@@ -98,25 +101,23 @@ class Coding:
             )
         matrix = np.empty((len(rows), width), order="F")  # the solver works down the columns
         used = {i for term in terms for i in term}
-        step = max(_CELLS_PER_BUILD // max(width, 1), 2048)
+        step = max(_ENTRIES_PER_BUILD // max(width, 1), 2048)
         for start in range(0, len(rows), step):
-            some: Any = rows[start : start + step]
-            if np.all(some[1:] - some[:-1] == 1):
-                some = slice(some[0], some[-1] + 1)
-            block = {i: values[i][some] for i in used}
+            batch: Any = rows[start : start + step]
+            if np.all(batch[1:] - batch[:-1] == 1):  # a slice needs no copy
+                batch = slice(batch[0], batch[-1] + 1)
+            block = {i: values[i][batch] for i in used}
             matrix[start : start + step] = patsy.build_design_matrices([info], block, _KEEP_ALL_ROWS)[0]
         return matrix
 
 
 def _check_size(variables: Sequence[Variable], terms: Sequence[tuple[int, ...]]) -> None:
-    def product(term: tuple[int, ...], less: int) -> int:
-        return math.prod(
-            variables[i].width if variables[i].levels is None else max(variables[i].width, 2) - less for i in term
-        )
-
-    # A lower bound on the columns: every term adds its reduced coding, and spans its full one.
-    widest = max(terms, key=lambda term: product(term, 0))
-    count = max(sum(product(term, 1) for term in terms), product(widest, 0))
+    full = [variable.width if variable.levels is None else max(variable.width, 2) for variable in variables]
+    reduced = [width if v.levels is None else width - 1 for v, width in zip(variables, full, strict=True)]
+    # Two lower bounds on the number of columns. Each term adds at least its columns without the reference levels, and
+    # the whole matrix spans every combination of the levels of any one term.
+    widest = max(terms, key=lambda term: math.prod(full[i] for i in term))
+    count = max(sum(math.prod(reduced[i] for i in term) for term in terms), math.prod(full[i] for i in widest))
     if count > limits.COEFFICIENTS:
         raise AttribriskError(
             f"The model would have {count:,} coefficients or more, and the limit is {limits.COEFFICIENTS:,}. "

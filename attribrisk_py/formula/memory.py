@@ -24,7 +24,7 @@ def learner(function: Callable[..., T]) -> Callable[..., T]:
 
 @dataclass(frozen=True)
 class Sample:
-    """The known values of a column with their counts. Its statistics are those of the expanded rows."""
+    """A column's values that are not missing. Its statistics treat each value as repeated `counts` times."""
 
     values: Floats
     counts: Floats
@@ -49,7 +49,7 @@ class Sample:
 
 
 class Memory:
-    """The state of one call in a formula."""
+    """The state of one call in a formula. `counts` are the subjects in each row that it learns from."""
 
     def __init__(self, counts: Floats | None) -> None:
         self.counts = counts
@@ -58,7 +58,7 @@ class Memory:
         self._state: Any = None
 
     def learn(self, compute: Callable[[], T]) -> T:
-        """The result of `compute` on the first evaluation, now and on every later one."""
+        """Call `compute` the first time, and return that same result every time."""
         if not self.is_trained:
             self._state, self.is_trained = compute(), True
         return self._state

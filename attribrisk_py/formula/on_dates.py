@@ -1,6 +1,7 @@
-"""R's functions of dates, and code that was written for the same dates as text."""
+"""R's functions of dates, and a way to run the caller's code on dates that it expects as text."""
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from attribrisk_py.errors import AttribriskError, choose, show
 _SECONDS = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
 _LOOK_UP = ("isin", "in1d", "map", "replace", "Categorical")
 
-Arguments = dict[int | str, Any]
+Arguments = dict[int | str, Any]  # of a call, by position or by keyword
 
 
 def as_date(x: Any, format: str | None = None, origin: str = "1970-01-01") -> Any:
@@ -31,12 +32,12 @@ def as_date(x: Any, format: str | None = None, origin: str = "1970-01-01") -> An
 
 
 def difftime(time1: Any, time2: Any, units: str = "days") -> Any:
-    """R's, as a plain number."""
+    """R's difftime(), as a plain number."""
     return as_number(time1 - time2, units)
 
 
 def as_number(x: pd.Series, units: str) -> pd.Series:
-    """A duration, or as in R the time from 1970 to a date."""
+    """A duration in these units. As in R, a date counts as the time since 1970."""
     duration = x if x.dtype.kind == "m" else x.dt.tz_localize(None) - pd.Timestamp("1970-01-01")
     return duration / pd.Timedelta(seconds=_SECONDS[choose("units", units, _SECONDS)])
 
@@ -49,19 +50,24 @@ def call(apply: Callable[[Arguments], Any], name: str, given: Arguments) -> Any:
     """Call a function that is not ours on dates, which it may expect as text since they were text in their file."""
     if name.partition(".")[0] == "str":
         return apply({key: _for_str(value) for key, value in given.items()})
-    keys = [key for value in given.values() if _is_collection(value) for key in value]
     if compared := [date for value in given.values() for date in _dates_in_a_lambda(value)]:
-        return apply({key: _spelled_as(compared, value) if are_dates(value) else value for key, value in given.items()})
-    if name in _LOOK_UP and any(isinstance(key, str) for key in [*keys, *given.values()]):
+        return apply(_convert_dates(given, partial(_spelled_as, compared)))
+    if name in _LOOK_UP:
+        keys = [key for value in given.values() if _is_collection(value) for key in value]
         keys += [value for value in given.values() if isinstance(value, str)]
-        return apply({key: _spelled_as(keys, value) if are_dates(value) else value for key, value in given.items()})
+        if any(isinstance(key, str) for key in keys):
+            return apply(_convert_dates(given, partial(_spelled_as, keys)))
     try:
         return apply(given)
     except (TypeError, AttributeError, KeyError) as error:
         try:
-            return apply({key: dates.as_text(v) if are_dates(v) else v for key, v in given.items()})
+            return apply(_convert_dates(given, dates.as_text))
         except (TypeError, AttributeError, KeyError, ValueError):
             raise error from None
+
+
+def _convert_dates(given: Arguments, convert: Callable[[pd.Series], pd.Series]) -> Arguments:
+    return {key: convert(value) if are_dates(value) else value for key, value in given.items()}
 
 
 def _for_str(value: Any) -> Any:
@@ -72,12 +78,15 @@ def _for_str(value: Any) -> Any:
 
 
 def _dates_in_a_lambda(function: Any) -> list[str]:
-    """Those that it has as text, if it calls nothing that could convert them: lambda day: day == "2020-01-31"."""
+    """The dates that a function spells as text, as in lambda day: day == "2020-01-31".
+
+    There are none if it uses any name, since that could be a function that converts them.
+    """
     code = getattr(function, "__code__", None)
     if code is None or code.co_names:
         return []
-    constants = [each for value in code.co_consts for each in (value if _is_collection(value) else [value])]
-    return [each for each in constants if isinstance(each, str) and dates.unambiguous(each) is not None]
+    constants = [item for value in code.co_consts for item in (value if _is_collection(value) else [value])]
+    return [text for text in constants if isinstance(text, str) and dates.unambiguous(text) is not None]
 
 
 def _is_collection(value: Any) -> bool:
@@ -85,6 +94,6 @@ def _is_collection(value: Any) -> bool:
 
 
 def _spelled_as(keys: list[Any], values: pd.Series) -> pd.Series:
-    """Each date as the key that names it, or else as text."""
+    """Replace each date by the key that spells it, or else by its usual text."""
     named = {date: key for key in keys if (date := dates.unambiguous(key)) is not None}
     return values.astype(object).map(lambda date: named.get(date, show(date)), na_action="ignore")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from attribrisk_py.arrays import Mask
 from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import AttribriskError, did_you_mean, listing, show, warn
 
@@ -45,6 +46,7 @@ def quotient(left: Any, right: Any) -> Any:
 
 
 def sequence(first: float, last: float) -> Any:
+    """R's first:last."""
     return np.arange(first, last + 0.5) if last >= first else np.arange(first, last - 0.5, -1)
 
 
@@ -64,35 +66,43 @@ def compare(operation: Callable[[Any, Any], Any], left: Any, right: Any) -> Any:
     known = np.logical_and.reduce([side.notna().to_numpy() for side in sides])
     by_order = len(sides) == 1 and dtypes.is_categorical(sides[0]) and isinstance(constant, str)
     if by_order or any(side.dtype.kind in "mM" for side in sides):
-        return _truth(operation(left, right).to_numpy(dtype=bool), known)
+        return _truth_column(operation(left, right).to_numpy(dtype=bool), known)
     if equality and not all(dtypes.is_number(side) or dtypes.is_truth(side) for side in sides):
-        return _truth(operation(*(side.to_numpy(dtype=object, na_value=None) for side in sides)), known)
-    return _truth(np.asarray(operation(numbers(left), numbers(right))), known)
+        return _truth_column(operation(*(side.to_numpy(dtype=object, na_value=None) for side in sides)), known)
+    return _truth_column(np.asarray(operation(numbers(left), numbers(right))), known)
 
 
 def member(values: Any, choices: Any) -> Any:
+    """R's %in%, except that a missing value stays missing unless NA is among the choices."""
     if not isinstance(values, pd.Series):
         return np.isin(values, choices)
     wanted = [choices] if np.isscalar(choices) else list(choices)
     known = values.notna().to_numpy()
     if any(pd.isna(choice) for choice in wanted):
-        return _truth(member(values, [c for c in wanted if pd.notna(c)]).to_numpy(dtype=bool, na_value=True), True)
+        among_the_rest = member(values, [choice for choice in wanted if pd.notna(choice)])
+        return _truth_column(among_the_rest.to_numpy(dtype=bool, na_value=True), known=True)
     if dtypes.is_number(values) or dtypes.is_truth(values):
-        return _truth(np.isin(numbers(values), [_as_number(choice, values) for choice in wanted]), known)
+        return _truth_column(np.isin(numbers(values), [_as_number(choice, values) for choice in wanted]), known)
     if values.dtype.kind in "mM":
-        return _truth(np.logical_or.reduce([(values == choice).to_numpy() for choice in wanted]), known)
+        return _truth_column(np.logical_or.reduce([(values == choice).to_numpy() for choice in wanted]), known)
+    return _truth_column(_has_level(values, wanted), known)
+
+
+def _has_level(values: pd.Series, wanted: list[Any]) -> Mask:
+    """Whether each row has one of the wanted levels. Warn of a level that no row has."""
     coded = dtypes.as_levels(values)
     levels = list(coded.categories)
     found = [dtypes.find_level(choice, levels) for choice in wanted]
     dtypes.check_spelling(levels, values.name)
     if any(isinstance(choice, Real) for choice in wanted):
         dtypes.check_not_numbers(values, levels, values.name)
-    for choice in (choice for choice, at in zip(wanted, found, strict=True) if at is None):
-        warn(
-            f"The formula compares {show(values.name)} with {show(choice)}, which no row has. "
-            f"Its values are {listing(levels)}.{did_you_mean(choice, levels)}"
-        )
-    return _truth(np.isin(coded.codes, [at for at in found if at is not None]), known)
+    for choice, position in zip(wanted, found, strict=True):
+        if position is None:
+            warn(
+                f"The formula compares {show(values.name)} with {show(choice)}, which no row has. "
+                f"Its values are {listing(levels)}.{did_you_mean(choice, levels)}"
+            )
+    return np.isin(coded.codes, [position for position in found if position is not None])
 
 
 def truth(value: Any) -> Any:
@@ -113,7 +123,8 @@ def negate(value: Any) -> Any:
     return ~truth(value) if isinstance(value, pd.Series) else not value
 
 
-def _truth(values: Any, known: Any) -> pd.Series:
+def _truth_column(values: Any, known: Any) -> pd.Series:
+    """A column of True and False, which is missing where it is not `known`."""
     values = np.asarray(values, dtype=bool)
     return pd.Series(values if np.all(known) else pd.arrays.BooleanArray(values, ~known))
 

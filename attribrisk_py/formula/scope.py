@@ -19,12 +19,12 @@ _LIBRARIES = {"attribrisk_py", "builtins", "math", "matplotlib", "numpy", "panda
 
 
 class Scope:
-    """The columns of the data, then the caller's variables, then the functions that formulas know."""
+    """Looks names up among the data's columns, then the caller's variables, then the functions that formulas know."""
 
     def __init__(self, data: pd.DataFrame, caller: Mapping[str, Any]) -> None:
         self.data = data
         self.borrowed: dict[str, Any] = {}  # the caller's variables that the formula uses
-        self.columns: dict[Hashable, pd.Series] = {}
+        self.columns: dict[Hashable, pd.Series] = {}  # the columns that it uses
         self._caller = caller
         self._labels = {str(label): label for label in data.columns}
 
@@ -32,13 +32,14 @@ class Scope:
         return name in self._labels
 
     def use_column(self, name: str) -> Hashable:
+        """Record that the formula uses a column. Return its label, which need not be text."""
         label = self._labels.get(name, name)
         if label not in self.columns:
             self.columns[label] = user_data.column(self.data, label, "The formula")
         return label
 
     def use_vector(self, name: str) -> Hashable | None:
-        """A caller's variable with one value per row serves as a column, as in R and patsy."""
+        """Take a caller's variable as a column, as R and patsy do. Return None unless it has a value for each row."""
         value = self._caller.get(name)
         if not isinstance(value, pd.Series | pd.Categorical | np.ndarray | list) or np.ndim(value) != 1:
             return None
@@ -81,5 +82,6 @@ class Scope:
 
 
 def _overrides(name: str, value: Any) -> bool:
+    """Whether a call of `name` means the caller's `value`, and not the formula function of that name."""
     library = str(getattr(value, "__module__", None) or type(value).__module__).partition(".")[0]
     return callable(value) and (name not in FUNCTIONS or library not in _LIBRARIES)

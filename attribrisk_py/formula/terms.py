@@ -17,7 +17,10 @@ _VALUE_OPERATORS = ("<", ">", "<=", ">=", "==", "!=", "&", "!")
 
 
 class TermReader:
-    """Reads the right-hand side. `variable` numbers an operand, and `dot` gives the variables that `.` stands for."""
+    """Reads the right-hand side, with one method for each level of precedence, from + and - down to an operand.
+
+    `variable` gives an operand's number, and `dot` the numbers of the variables that `.` stands for.
+    """
 
     def __init__(self, formula: str, variable: Callable[[Tokens], int], dot: Callable[[], list[int]]) -> None:
         self.intercept = True
@@ -26,7 +29,7 @@ class TermReader:
         self._at = 0
 
     def read(self, tokens: Tokens) -> list[Term]:
-        outer = self._tokens, self._at
+        outer = self._tokens, self._at  # brackets are read by calling this again
         self._tokens, self._at = tokens, 0
         terms = self._sum()
         if self._at < len(tokens):
@@ -38,8 +41,8 @@ class TermReader:
         terms: list[Term] = []
         sign = self._take("+", "-") or "+"
         while sign:
-            if sign == "+":
-                sign = self._take("-") or "+"
+            if sign == "+" and self._take("-"):  # as in x + -1
+                sign = "-"
             token = self._next()
             if token and token.kind == "number" and token.text in ("0", "1"):
                 self._at += 1
@@ -56,6 +59,7 @@ class TermReader:
         left = self._nesting()
         while operator := self._take("*", "/"):
             right = self._nesting()
+            # a * b is a + b + a:b, and (a + b) / c is a + b + a:b:c.
             more = [*right, *_cross(left, right)] if operator == "*" else _cross([Term().union(*left)], right)
             left = _distinct([*left, *more])
         return left
@@ -108,6 +112,7 @@ class TermReader:
         return self._tokens[self._at] if self._at < len(self._tokens) else None
 
     def _take(self, *operators: str) -> str:
+        """If the next token is one of these operators, move past it and return it. Otherwise return no text."""
         token = self._next()
         if token is None or not token.is_(*operators):
             return ""
@@ -129,8 +134,8 @@ class TermReader:
 
 def _is_a_value(tokens: Tokens) -> bool:
     """R reads (bmi >= 25) and (x %in% c(1, 2)) as variables, not as groups of terms."""
-    member = any(a.is_("%in%") and b.text == "c" for a, b in pairwise(tokens))
-    return member or any(token.is_(*_VALUE_OPERATORS) for token in tokens)
+    tests_membership = any(a.is_("%in%") and b.text == "c" for a, b in pairwise(tokens))
+    return tests_membership or any(token.is_(*_VALUE_OPERATORS) for token in tokens)
 
 
 def _cross(left: list[Term], right: list[Term]) -> list[Term]:

@@ -23,9 +23,9 @@ CLOSING = {"(": ")", "[": "]", "{": "}"}
 class Token:
     """A word, or a bracketed group whose `text` is its opening bracket."""
 
-    kind: str
+    kind: str  # "number", "string", "quoted" (in back quotes), "name", "operator" or "group"
     text: str
-    start: int
+    start: int  # its place in the formula
     end: int
     inside: tuple["Token", ...] = ()
 
@@ -42,6 +42,7 @@ def tokenize(formula: str) -> Tokens:
             f"The formula has {len(formula):,} characters, and the limit is {limits.FORMULA_LENGTH:,}. "
             "Write '.' for all other columns, or compute long expressions as columns."
         )
+    # The formula itself, then each bracket that is still open: where it starts, and its tokens so far
     stack: list[tuple[int, list[Token]]] = [(0, [])]
     position = 0
     while position < len(formula):
@@ -66,7 +67,8 @@ def tokenize(formula: str) -> Tokens:
             stack[-1][1].append(Token(kind, text, position, match.end()))
         position = match.end()
     if len(stack) > 1:
-        raise syntax_error(formula, stack[-1][0], f"a '{formula[stack[-1][0]]}' that is never closed")
+        start, _ = stack[-1]
+        raise syntax_error(formula, start, f"a '{formula[start]}' that is never closed")
     return tuple(stack[0][1])
 
 

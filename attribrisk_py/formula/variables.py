@@ -18,12 +18,14 @@ Values = Any
 
 @dataclass(frozen=True)
 class Variable:
+    """An expression with its values on the analysed rows, and what its calls learned there."""
+
     expression: Expression
     values: Values
     memories: Memories
     # Where the order of its levels came from: the "formula", the column's "categories", or "sorting".
     order: str = "formula"
-    empty_reference: Any = None  # a first level that no analysed subject has
+    empty_reference: Any = None  # the column's first category, if no analysed subject has it
 
     @property
     def name(self) -> str:
@@ -50,7 +52,7 @@ class Variable:
         return 0
 
     def at(self, data: Columns, where: str = "The target") -> Values:
-        """The values when the columns are those of a target."""
+        """The values for other columns, such as those at a target. `where` names these columns in an error."""
         with collect_notes(silent=True):
             values = self.expression.evaluate(data, self.memories)
         if (levels := self.levels) is None:
@@ -81,14 +83,33 @@ def encode(expression: Expression, values: Any, memories: Memories, data: Column
     """Decide between a number and a factor, and refuse what would be a factor by mistake."""
     name = expression.text
     if isinstance(values, pd.DataFrame) or dtypes.is_number(values):
-        numbers = _floats(values, name)
-        if not np.isfinite(numbers).all():
-            raise AttribriskError(
-                f"{name} is infinite in {np.isinf(numbers).reshape(len(numbers), -1).any(axis=1).sum():,} rows. Look "
-                "for log(0) or a division by 0; change the term, or leave those rows out with subset=."
-            )
-        return Variable(expression, numbers, memories)
-    if values.dtype.kind == "M" and values.nunique() <= max(50, subjects / 2):
+        return Variable(expression, _finite_floats(values, name), memories)
+    _check_dates(expression, values, subjects)
+    coded = dtypes.as_levels(values)
+    _check_levels(name, values, coded, subjects)
+    contrast = memories[0].contrast if memories else None
+    source = values if expression.relabels is None else data[expression.relabels]
+    empty_reference = None
+    if dtypes.is_categorical(values) and contrast is None:
+        first = values.cat.categories[0]
+        empty_reference = None if first == coded.categories[0] else first
+    return Variable(expression, coded, memories, _origin_of_order(expression, source, contrast), empty_reference)
+
+
+def _finite_floats(values: Any, name: str) -> Any:
+    numbers = _floats(values, name)
+    if not np.isfinite(numbers).all():
+        raise AttribriskError(
+            f"{name} is infinite in {np.isinf(numbers).reshape(len(numbers), -1).any(axis=1).sum():,} rows. Look "
+            "for log(0) or a division by 0; change the term, or leave those rows out with subset=."
+        )
+    return numbers
+
+
+def _check_dates(expression: Expression, values: pd.Series, subjects: float) -> None:
+    """A few distinct dates can be a factor's levels. Refuse many, and refuse durations and complex numbers."""
+    name = expression.text
+    if values.dtype.kind == "M" and values.nunique() <= _most_levels(subjects):
         if expression.relabels is not None:
             warn(
                 f"{show(name)} holds dates, and each counts as a level. To confirm that, write factor({name}). For a "
@@ -96,11 +117,14 @@ def encode(expression: Expression, values: Any, memories: Memories, data: Column
             )
     elif values.dtype.kind in "mMc":
         raise AttribriskError(f"{show(name)} holds {values.dtype} values. Convert it to a number, such as years.")
-    coded = dtypes.as_levels(values)
+
+
+def _check_levels(name: str, values: pd.Series, coded: pd.Categorical, subjects: float) -> None:
+    """Look for levels that are really measurements, identifiers or typing errors."""
     levels = list(coded.categories)
     if not dtypes.is_categorical(values):
         dtypes.check_not_numbers(values, levels, name)
-    if len(levels) > limits.FACTOR_LEVELS or len(levels) > max(50, subjects / 2):
+    if len(levels) > min(limits.FACTOR_LEVELS, _most_levels(subjects)):
         raise AttribriskError(
             f"{show(name)} has {len(levels):,} levels for {subjects:,.0f} subjects, so it looks like an identifier, "
             f"not a factor (the limit is {limits.FACTOR_LEVELS:,} levels, or one for every two subjects). Leave it "
@@ -108,16 +132,21 @@ def encode(expression: Expression, values: Any, memories: Memories, data: Column
         )
     dtypes.check_spelling(levels, name)
     sizes = np.bincount(coded.codes)
-    if subjects == len(coded) >= 20 * len(levels) and sizes.min() == 1:
+    rows_are_subjects = subjects == len(coded)
+    if rows_are_subjects and subjects >= 20 * len(levels) and sizes.min() == 1:
         note(f"Only one subject has {name} = {listing(coded.categories[sizes == 1], 5)}. Check for a typing error.")
-    source = values if expression.relabels is None else data[expression.relabels]
-    contrast = memories[0].contrast if memories else None
-    named = expression.chooses_reference and (contrast is None or isinstance(contrast, patsy.Treatment))
-    order = (
-        "formula" if named or dtypes.is_truth(source) else "categories" if dtypes.is_categorical(source) else "sorting"
-    )
-    first = values.cat.categories[0] if dtypes.is_categorical(values) and contrast is None else levels[0]
-    return Variable(expression, coded, memories, order, None if first == levels[0] else first)
+
+
+def _most_levels(subjects: float) -> float:
+    return max(50, subjects / 2)
+
+
+def _origin_of_order(expression: Expression, source: pd.Series, contrast: Any) -> str:
+    """The value of `Variable.order`. `source` is the column before factor() or the like was applied."""
+    names_reference = expression.chooses_reference and (contrast is None or isinstance(contrast, patsy.Treatment))
+    if names_reference or dtypes.is_truth(source):
+        return "formula"
+    return "categories" if dtypes.is_categorical(source) else "sorting"
 
 
 def _floats(values: Any, name: str) -> Any:
