@@ -1,1 +1,1 @@
-"""Tables, dtypes, labels and distinct patterns: what every layer needs to know about a column."""
+"""What every layer needs to know about columns: their dtypes, dates and labels, and which rows are alike."""

@@ -1,4 +1,7 @@
-"""Dates that are written as text. The cells must show whether the day or the month comes first."""
+"""Read dates that are written as text.
+
+03/04/2020 could be in March or in April. It is read only if other cells show whether the day or the month comes first.
+"""
 
 import datetime
 import re
@@ -24,16 +27,22 @@ _FORMS = [
         rf"(?P<month>[a-z]{{3,9}})[-/. ]*{_DAY}[-/., ]+{_YEAR}",
     )
 ]
-_PROBE = 200  # cells
+_PROBE = 200  # how many cells are enough to tell whether a column holds dates
 ORDERING_METHODS = ("between", "lt", "le", "gt", "ge")  # of a Series
 
 
 class _Written(NamedTuple):
+    """The numbers in a date's text, read as if the month came first."""
+
     year: int
     month: int
     day: int
     seconds: float
-    mark: str  # between the numbers, if day and month could be the other way round
+    mark: str  # the separator, if day and month could be the other way round; otherwise ""
+
+    @property
+    def depends_on_order(self) -> bool:
+        return bool(self.mark) and self.day != self.month
 
     def date(self, day_first: bool) -> datetime.datetime:
         month, day = (self.day, self.month) if self.mark and day_first else (self.month, self.day)
@@ -49,7 +58,7 @@ def are_written(values: pd.Series) -> bool:
 
 
 def unambiguous(value: Any) -> Any:
-    """A date, or text that can be only one, as a Timestamp. Otherwise None."""
+    """The Timestamp of a date, or of text that can mean only one date. Otherwise None."""
     if isinstance(value, datetime.date | np.datetime64):
         return pd.Timestamp(value)
     if (written := _read(value)) is None or written.year < 100:
@@ -61,7 +70,7 @@ def unambiguous(value: Any) -> Any:
 
 
 def as_text(values: pd.Series) -> pd.Series:
-    """For code that was written for a column of text. The file's own spelling is gone, hence the warning."""
+    """Dates as text, for code that expects text. It warns because their spelling in the file is no longer known."""
     warn(
         f"{show(values.name)} holds dates, which .str and other code for text see as '2020-01-31', whatever their form "
         f"in a file. Compare them as dates instead, as in {values.name}.dt.year == 2020."
@@ -70,7 +79,7 @@ def as_text(values: pd.Series) -> pd.Series:
 
 
 def with_format(values: pd.Series, form: str) -> pd.Series:
-    """By a format of strptime. A cell that does not fit is missing."""
+    """Read dates by a strptime format. A cell that does not fit it becomes missing."""
     if values.dtype.kind == "M":
         return values
     codes, cells = pd.factorize(values)
@@ -89,7 +98,11 @@ def with_format(values: pd.Series, form: str) -> pd.Series:
 
 
 class Reader:
-    """Turns text into dates. Its whole `columns` show the order of day and month, which a few rows may not."""
+    """Turns text into dates.
+
+    The order of day and month is taken from the whole `columns`, since the analysed rows alone may not show it. An
+    *order* is True if the day comes first, and False if the month does.
+    """
 
     def __init__(self, columns: Mapping[Hashable, pd.Series]) -> None:
         self._columns = columns
@@ -106,18 +119,19 @@ class Reader:
         return self.column(value) if are_written(value) else value
 
     def column(self, values: pd.Series) -> pd.Series:
+        """Read a column of text as dates. Refuse it if a cell is not a date, or could be either of two."""
         codes, found = pd.factorize(values)
         cells = {cell: _read(cell) for cell in found.tolist() if not _is_blank(cell)}
-        written = {cell: each for cell, each in cells.items() if each is not None}
-        if short := [cell for cell, each in written.items() if each.year < 100]:
+        written = {cell: numbers for cell, numbers in cells.items() if numbers is not None}
+        if short := [cell for cell, numbers in written.items() if numbers.year < 100]:
             longest = max(short, key=len)  # "May" does not show whether the months are written in full
             raise _unclear(values.name, f"years of two digits, as in {show(longest)}, show no century", longest)
-        doubtful = [cell for cell, each in written.items() if each.mark and each.day != each.month]
+        doubtful = [cell for cell, numbers in written.items() if numbers.depends_on_order]
         day_first = self._day_first(values.name, written.values(), doubtful[0]) if doubtful else False
         dates = {}
-        for cell, each in written.items():
+        for cell, numbers in written.items():
             try:
-                dates[cell] = each.date(day_first)
+                dates[cell] = numbers.date(day_first)
             except ValueError:
                 continue
         if wrong := [cell for cell in cells if cell not in dates]:
@@ -125,30 +139,30 @@ class Reader:
                 f"{show(values.name)} holds dates, and also {listing(wrong, 5)}, which are none. Correct those cells, "
                 "or set them to missing (na_values, --na-values)."
             )
-        return _spread(
-            pd.Index(np.array([dates.get(cell) for cell in found.tolist()], "datetime64[us]")), codes, values
-        )
+        of_each_cell = np.array([dates.get(cell) for cell in found.tolist()], "datetime64[us]")
+        return _spread(pd.Index(of_each_cell), codes, values)
 
     def _day_first(self, name: Hashable, written: Iterable[_Written], example: str) -> bool:
-        own = _orders(written) | self._order_of(name)
-        if len(own) > 1:
+        """The order that the column itself shows, or else the one on which the other columns agree."""
+        orders = _orders(written) | self._order_of(name)
+        if len(orders) > 1:
             raise AttribriskError(
                 f"{show(name)} has the day first in some dates and the month first in others, so one such as "
                 f"{show(example)} could be either. Write them all in one way."
             )
-        if not own and len(others := self._order_of_all()) == 1:
-            own = others
-            first = "day" if True in own else "month"
+        if not orders:
+            orders = self._order_of_all()
+            if len(orders) != 1:
+                raise _unclear(name, f"day and month cannot be told apart, as in {show(example)}", example)
+            first = "day" if True in orders else "month"
             note(f"The dates in {name} are read with the {first} first, as those beside them are.")
-        if not own:
-            raise _unclear(name, f"day and month cannot be told apart, as in {show(example)}", example)
-        return True in own
+        return True in orders
 
     def _constant(self, text: str) -> Any:
         if (written := _read(text)) is None or written.year < 100:
             return text
         orders = _orders([written]) or self._order_of_all()
-        if written.mark and written.day != written.month and len(orders) != 1:
+        if written.depends_on_order and len(orders) != 1:
             warn(f"{show(text)} is read with the month first. To be sure, write it with the year first: 2004-02-16.")
         try:
             return pd.Timestamp(written.date(orders == {True}))
@@ -167,9 +181,11 @@ class Reader:
 
 
 def _match(cell: Any) -> re.Match[str] | None:
-    return (
-        next(filter(None, (form.fullmatch(cell.strip()) for form in _FORMS)), None) if isinstance(cell, str) else None
-    )
+    if isinstance(cell, str):
+        for form in _FORMS:
+            if match := form.fullmatch(cell.strip()):
+                return match
+    return None
 
 
 def _read(cell: Any) -> _Written | None:
@@ -189,41 +205,51 @@ def _read(cell: Any) -> _Written | None:
 
 
 def _orders(written: Iterable[_Written]) -> set[bool]:
-    """True if some date must have the day first, and False if some must have the month first."""
-    return {each.month > 12 for each in written if each.mark and (each.month > 12) != (each.day > 12)}
+    """The set holds True if some date must have the day first, and False if some date must have the month first."""
+    return {date.month > 12 for date in written if date.mark and (date.month > 12) != (date.day > 12)}
 
 
 def _unclear(name: Hashable, reason: str, example: str) -> AttribriskError:
-    shown, forms = str(name) if str(name).isidentifier() else f"`{name}`", _formats(example)
+    shown = str(name) if str(name).isidentifier() else f"`{name}`"
+    calls = " or ".join(f"as.Date({shown}, {form!r})" for form in _formats(example))
     return AttribriskError(
-        f"{show(name)} holds dates, but {reason}. Give their format in the formula, as "
-        f"{' or '.join(f'as.Date({shown}, {form!r})' for form in forms)}, or when you read the file, with "
-        f"read_table(dates={{{name!r}: format}}) (--dates {shown}=FORMAT)."
+        f"{show(name)} holds dates, but {reason}. Give their format in the formula, as {calls}, or when you read the "
+        f"file, with read_table(dates={{{name!r}: format}}) (--dates {shown}=FORMAT)."
     )
 
 
 def _formats(example: str) -> list[str]:
-    """Those of strptime that it could have."""
+    """The strptime formats that a date's text could have: two if day and month could be either way round."""
     match = _match(example)
     assert match is not None
     parts = match.groupdict("")
-    codes = {"year": "%y" if len(parts["year"]) == 2 else "%Y", "hour": "%I" if parts["half"] else "%H"}
-    codes |= {"minute": "%M", "second": "%S.%f" if "." in parts["second"] else "%S", "half": "%p"}
-    codes["weekday"] = "%A" if len(parts["weekday"]) > 3 else "%a"
-    month = "%m" if parts["month"].isdecimal() else "%B" if len(parts["month"]) > 3 else "%b"
-    orders = [{"month": "%d", "day": "%m"}] if parts.get("mark") else []
-    forms = []
-    for order in [*orders, {"month": month, "day": "%d"}]:
-        form = match.string
-        for part, code in sorted((codes | order).items(), key=lambda item: -match.start(item[0])):
-            if parts[part]:
-                form = form[: match.start(part)] + code + form[match.end(part) :]
-        forms.append(form)
-    return forms
+    month_name = "%B" if len(parts["month"]) > 3 else "%b"
+    codes = {
+        "weekday": "%A" if len(parts["weekday"]) > 3 else "%a",
+        "year": "%y" if len(parts["year"]) == 2 else "%Y",
+        "month": "%m" if parts["month"].isdecimal() else month_name,
+        "day": "%d",
+        "hour": "%I" if parts["half"] else "%H",
+        "minute": "%M",
+        "second": "%S.%f" if "." in parts["second"] else "%S",
+        "half": "%p",
+    }
+    if parts.get("mark"):
+        return [_with_codes(match, codes | {"month": "%d", "day": "%m"}), _with_codes(match, codes)]
+    return [_with_codes(match, codes)]
+
+
+def _with_codes(match: re.Match[str], codes: dict[str, str]) -> str:
+    """The matched text with each part replaced by its code. Going from right to left keeps the positions valid."""
+    text = match.string
+    for part in sorted(codes, key=match.start, reverse=True):
+        if match[part]:
+            text = text[: match.start(part)] + codes[part] + text[match.end(part) :]
+    return text
 
 
 def _spread(dates: pd.Index, codes: Any, like: pd.Series) -> pd.Series:
-    """One for each row, from one for each distinct cell."""
+    """A date for each row, given a date for each distinct cell."""
     return pd.Series(dates.as_unit("us").array.take(codes, allow_fill=True), like.index, name=like.name)
 
 

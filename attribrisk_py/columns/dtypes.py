@@ -37,13 +37,13 @@ def plain(values: pd.Series) -> pd.Series:
         return values.astype("boolean" if values.hasnans else bool)
     if (types.is_integer_dtype(dtype) or kind == "integer") and not values.hasnans and values.max() < 2**63:
         return values if dtype == np.int64 else values.astype(np.int64)
-    real = types.is_numeric_dtype(dtype) and not types.is_complex_dtype(dtype)
-    if real or kind in ("integer", "floating", "mixed-integer-float", "integer-na", "decimal", "empty"):
+    is_real = types.is_numeric_dtype(dtype) and not types.is_complex_dtype(dtype)
+    if is_real or kind in ("integer", "floating", "mixed-integer-float", "integer-na", "decimal", "empty"):
         if dtype == np.float64:
             return values
         numbers = values.to_numpy(dtype=float, na_value=np.nan)
-        single = dtype.kind == "f" and dtype.itemsize == 4
-        return pd.Series(widened(numbers) if single else numbers, values.index, name=values.name)
+        is_single = dtype.kind == "f" and dtype.itemsize == 4
+        return pd.Series(widened(numbers) if is_single else numbers, values.index, name=values.name)
     return values
 
 
@@ -89,8 +89,8 @@ def as_numbers(values: pd.Series, name: object) -> Floats:
         return values.astype(object).to_numpy(dtype=float, na_value=np.nan)
     if text := [level for level in levels if not _is_numeral(level)]:
         raise AttribriskError(
-            f"{show(name)} is used as a number, but it holds {_cells(values, text)}. Correct those cells or set them "
-            "to missing."
+            f"{show(name)} is used as a number, but it holds {_text_cells(values, text)}. Correct those cells or set "
+            "them to missing."
         )
     raise AttribriskError(
         f"{show(name)} is used as a number, but it holds text such as {listing(levels, 3)}. "
@@ -106,11 +106,17 @@ def sort_levels(levels: Iterable[Any]) -> list[Any]:
             return sorted(items)
         except TypeError:
             pass
-    return sorted(items, key=lambda x: (0, x, "") if isinstance(x, Real) else (1, str(x).casefold(), str(x).swapcase()))
+    return sorted(items, key=_sort_key)
+
+
+def _sort_key(level: Any) -> tuple[int, Any, str]:
+    if isinstance(level, Real):
+        return 0, level, ""
+    return 1, str(level).casefold(), str(level).swapcase()  # as in R, "a" comes before "A"
 
 
 def as_levels(values: pd.Series) -> pd.Categorical:
-    """The levels in use: a Categorical's in its own order, anything else sorted."""
+    """The column as a factor with no unused level. A Categorical keeps its order, and anything else is sorted."""
     if is_categorical(values):
         codes, levels = values.array.codes, values.array.categories
         order = np.flatnonzero(np.bincount(codes.astype(np.intp) + 1, minlength=len(levels) + 1)[1:])
@@ -128,7 +134,7 @@ def as_levels(values: pd.Series) -> pd.Categorical:
         kept = sort_levels(levels)
         position = {level: i for i, level in enumerate(levels)}
         order = np.array([position[level] for level in kept], dtype=np.intp)
-    recode = np.full(len(levels) + 1, -1, dtype=np.int32)
+    recode = np.full(len(levels) + 1, -1, dtype=np.int32)  # the last place keeps a missing value's code of -1
     recode[order] = np.arange(len(order))
     return pd.Categorical.from_codes(recode[codes], pd.Index(kept, dtype=object, tupleize_cols=False), validate=False)
 
@@ -142,7 +148,7 @@ def find_level(value: Any, levels: Iterable[Any]) -> int | None:
     text = as_text(value)
     if text in printed:
         return printed.index(text)
-    if any(isinstance(each, datetime.date) for each in (value, *items[:1])):  # text can spell a date in many ways
+    if any(isinstance(item, datetime.date) for item in (value, *items[:1])):  # text can spell a date in many ways
         days, day = [dates.unambiguous(level) for level in items], dates.unambiguous(value)
         return days.index(day) if day is not None and day in days else None
     return None
@@ -157,7 +163,7 @@ def check_not_numbers(values: pd.Series, levels: Iterable[Any], name: object) ->
         return
     share = values.isin(text).sum() / values.count()
     if numerals > _MOST_NUMERALS and len(text) <= numerals:
-        found = f"it also holds {_cells(values, text)}" if text else f"it is stored as text ({listing(items, 3)})"
+        found = f"it also holds {_text_cells(values, text)}" if text else f"it is stored as text ({listing(items, 3)})"
         raise AttribriskError(
             f"{show(name)} looks numeric, but {found}, so it would become a factor with {len(items):,} levels. "
             "Correct those cells or set them to missing, with --na-values or pd.to_numeric(errors='coerce'). "
@@ -166,8 +172,9 @@ def check_not_numbers(values: pd.Series, levels: Iterable[Any], name: object) ->
     is_last_band = len(text) == 1 and _OPEN_BAND.fullmatch(str(text[0]).strip())
     if text and numerals >= max(len(text), 2) and share < 0.1 and not is_last_band:
         warn(
-            f"{show(name)} is mostly numeric but holds {_cells(values, text)}, so it is a factor with {len(items)} "
-            "levels. If it is a number, correct those cells or set them to missing. If not, wrap it in factor()."
+            f"{show(name)} is mostly numeric but holds {_text_cells(values, text)}, so it is a factor with "
+            f"{len(items)} levels. If it is a number, correct those cells or set them to missing. If not, wrap it in "
+            "factor()."
         )
 
 
@@ -201,6 +208,7 @@ def _is_numeral(level: object) -> bool:
     return isinstance(level, Real | Decimal) and not isinstance(level, bool)
 
 
-def _cells(values: pd.Series, text: list[Any]) -> str:
+def _text_cells(values: pd.Series, text: list[Any]) -> str:
+    """As in "'n/a', '?' in 12 cells"."""
     count = int(values.isin(text).sum())
     return f"{listing(text, 6)} in {count:,} cell{'s' if count > 1 else ''}"

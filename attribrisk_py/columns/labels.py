@@ -1,4 +1,7 @@
-"""What the labels of a column say about its levels."""
+"""Tell from their labels which levels are the non-cases or the unexposed.
+
+A *denial* is a label that reads as the absence of something, such as "No", "Never" or "Non-smoker".
+"""
 
 import re
 from collections.abc import Sequence
@@ -13,14 +16,13 @@ CASES = {"yes", "y", "true", "t", "1", "case", "cases", "positive", "pos", "pres
 CASES |= {"ja", "oui", "si", "sí", "sim", "fall", "cas", "caso"}
 CASES |= {"diseased", "disease", "ill", "sick", "affected", "event"}
 
-
 _DENIAL = re.compile(
     r"(no|not|non|never|without|kein\w*|sans|sin)\b|(none|un-?exposed|nonexposed|nonsmokers?|noncases)$"
 )
-_PLAIN = re.compile(
+_PLAIN_DENIAL = re.compile(
     r"none|never|nil|un-?exposed|(no|not|non|never)\W*(exposed|exposure|smok\w+|drink\w+|drank|used|users?)"
 )
-_GOOD = re.compile(
+_GOOD_OUTCOME = re.compile(
     r"surviv|alive|\bliv(e|ing)\b|viable|recover|respon|heal|cure|remission|improv|succe|control|suppress|adheren|"
     r"complian|function|immune|union|free\b|\b(well|normal)\b"
 )
@@ -31,7 +33,7 @@ _OUTCOME_PAIRS = {("unchecked", "checked"), *product(("lived", "living", "surviv
 
 
 def word_of(level: object) -> str:
-    """A label without its letter case, or the code that some programs print before it: "2. No" is "no"."""
+    """A label in lower case, without the code that some programs print before it: "2. No" becomes "no"."""
     return _NUMBERING.sub("", as_text(level).strip()).casefold()
 
 
@@ -43,11 +45,14 @@ def is_denial(level: object) -> bool:
 
 def is_plain_denial(level: object) -> bool:
     """Whether it is a usual word for the unexposed. "Non-adherent" and "No qualifications" may be exposures."""
-    return word_of(level) in NON_CASES or _PLAIN.fullmatch(word_of(level)) is not None
+    return word_of(level) in NON_CASES or _PLAIN_DENIAL.fullmatch(word_of(level)) is not None
 
 
 def puts_in_order(level: object) -> bool:
-    """Whether a table class takes it as the unexposed or the non-cases. "Never screened" is as often the exposure."""
+    """Whether a table class takes this level as the unexposed or the non-cases, wherever it stands.
+
+    A label such as "Never screened" does not count, because it is just as often the exposure.
+    """
     return is_plain_denial(level) or (is_denial(level) and not word_of(level).startswith("never"))
 
 
@@ -58,8 +63,11 @@ def negates(level: object, other: object, words: str = "no|not|non|never|without
 
 
 def is_absence_of(level: object, other: object) -> bool:
-    """As "No cancer" is of "Cancer". The absence of a good outcome could be the disease, and does not count."""
-    return is_denial(level) and word_of(level).endswith(word_of(other)) and not _GOOD.search(word_of(other))
+    """Whether `level` denies `other`, as "No cancer" denies "Cancer".
+
+    The absence of a good outcome, as in "Not recovered", could be the disease. So it does not count.
+    """
+    return is_denial(level) and word_of(level).endswith(word_of(other)) and not _GOOD_OUTCOME.search(word_of(other))
 
 
 def non_case_of_pair(levels: Sequence[object], negations: str = "no|not|non|without") -> int | None:
@@ -69,18 +77,19 @@ def non_case_of_pair(levels: Sequence[object], negations: str = "no|not|non|with
     for position, (level, other) in enumerate([levels, levels[::-1]]):
         if (word_of(level), word_of(other)) in _OUTCOME_PAIRS:
             return position
-        if negates(level, other, negations) and not _GOOD.search(word_of(other)):
+        if negates(level, other, negations) and not _GOOD_OUTCOME.search(word_of(other)):
             return position
     return None
 
 
 def denials(levels: Sequence[object]) -> list[int]:
-    """The positions of those among some levels. F is False only beside T, and N is No only beside Y."""
-    words, letters = [word_of(level) for level in levels], {"f": "t", "n": "y"}
-    return [i for i, word in enumerate(words) if is_denial(levels[i]) and letters.get(word, word) in words]
+    """The positions of the levels that are denials. "F" counts only beside "T", and "N" only beside "Y"."""
+    words = [word_of(level) for level in levels]
+    partners = {"f": "t", "n": "y"}  # on their own, these letters could mean female or north
+    return [i for i, word in enumerate(words) if is_denial(levels[i]) and partners.get(word, word) in words]
 
 
 def unexposed_level(levels: Sequence[object]) -> int | None:
-    """The position of the level that reads as unexposed: the first, or else the only one."""
+    """The position of the level that reads as unexposed: the first level if it is a denial, or else the only denial."""
     found = denials(levels)
-    return found[0] if len(found) == 1 or found[:1] == [0] else None
+    return found[0] if len(found) == 1 or 0 in found else None

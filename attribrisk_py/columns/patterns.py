@@ -8,7 +8,7 @@ import pandas as pd
 
 from attribrisk_py.arrays import Ints
 
-_PROBE = 8192
+_PROBE = 8192  # rows to sample, to see whether any repeat
 
 
 class Patterns(NamedTuple):
@@ -17,40 +17,32 @@ class Patterns(NamedTuple):
 
 
 def distinct(values: Iterable[Any], size: int, *, exact: bool = True) -> Patterns:
-    """The distinct combinations of arrays, matrices and Categoricals.
+    """The distinct rows of some arrays, matrices and Categoricals, each of which has `size` rows.
 
-    Unless `exact`, a table with few repeats is left as it is, since merging would cost more than it saves.
+    Unless `exact`, data with few repeats are not merged at all, since merging would cost more than it saves.
     """
-    vectors = [vector for each in values for vector in _vectors(each)]
+    vectors = [vector for array in values for vector in _vectors(array)]
     if not exact and size > 4 * _PROBE:
         sample = np.linspace(0, size - 1, _PROBE).astype(np.intp)
         if len(distinct((vector[sample] for vector in vectors), _PROBE).first) == _PROBE:
-            return Patterns(*[np.arange(size)] * 2)
+            return _unmerged(size)
+    # Each row's codes become the digits of one number, its key, which is less than `span`.
     key, span = np.zeros(size, dtype=np.int64), 1
     for vector in vectors:
         codes, count, are_all_used = _codes(vector)
         if are_all_used and count == size:
-            return Patterns(*[np.arange(size)] * 2)
-        if span * count >= 2**62:
+            return _unmerged(size)
+        if span * count >= 2**62:  # renumber the keys before they overflow
             key, span = pd.factorize(key)[0], size
         key, span = key * count + codes, span * count
-    if span <= size:  # a table of every key is quicker than hashing
-        is_first = np.zeros(size + 1, dtype=bool)
-        is_first[first_rows(key, span)] = True
-        first = np.flatnonzero(is_first[:-1])
-        number = np.empty(span, dtype=np.intp)
-        number[key[first]] = np.arange(len(first))
-        of_row = number[key]
-    else:
-        of_row, found = pd.factorize(key)
-        first = first_rows(of_row, len(found))
-    if not exact and len(first) > 0.95 * size > 100:
-        return Patterns(*[np.arange(size)] * 2)
-    return Patterns(of_row, first)
+    patterns = _number_keys(key, span)
+    if not exact and len(patterns.first) > 0.95 * size > 100:
+        return _unmerged(size)
+    return patterns
 
 
 def distinct_groups(group: Ints, count: int, values: Iterable[Any], labels: Iterable[Any] = ()) -> Patterns:
-    """Groups that hold the same rows in any order, and have the same `labels`.
+    """The kinds among `count` groups. Two are alike if they have the same `labels`, and the same rows in any order.
 
     A group's signature is the sum of its rows' 64-bit hashes; two kinds share one about once in 10^19 pairs.
     """
@@ -61,7 +53,7 @@ def distinct_groups(group: Ints, count: int, values: Iterable[Any], labels: Iter
 
 
 def first_rows(codes: Ints, count: int) -> Ints:
-    """The first position of each code."""
+    """The first position of each code from 0 to `count` - 1, or len(codes) for one that does not occur."""
     first = np.full(count, len(codes), dtype=np.intp)
     np.minimum.at(first, codes, np.arange(len(codes)))
     return first
@@ -70,6 +62,25 @@ def first_rows(codes: Ints, count: int) -> Ints:
 def varies_within(values: Any, group: Ints) -> bool:
     """Whether some group has more than one value."""
     return bool(np.any(values != values[first_rows(group, group.max() + 1)[group]]))
+
+
+def _unmerged(size: int) -> Patterns:
+    every_row = np.arange(size)
+    return Patterns(every_row, every_row)
+
+
+def _number_keys(key: Ints, span: int) -> Patterns:
+    """Number the distinct keys in order of first appearance."""
+    if span > len(key):
+        of_row, found = pd.factorize(key)
+        return Patterns(of_row, first_rows(of_row, len(found)))
+    # An array with a place for every possible key is quicker than hashing.
+    is_first = np.zeros(len(key) + 1, dtype=bool)
+    is_first[first_rows(key, span)] = True
+    first = np.flatnonzero(is_first[:-1])
+    number = np.empty(span, dtype=np.intp)
+    number[key[first]] = np.arange(len(first))
+    return Patterns(number[key], first)
 
 
 def _vectors(values: Any) -> list[Any]:
@@ -83,11 +94,9 @@ def _codes(vector: Any) -> tuple[Ints, int, bool]:
     if isinstance(getattr(vector, "dtype", None), np.dtype) and vector.dtype.kind == "i" and len(vector):
         values = np.asarray(vector)
         low, high = int(values.min()), int(values.max())
-        if high - low < len(values):
-            return (
-                np.subtract(values, low, dtype=np.int64),
-                high - low + 1,
-                high - low + 1 == len(values) and bool(np.all(values[1:] > values[:-1])),
-            )
+        count = high - low + 1
+        if count <= len(values):  # integers in a short range serve as their own codes
+            are_all_used = count == len(values) and bool(np.all(values[1:] > values[:-1]))
+            return np.subtract(values, low, dtype=np.int64), count, are_all_used
     codes, found = pd.factorize(vector, use_na_sentinel=False)
     return codes, len(found), True

@@ -1,7 +1,7 @@
 """The evidence against a reference level that the user did not name, for formulas and table classes alike.
 
-A label only says where to look. What decides is each level's *advantage*: by how many standard errors its risk lies
-below that of the reference.
+A label such as "Never" suggests which level is the unexposed, but the data decide. Their evidence is each level's
+*advantage*: the number of standard errors by which its risk lies below that of the reference.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,34 +13,35 @@ from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import dtypes, labels
 from attribrisk_py.errors import show
 
-_LIKELY = -special.ndtri(0.05)
-_FALSE_ALARMS = 0.006  # of levels that all have the same risk
+_LIKELY = -special.ndtri(0.05)  # the z of a one-sided test at 5%
+_FALSE_ALARMS = 0.006  # the chance of a warning that is accepted when all the levels have the same risk
 _NEVER_AN_EXPOSURE = {"unexposed", "un-exposed", "not exposed", "non-exposed", "nonexposed", "unchecked"}
 
 
 def clearly(comparisons: int = 1) -> float:
-    """The advantage that chance seldom gives to the best of so many levels."""
+    """The advantage that counts as clear, with Bonferroni's correction for the number of levels compared."""
     return float(-special.ndtri(_FALSE_ALARMS / comparisons))
 
 
 def is_alphabetical(levels: list[object]) -> bool:
-    """Such an order is what astype("category") leaves, so it is no choice of a reference."""
+    """Whether the levels are sorted. astype("category") sorts them, so that order shows no choice of a reference."""
     return levels in (dtypes.sort_levels(levels), sorted(levels, key=str))
 
 
 def evidence_against(
     levels: Sequence[object], reference: int, *, is_text: bool, is_sorted: bool, advantages: Callable[[], Floats]
 ) -> str:
-    """Why the reference may be the wrong level, or nothing.
+    """Why the reference may be the wrong level, or no text if there is no such evidence.
 
-    `is_text` means that the column has no order of its own, and `is_sorted` that its order may say nothing.
+    `is_text` means that the column has no order of its own, and `is_sorted` that its order may come from sorting.
+    `advantages` is called only if the labels leave a doubt, because it is slow.
     """
     for i, level in enumerate(levels):
         if labels.word_of(level) in _NEVER_AN_EXPOSURE:
             return "" if i == reference else f"{show(level)} reads as unexposed"
     unexposed = labels.unexposed_level(levels)
     if unexposed == reference:
-        is_absence = any(labels.is_absence_of(levels[reference], each) for each in levels)
+        is_absence = any(labels.is_absence_of(levels[reference], level) for level in levels)
         if labels.puts_in_order(levels[reference]) and (is_absence or _is_usual(levels, reference)):
             return ""
         unexposed = None
@@ -51,7 +52,7 @@ def evidence_against(
     if unexposed is not None:
         is_usual = _is_usual(levels, unexposed) if is_text else _is_no_or_never(levels, unexposed)
         is_presumed = is_usual and (is_sorted or len(levels) == 2)
-        # Then only a higher risk, as with no seat belt, shows that "none" is the exposure.
+        # A level that is presumed unexposed is reported unless its risk is higher, as it is with no seat belt.
         if advantage[unexposed] > (-_LIKELY if is_presumed else clearly()):
             lower = " and has a lower risk" if advantage[unexposed] > 0 else ""
             return f"{show(levels[unexposed])} reads as unexposed{lower}"
@@ -62,7 +63,7 @@ def evidence_against(
 
 
 def evidence_against_label(levels: Sequence[object], reference: int, advantages: Callable[[], Floats]) -> str:
-    """The same for a reference that its label put before the first level, which a formula would take."""
+    """Like `evidence_against`, for a table class that chose the reference by its label. A formula takes the first."""
     if labels.word_of(levels[reference]) in _NEVER_AN_EXPOSURE:
         return ""
     advantage = advantages()[0]

@@ -1,4 +1,4 @@
-"""The user's table, and arguments that hold one value for each of its rows."""
+"""The user's data, and arguments that hold one value for each of its rows."""
 
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -42,8 +42,10 @@ def _convert(data: Any) -> pd.DataFrame:
         frame = data.to_pandas()
     except ImportError:  # polars converts through pyarrow, which is optional
         frame = pd.DataFrame(data.to_dict(as_series=False))
+    if not isinstance(data.schema, Mapping):  # it is not from polars
+        return frame
     # Of polars' two categorical types only Enum has an order; the other lists its levels as they first appear.
-    for name, dtype in data.schema.items() if isinstance(data.schema, Mapping) else ():
+    for name, dtype in data.schema.items():
         if type(dtype).__name__ == "Enum":
             frame[name] = pd.Categorical(frame[name], categories=list(dtype.categories))
         elif type(dtype).__name__ == "Categorical":
@@ -100,7 +102,8 @@ def per_row(data: pd.DataFrame, values: Any, role: str) -> pd.Series:
 
 def per_row_labels(data: pd.DataFrame, values: Any, role: str) -> list[pd.Series]:
     """An argument that is a column name, a list of column names, or the labels themselves."""
-    names = isinstance(values, list | tuple) and values and all(isinstance(name, str) for name in values)
-    if names and (all(name in data.columns for name in values) or len(values) < min(len(data), data.shape[1])):
+    is_text = isinstance(values, list | tuple) and values and all(isinstance(name, str) for name in values)
+    # A short list of text is taken as names even if one is misspelt, so that the error can say which.
+    if is_text and (all(name in data.columns for name in values) or len(values) < min(len(data), data.shape[1])):
         return [column(data, name, role) for name in values]
     return [per_row(data, values, role)]
