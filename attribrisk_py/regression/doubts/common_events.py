@@ -11,7 +11,7 @@ _RARE, _RARE_OF_ANY_KIND = 0.1, 0.2  # events for each subject
 
 
 def check_hazard(study: Study, follow_up: FollowUp) -> None:
-    """For a Cox model with no horizon."""
+    """Warn if events are common in a Cox model with no horizon."""
     weight, size = study.sampling.weight, _subjects_followed(study)
     of_any_kind = weight @ (follow_up.status > 0) / size
     if weight @ study.y / size > _RARE or of_any_kind > _RARE_OF_ANY_KIND:
@@ -26,7 +26,7 @@ def check_hazard(study: Study, follow_up: FollowUp) -> None:
 
 
 def check_rate(study: Study) -> None:
-    """For a Poisson model of subjects who have at most one event in their time at risk."""
+    """Warn if events are common in a Poisson model of subjects who each have at most one."""
     if study.offset is None or study.y.max() > 1 or study.sampling.is_aggregated:
         return
     weight, size = study.sampling.weight, _subjects_followed(study)
@@ -40,7 +40,10 @@ def check_rate(study: Study) -> None:
 
 
 def _subjects_followed(study: Study) -> float:
-    """Their weight. Clusters that never hold two events are subjects whose follow-up was split."""
+    """The weighted number of subjects.
+
+    If no cluster has two events, each cluster is taken as one subject whose follow-up was split into rows.
+    """
     sampling, units = study.sampling, study.sampling.units
     if sampling.subject is None and units.are_clusters:
         events = np.bincount(units.of_row, study.y)

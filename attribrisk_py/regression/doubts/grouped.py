@@ -15,12 +15,15 @@ _NAME_OF_NON_CASES = re.compile("non|no_|not_|control|ctrl|well|healthy|alive|ne
 
 
 def check_second_column(study: Study, risk: Floats) -> None:
-    """`risk` is the fitted one of each analysed row. A total never falls below the cases, and may equal them."""
+    """Warn if the second column looks like a total, which is never below the cases and may equal them.
+
+    `risk` is each analysed row's fitted risk.
+    """
     response = study.formula.response
     if response.parts[1].is_literal:
         return
     rows, first, group = np.unique(study.rows, return_index=True, return_inverse=True)
-    cases, second = (np.bincount(group, study.sampling.weight * each) for each in (study.y, 1 - study.y))
+    cases, second = (np.bincount(group, study.sampling.weight * outcome) for outcome in (study.y, 1 - study.y))
     if np.any(second < cases):
         return
     a, b = (part.text for part in response.parts)
@@ -35,7 +38,7 @@ def check_second_column(study: Study, risk: Floats) -> None:
 
 
 def _from_ties(cases: Floats, second: Floats, risk: Floats) -> str:
-    """Were the second column the non-cases, how likely is it under the model to tie so often and never be less?"""
+    """Evidence if true non-cases would be unlikely to equal the cases so often and never to be fewer."""
     if not (ties := int(np.sum(cases == second))):
         return ""
     size = cases + second
@@ -47,6 +50,7 @@ def _from_ties(cases: Floats, second: Floats, risk: Floats) -> str:
 
 
 def _from_columns(study: Study, rows: Ints, cases: Floats, second: Floats) -> str:
+    """Evidence from another column that holds the real non-cases, or from the second column's name."""
     numbers = {
         label: column.iloc[rows].to_numpy(float, na_value=np.nan)
         for label, column in study.data.items()

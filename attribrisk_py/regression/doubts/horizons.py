@@ -18,8 +18,8 @@ from attribrisk_py.targets.worlds import Counterfactual
 _FROM_ENTRY = "For each subject's risk within a time k of their entry, use horizon=ar.from_entry(k)."
 
 
-def check(study: Study, each: Sequence[Window]) -> None:
-    """For the windows of one question, which differ only in their ends and periods."""
+def check(study: Study, asked: Sequence[Window]) -> None:
+    """Check the windows of one question, which differ only in their ends and periods."""
     if names := windows.changing(study):
         mend = "Leave out horizon= for the attributable risk among the events, or use the values at entry."
         if "the weight" in names:
@@ -27,27 +27,33 @@ def check(study: Study, each: Sequence[Window]) -> None:
         raise AttribriskError(
             f"A horizon needs one risk for each subject, and {listing(names)} changes during follow-up. {mend}"
         )
-    first, last = min(each, key=lambda window: window.end), max(each, key=lambda window: window.end)
+    first, last = min(asked, key=lambda window: window.end), max(asked, key=lambda window: window.end)
     _check_entry_at_the_event(study)
     if last.is_from_entry:
         _check_followed_from_entry(study, last)
-        _check_events(study, each)
+        _check_events(study, asked)
     else:
         _check_followed(study, last)
-        _check_events(study, each)
+        _check_events(study, asked)
         _check_at_risk(study, first, last)
     _check_first_events(study)
 
 
 def check_targets(study: Study, counterfactuals: Sequence[Counterfactual]) -> None:
+    """Refuse a target that differs between the rows of one subject."""
     subject = study.sampling.subject
-    for values in (values for each in counterfactuals for values in each.values.values()):
-        if subject is not None and varies_within(distinct([values], len(subject)).of_row, subject):
-            raise AttribriskError("The target differs between the rows of one subject. A horizon needs one for each.")
+    if subject is None:
+        return
+    for counterfactual in counterfactuals:
+        for values in counterfactual.values.values():
+            if varies_within(distinct([values], len(subject)).of_row, subject):
+                raise AttribriskError(
+                    "The target differs between the rows of one subject. A horizon needs one for each."
+                )
 
 
 def check_number_of_cases(study: Study, window: Window) -> None:
-    """Subjects who enter after the window opens count as if they had been followed from then."""
+    """Warn if subjects enter after the window opens, since they count as if they had been followed from its start."""
     if window.is_from_entry or follow_up_of(study).entry is None:
         return
     members = window.members(study)
@@ -62,9 +68,10 @@ def check_number_of_cases(study: Study, window: Window) -> None:
         )
 
 
-def _check_events(study: Study, each: Sequence[Window]) -> None:
-    times, tolerance = windows.event_times(study, each[0]), follow_up_of(study).tolerance
-    for window in each:
+def _check_events(study: Study, asked: Sequence[Window]) -> None:
+    """Refuse a window, or a period within one, that has no event."""
+    times, tolerance = windows.event_times(study, asked[0]), follow_up_of(study).tolerance
+    for window in asked:
         before, by_the_end = np.searchsorted(times, np.array([window.events_after, window.end]) + tolerance, "right")
         if by_the_end > before:
             continue
@@ -89,7 +96,7 @@ def _check_followed(study: Study, window: Window) -> None:
 
 
 def _check_followed_from_entry(study: Study, window: Window) -> None:
-    """Where nobody is at risk no event can be seen, and the hazard there counts as 0."""
+    """Check that each subject's window ends while others are at risk. Where nobody is, the hazard counts as 0."""
     follow_up, members = follow_up_of(study), window.members(study)
     stratum, subjects = follow_up.stratum[members], study.sampling.subjects[members]
     ends = first_entry(study)[members] + window.end
@@ -112,6 +119,7 @@ def _check_followed_from_entry(study: Study, window: Window) -> None:
 
 
 def _check_at_risk(study: Study, first: Window, last: Window) -> None:
+    """Check that enough subjects are at risk at the end of the windows, at their start, and in between."""
     follow_up, members = follow_up_of(study), last.members(study)
     sizes = np.bincount(follow_up.stratum[members], study.sampling.subjects[members], len(follow_up.stratum_names))
     start = min(0.0, follow_up.times[0]) if first.start is None else first.start
@@ -149,10 +157,11 @@ def _too_few(study: Study, at_risk: Floats, sizes: Floats, when: str) -> str:
 
 
 def _check_entry_at_the_event(study: Study) -> None:
-    """Prentice (1986) and Barlow (1994) let a case outside the subcohort enter shortly before its event.
+    """Warn of a case-cohort sample in which each case outside the subcohort enters shortly before its event.
 
-    Such cases enter later than any other subject does, or else their events crowd into the first moments of follow-up.
-    A cohort's oldest may all die too, and its deaths may come early, but by degrees. The layout has a sharp edge.
+    That is the layout of Prentice (1986) and Barlow (1994). Such cases enter later than any other subject does, or else
+    their events crowd into the first moments of follow-up. In a true cohort the last to enter may all die too, and
+    deaths may come early, but the change is gradual. So both tests look for a sharp edge.
     """
     is_case = study.y > 0
     if follow_up_of(study).entry is None or np.sum(~is_case) < FEW:
@@ -178,7 +187,7 @@ def _check_entry_at_the_event(study: Study) -> None:
 
 
 def _non_cases_stop_short(entry: Floats, is_case: Mask, is_late: Mask) -> bool:
-    """Whether they are still common among the last tenth to enter before the late cases."""
+    """Whether non-cases are still common among the last tenth to enter before the late cases."""
     earlier = entry[~is_late]
     last = is_case[~is_late][earlier >= np.quantile(earlier, 0.9)]
     return bool(special.bdtrc(np.sum(~last) - 1, len(last), 0.2) < 0.01)

@@ -28,6 +28,7 @@ def check(study: Study, losses: Losses) -> None:
 
 
 def _case_values(study: Study, losses: Losses) -> pd.Series:
+    """The values of the outcome, as the user gave it, that mean a case."""
     if study.y.max() > 1:  # counts of events
         return losses.outcome[losses.outcome > 0]
     analysed = losses.outcome.iloc[np.searchsorted(losses.rows, study.rows)]
@@ -35,7 +36,7 @@ def _case_values(study: Study, losses: Losses) -> pd.Series:
 
 
 def _doubt_outcome(study: Study, losses: Losses) -> bool:
-    """Whether the outcome's own missing values raised a warning."""
+    """Warn if a missing outcome seems to mean that there was no event. Return whether there was a warning."""
     response = study.formula.response
     gaps = {part.text: losses.gaps[part.text] for part in response.parts if part.text in losses.gaps}
     if not gaps:
@@ -53,7 +54,10 @@ def _doubt_outcome(study: Study, losses: Losses) -> bool:
     blank = losses.outcome.isna().to_numpy()
     for time in times:
         blank = blank & ~losses.gaps.get(time.text, np.False_)
-    if blank.sum() < max(10, 0.02 * len(blank)) or not (evidence := _evidence_of_no_event(study, losses, blank)):
+    if blank.sum() < max(10, 0.02 * len(blank)):
+        return False
+    evidence = _evidence_of_no_event(study, losses, blank)
+    if not evidence:
         return False
     warn(
         f"{blank.sum():,} rows were dropped because {event.text} is missing, and they look like the subjects who had "
@@ -63,19 +67,21 @@ def _doubt_outcome(study: Study, losses: Losses) -> bool:
 
 
 def _evidence_of_no_event(study: Study, losses: Losses, blank: Mask) -> str:
-    """`blank` marks the rows that lack the outcome itself, and not a time."""
+    """Why the `blank` rows look like subjects with no event, if they do. They lack the outcome itself, not a time."""
     event = study.formula.response.parts[-1]
     if losses.exit is not None and _excess_rank(losses.exit, blank) > BEYOND_CHANCE:
         return "they were followed for longer than the others"
-    label, value = _mark(study, losses, blank) or (None, None)
+    label, value = _marking_column(study, losses, blank) or (None, None)
     marked = "" if label is None else f"they are those with {label} = {show(value)}"
     if marked and _says_no_event(label, value):
         return marked
     if len(event.columns) > 1 or not (event.relabels is not None or _NAMES_A_VALUE.search(event.text)):
         return ""
     levels = study.columns[event.columns[0]].unique().tolist()
-    # Two values are the event and its absence, whatever their labels. Only among more can all be causes.
-    if not 2 < len(levels) <= 200 or any(labels.is_denial(each) or events.reads_as_censoring(each) for each in levels):
+    # Two values are the event and its absence, whatever their labels. With more, every one may be a cause of death.
+    if not 2 < len(levels) <= 200:
+        return ""
+    if any(labels.is_denial(level) or events.reads_as_censoring(level) for level in levels):
         return ""
     is_timed = study.follow_up is not None
     if marked and (is_timed or event.relabels is None):
@@ -93,8 +99,8 @@ def _excess_rank(times: pd.Series, some: Mask) -> float:
     return float((ranks[some & known].mean() - ranks[known].mean()) / np.sqrt(others * (known.sum() + 1) / (12 * own)))
 
 
-def _mark(study: Study, losses: Losses, blank: Mask) -> tuple[Hashable, object] | None:
-    """Another column, and the value that just these rows have, such as died = 0."""
+def _marking_column(study: Study, losses: Losses, blank: Mask) -> tuple[Hashable, object] | None:
+    """Another column and a value of it that pick out the `blank` rows, such as died = 0."""
     sample = slice(None, None, len(blank) // _SAMPLE + 1)
     rows, blank = study.data.iloc[losses.rows[sample], :200], blank[sample]
     for label, column in rows.items():

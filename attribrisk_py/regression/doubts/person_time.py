@@ -1,7 +1,7 @@
 """Person-time that is missing or misplaced.
 
-Many columns predict a count. What marks person-time is that events are in proportion to it, once the model's terms have
-had their say. So each check fits those terms again to a sample of the rows, with the candidate in rival roles.
+Many columns predict a count, but only person-time has events in proportion to it after adjusting for the model's terms.
+So the checks fit those terms again to a sample of the rows, and compare a candidate column as an offset and as a term.
 """
 
 import re
@@ -21,7 +21,8 @@ from attribrisk_py.models.layout import Layout
 from attribrisk_py.regression.doubts import rates
 from attribrisk_py.study.study import Study
 
-_MOST_ROWS, _MOST_CELLS, _MOST_FITTED = 20_000, 400_000, 3
+_MOST_ROWS, _MOST_ENTRIES = 20_000, 400_000  # of the sample's design matrix
+_MOST_FITTED = 3  # candidate columns
 _CLEARLY_BETTER = 2.0  # in log-likelihood, for rivals that are not nested
 _BEATS_A_TERM, _AS_GOOD_AS_A_CURVE = 4.0, 1.5  # the same for an unused column, which may merely follow from the count
 _NAME_OF_A_TIME = re.compile(
@@ -31,10 +32,7 @@ _NAME_OF_A_TIME = re.compile(
 
 def check(study: Study, layout: Layout) -> None:
     design = study.sampling.design
-    step = len(study.y) // min(_MOST_ROWS, _MOST_CELLS // layout.predictor.x.shape[1]) + 1
-    rows = np.arange(len(study.y))
-    if step > 1:  # not every so-manyth row, which could fall in step with the rows' order
-        rows = np.random.default_rng(0).choice(len(rows), len(rows) // step, replace=False)
+    rows = _sample_rows(study, layout)
     for offset in rates.offsets(study):
         if _lacks_its_log(offset, study, layout, rows):
             rates.warn_of_missing_log(offset)
@@ -48,10 +46,19 @@ def check(study: Study, layout: Layout) -> None:
         _check_no_offset(study, layout, rows)
 
 
+def _sample_rows(study: Study, layout: Layout) -> Ints:
+    """All the analysed rows, or a random sample of many. Every nth row could fall in step with their order."""
+    size = len(study.y)
+    step = size // min(_MOST_ROWS, _MOST_ENTRIES // layout.predictor.x.shape[1]) + 1
+    if step == 1:
+        return np.arange(size)
+    return np.random.default_rng(0).choice(size, size // step, replace=False)
+
+
 class _Fit(NamedTuple):
     loglike: float
     mean: Floats
-    last: float  # the coefficient of the last column
+    slope: float  # the coefficient of the added term, if there is one
 
 
 class _Counts:
@@ -61,6 +68,7 @@ class _Counts:
         self.x, self.y, self.weight = layout.predictor.x[layout.patterns.of_row[rows]], study.y[rows], weight
 
     def fit(self, *, offset: Floats | float = 0.0, term: Floats | None = None) -> _Fit:
+        """Fit the model with an offset or one more term, by iteratively reweighted least squares."""
         x = self.x if term is None else np.column_stack([self.x, term])
         eta, loglike = np.log(self.y + 0.1 + self.y.mean() / 2), -np.inf
         for _ in range(25):
@@ -77,7 +85,7 @@ class _Counts:
         return self.fit()
 
     def score(self, logs: Floats) -> float:
-        """z for whether the events rise with what the terms leave of a column, which is 0 if they leave nothing."""
+        """The score test's z for adding a column to the model. It is 0 if the terms already account for the column."""
         rest = self._beyond_the_terms(logs, self.plain.mean)
         information = (self.weight * self.plain.mean) @ rest**2
         if information < 1e-3 * (self.weight @ self.plain.mean):
@@ -85,7 +93,10 @@ class _Counts:
         return float((self.weight * (self.y - self.plain.mean)) @ rest / np.sqrt(information))
 
     def dispersion_if_proportional(self, logs: Floats) -> float | None:
-        """None unless the events rise as about the first power of a column, and clearly faster than its root."""
+        """The counts' dispersion if they are in proportion to a column, and otherwise None.
+
+        They are if the coefficient of the column's `logs` is about 1, and clearly above 0.5.
+        """
         df = self.weight.sum() - self.x.shape[1] - 1
         if df < 1 or self.score(logs) < 3:
             return None
@@ -93,14 +104,15 @@ class _Counts:
         rest, squares = self._beyond_the_terms(logs, free.mean), self.weight * (self.y - free.mean) ** 2
         information = (self.weight * free.mean) @ rest**2
         pearson = np.sum(squares / free.mean) / df
-        # What is computed from the count, as a cost is, leaves it with less than Poisson variation.
+        # A column that is computed from the count, such as a cost, leaves less than Poisson variation unexplained.
         if pearson < 0.9 and special.chdtr(df, pearson * df) < 0.05:
             return None
         dispersion = float(max(pearson, squares @ rest**2 / information, 1))
         se = np.sqrt(dispersion / information)
-        return dispersion if free.last - 3 * se > 0.5 and abs(free.last - 1) < 0.1 + 2 * se else None
+        return dispersion if free.slope - 3 * se > 0.5 and abs(free.slope - 1) < 0.1 + 2 * se else None
 
     def _beyond_the_terms(self, values: Floats, mean: Floats) -> Floats:
+        """The residuals of `values` after a regression on the model's terms."""
         return values - self.x @ self._regress(self.x, values, mean)
 
     def _regress(self, x: Floats, values: Floats, mean: Floats) -> Floats:
@@ -111,7 +123,7 @@ class _Counts:
 def _check_no_offset(study: Study, layout: Layout, rows: Ints) -> None:
     is_unsaid = study.sampling.design.aggregated is None
     found = _unused_person_time(study, layout, rows)
-    if is_unsaid and (found is not None or _is_table(study)):
+    if is_unsaid and (found is not None or _is_cross_classified(study)):
         warn(
             f"{study.formula.response.text} counts events and the formula has no offset, so every row is taken to have "
             f"the same person-time. If not, add offset(log({'person_time' if found is None else found})). If so, say "
@@ -139,21 +151,24 @@ def _unused_person_time(study: Study, layout: Layout, rows: Ints) -> Hashable | 
         logs = np.log(values)
         if dispersion := counts.dispersion_if_proportional(logs):
             as_offset = counts.fit(offset=logs).loglike
-            as_term, bent = counts.fit(term=values).loglike, counts.fit(offset=logs, term=logs**2).loglike
-            if as_offset - as_term > _BEATS_A_TERM * dispersion and bent - as_offset < _AS_GOOD_AS_A_CURVE * dispersion:
+            as_term = counts.fit(term=values).loglike
+            as_curve = counts.fit(offset=logs, term=logs**2).loglike
+            beats_a_term = as_offset - as_term > _BEATS_A_TERM * dispersion
+            if beats_a_term and as_curve - as_offset < _AS_GOOD_AS_A_CURVE * dispersion:
                 return label
     return None
 
 
-def _is_table(study: Study) -> bool:
-    """Whether the rows cross the terms, with one row for each combination. Such cells seldom hold equal person-time."""
+def _is_cross_classified(study: Study) -> bool:
+    """Whether there is one row for each combination of the terms. Such rows seldom hold equal person-time."""
     size, values = len(study.y), [variable.values for variable in study.variables]
     if size > _MOST_ROWS or len(distinct(values, size).first) < size:
         return False
-    return np.prod([len(distinct([each], size).first) for each in values], dtype=float) <= 2 * size
+    return np.prod([len(distinct([variable], size).first) for variable in values], dtype=float) <= 2 * size
 
 
 def _is_weighted_by_time(study: Study, layout: Layout, rows: Ints) -> bool:
+    """Whether the weights look like person-time."""
     y, weight = study.y, study.sampling.weight
     if not np.ptp(weight):
         return False
@@ -161,7 +176,7 @@ def _is_weighted_by_time(study: Study, layout: Layout, rows: Ints) -> bool:
         return bool(np.ptp(np.log(weight) - study.offset) < 1e-6)
     if y.max() > 1:
         counts = _Counts(study, layout, rows, np.ones(len(rows)))
-        return _is_table(study) or counts.dispersion_if_proportional(np.log(weight[rows])) is not None
+        return _is_cross_classified(study) or counts.dispersion_if_proportional(np.log(weight[rows])) is not None
     # An event can end follow-up at any moment, so the log of its time has a long lower tail. Weights have a floor.
     cases = np.log(weight[y == 1])
     if len(pd.unique(cases)) < 15:

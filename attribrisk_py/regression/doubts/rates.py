@@ -1,4 +1,4 @@
-"""Offsets and counts whose own values speak against them. person_time.py has the doubts that need a fit."""
+"""Offsets that do not look like logs, and counts that look like codes. `person_time.py` has checks that need a fit."""
 
 import re
 from collections.abc import Hashable, Iterator
@@ -23,7 +23,7 @@ def check(study: Study) -> None:
 
 
 def check_logistic_offset(study: Study) -> None:
-    """The evidence is a logged offset that is lower for cases, whose follow-up the event ends."""
+    """Warn if a logistic model's offset looks like person-time: a log that is lower for cases, whose follow-up ends."""
     logged = [offset.name for offset in offsets(study) if _LOGGED.search(offset.name)]
     if study.offset is None or not logged or study.sampling.design.by_outcome:
         return
@@ -64,13 +64,13 @@ def warn_of_missing_log(offset: Variable) -> None:
     )
 
 
-def _are_no_logs(values: Floats, study: Study) -> bool:
-    """They are too large, or the events' values crowd towards 0 and never reach it. Logs would go on below it."""
+def _cannot_be_logs(values: Floats, study: Study) -> bool:
+    """Whether values are too large to be logs, or those of the events crowd towards 0. Logs would go on below it."""
     if values.max() > LARGEST_LOG:
         return True
     of_events = values[study.y > 0]
-    is_open = study.y.max() <= 1 and len(np.unique(of_events)) >= 30 and of_events.min() > 0
-    return bool(is_open and np.quantile(of_events, 0.1) < 0.2 * np.median(of_events))
+    are_positive_and_varied = study.y.max() <= 1 and len(np.unique(of_events)) >= 30 and of_events.min() > 0
+    return bool(are_positive_and_varied and np.quantile(of_events, 0.1) < 0.2 * np.median(of_events))
 
 
 def _check_logged(offset: Variable, study: Study) -> None:
@@ -78,14 +78,16 @@ def _check_logged(offset: Variable, study: Study) -> None:
         warn(
             f"offset({offset.name}) is added to a natural log. For person-time use log(). Otherwise put it inside I()."
         )
-    if _are_no_logs(offset.values, study) and could_be_time(offset, study):
+    if _cannot_be_logs(offset.values, study) and could_be_time(offset, study):
         warn_of_missing_log(offset)
 
 
 def _check_status_code(study: Study) -> None:
-    """Counts thin out towards their largest value. Codes leave gaps, or stop short, or have no 0.
+    """Warn if a Poisson response looks like a status code, such as 0, 1, 2 for alive, died and lost.
 
-    A count may have a ceiling or a floor too, so the last two are evidence only if it does not rise with the time.
+    Counts thin out towards their largest value, whereas codes leave gaps, or stop abruptly, or have no 0. A count may
+    have a ceiling or a floor too. So the last two signs count only if its largest value is far too common, or if it
+    does not rise with the person-time.
     """
     values, which = np.unique(study.y, return_inverse=True)
     frequency = np.bincount(which, study.sampling.subjects)

@@ -13,7 +13,10 @@ from attribrisk_py.study.study import Study
 
 
 def check_followed(study: Study, sizes: Floats, start: float, first_end: float, last_end: float) -> None:
-    """Refuse them all at once. `sizes` are each stratum's subjects among those whom the risk is averaged over."""
+    """Refuse every stratum whose follow-up ends before the horizon or misses the window, in one error.
+
+    `sizes` counts the subjects of each stratum over whom the risk is averaged.
+    """
     follow_up = follow_up_of(study)
     last, names = follow_up.last_times, follow_up.stratum_names
     is_short = (sizes > 0) & (last + follow_up.tolerance < last_end)
@@ -28,13 +31,13 @@ def check_followed(study: Study, sizes: Floats, start: float, first_end: float, 
 
     causes, mends = [], ["merge strata"]
     if is_short.any():
-        each = "; ".join(f"{names[i]}, at {last[i]:.6g}" for i in np.flatnonzero(is_short))
-        causes.append(f"The horizon {show(last_end)} is past the last follow-up in {how_many(is_short)}: {each}.")
+        listed = "; ".join(f"{names[i]}, at {last[i]:.6g}" for i in np.flatnonzero(is_short))
+        causes.append(f"The horizon {show(last_end)} is past the last follow-up in {how_many(is_short)}: {listed}.")
         mends.append(f"choose a horizon of at most {show(float(last[is_short].min()))}")
     if is_unseen.any():
-        each = "; ".join(names[i] for i in np.flatnonzero(is_unseen))
+        listed = "; ".join(names[i] for i in np.flatnonzero(is_unseen))
         when = f"from {start:g} to {first_end:g}"
-        causes.append(f"Nobody is at risk at any time {when} in {how_many(is_unseen)}: {each}.")
+        causes.append(f"Nobody is at risk at any time {when} in {how_many(is_unseen)}: {listed}.")
         mends.append("choose another window")
     condition = _condition_without(study, np.flatnonzero(is_short | is_unseen))
     how = (
@@ -48,7 +51,7 @@ def check_followed(study: Study, sizes: Floats, start: float, first_end: float, 
 
 def _condition_without(study: Study, strata: Ints) -> str:
     """A condition for `subset` that leaves these strata out, or nothing if they are not plain columns."""
-    labels = [each.relabels for each in study.formula.strata]
+    labels = [expression.relabels for expression in study.formula.strata]
     if not all(isinstance(label, str) and label in study.data.columns and "`" not in label for label in labels):
         return ""
     stratum = follow_up_of(study).stratum
@@ -66,8 +69,10 @@ def _condition_without(study: Study, strata: Ints) -> str:
     if len(labels) == 1:
         parts = [f"{keys[0]} not in {values[0]!r}"]
     else:
-        tests = [[f"{key} == {value!r}" for value in each] for key, each in zip(keys, values, strict=True)]
-        parts = [f"not ({' and '.join(each)})" for each in zip(*tests, strict=True)]
+        parts = []
+        for of_stratum in zip(*values, strict=True):
+            tests = [f"{key} == {value!r}" for key, value in zip(keys, of_stratum, strict=True)]
+            parts.append(f"not ({' and '.join(tests)})")
     parts += [f"{name}.notna()" for name, label in zip(names, labels, strict=True) if study.data[label].hasnans]
     return " and ".join(parts)
 
