@@ -8,7 +8,7 @@ from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.errors import warn
 from attribrisk_py.estimates.intervals import critical_value
 from attribrisk_py.estimators import determined
-from attribrisk_py.estimators.profiles import find_cells
+from attribrisk_py.estimators.profiles import find_profiles
 from attribrisk_py.models import separation
 from attribrisk_py.models.fit import Fit
 from attribrisk_py.regression import coefficients
@@ -41,7 +41,7 @@ class LevelRatios:
         analysis = self._analysis
         fit, row_weight = analysis.fit, analysis.study.sampling.weight
         counterfactual = analysis.counterfactual(plans.scenario([replace(change, share=1.0)]))
-        profiles, (profile, first) = find_cells(analysis.layout, [counterfactual], np.arange(len(group)), group)
+        profiles, (profile, first) = find_profiles(analysis.layout, [counterfactual], np.arange(len(group)), group)
         share_of_group = np.bincount(profile, row_weight) / np.bincount(group, row_weight)[group[first]]
 
         means, squares, slopes = np.zeros(count + 1), np.zeros(count + 1), np.zeros((count + 1, len(fit.beta)))
