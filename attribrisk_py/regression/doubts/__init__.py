@@ -1,6 +1,7 @@
-"""Input that can be analysed and is probably not what was meant.
+"""Warn of input that can be analysed, but is probably not what was meant.
 
-Each warning names what was assumed, the evidence against it, and what to type for either meaning.
+Each warning names what was assumed, the evidence against it, and what to type for either meaning. `check_study` runs
+the checks that need no fit, and `after_fit.py` runs the others. `horizons.py` and `sparse.py` check each question.
 """
 
 from collections.abc import Sequence
@@ -14,7 +15,7 @@ from attribrisk_py.targets.row_changes import RowChange
 
 
 def check_study(study: Study, family: Family, changes: Sequence[RowChange], request: Request) -> None:
-    """The doubts that need no fit."""
+    """Run the checks that need no fit."""
     design = study.sampling.design
     if design.survey is not None and design.by_outcome and "design" in request.defaulted:
         warn(

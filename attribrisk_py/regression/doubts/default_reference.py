@@ -1,4 +1,7 @@
-"""Doubts about a reference level that nobody chose."""
+"""Warn if a reference level that the user did not choose looks like the wrong one.
+
+The rules are in `columns/reference_level.py`. This module gives them the evidence from the fitted model.
+"""
 
 from contextlib import suppress
 
@@ -14,7 +17,7 @@ from attribrisk_py.targets.row_changes import RowChange, to_level
 from attribrisk_py.variance.delta import Prospective
 from attribrisk_py.variance.sandwich import Sandwich
 
-_MOST_LEVELS = 30
+_MOST_LEVELS = 30  # a factor with more is judged by its labels alone
 
 
 def check(analysis: Analysis) -> None:
@@ -38,8 +41,8 @@ def _evidence(analysis: Analysis, position: int, levels: list[object]) -> str:
     is_sorted = is_text or (not is_ordered and reference_level.is_alphabetical(levels))
 
     def advantages() -> Floats:
-        is_moot = not labels.denials(levels) and _is_lowest(analysis, position)
-        if len(levels) > _MOST_LEVELS or is_moot:
+        is_surely_right = not labels.denials(levels) and _has_lowest_risk(analysis, position)
+        if len(levels) > _MOST_LEVELS or is_surely_right:
             return np.zeros(len(levels))
         return _advantages(analysis, position)
 
@@ -48,23 +51,24 @@ def _evidence(analysis: Analysis, position: int, levels: list[object]) -> str:
     )
 
 
-def _is_lowest(analysis: Analysis, position: int) -> bool:
-    """Whether the coefficients alone show that every other level has a higher risk, which saves the comparison."""
+def _has_lowest_risk(analysis: Analysis, position: int) -> bool:
+    """Whether the coefficients alone show that the reference has the lowest risk, which saves comparing the levels."""
     layout, formula = analysis.layout, analysis.study.formula
-    contrast, own = analysis.study.variables[position].contrast, set(formula.variables[position].columns)
-    terms = [term for term in formula.terms if any(own & set(formula.variables[i].columns) for i in term)]
+    contrast = analysis.study.variables[position].contrast
+    columns = set(formula.variables[position].columns)
+    terms = [term for term in formula.terms if any(columns & set(formula.variables[i].columns) for i in term)]
     if terms != [(position,)] or not formula.intercept or not isinstance(contrast, patsy.Treatment | None):
         return False
     return bool(np.all(layout.basis.rotation[layout.coding.columns(terms)] @ analysis.fit.beta > 0))
 
 
 def _advantages(analysis: Analysis, position: int) -> Floats:
-    """By how many standard errors each level as the target gives a larger attributable risk. Zeros if unknown."""
+    """By how many standard errors each level, as the target, leaves fewer cases than the reference. 0 if unknown."""
     sampling, variable = analysis.study.sampling, analysis.study.variables[position]
     others = [level for level in range(variable.width) if level != variable.reference()]
     engine = Sandwich() if sampling.is_complex and sampling.units.supplied is None else Prospective()
     advantages = np.zeros(variable.width)
-    # A level with no non-cases can be no target, and then the others are tried one by one.
+    # Try all the levels together. That fails if one has no non-cases, and then they are tried one by one.
     for compared in (others, *([level] for level in others)):
         with suppress(AttribriskError), collect_notes(silent=True):
             changes = [to_level(position, analysis.study, level) for level in (variable.reference(), *compared)]
@@ -76,9 +80,10 @@ def _advantages(analysis: Analysis, position: int) -> Floats:
 
 
 def _on_the_log_scale(estimate: Floats, cov: Floats) -> Floats:
-    """z for the log of each level's cases over the reference's. That of their difference is skewed for a small level.
+    """The z of the log ratio of the cases at each level to those at the reference.
 
-    `estimate` has the reference's attributable risk, then each other level's excess over it.
+    The z of their difference would be skewed for a small level. `estimate` has the reference's attributable risk, then
+    each other level's excess over it.
     """
     at_reference = 1 - estimate[0]
     ratio = 1 - estimate[1:] / at_reference
@@ -88,9 +93,8 @@ def _on_the_log_scale(estimate: Floats, cov: Floats) -> Floats:
 
 
 def _warn(change: RowChange, origin: str, evidence: str = "") -> None:
-    mend = (
-        f"baseline={{{change.label!r}: level}}"
-        if change.columns
-        else f"baseline={{{change.label!r}: value}} or relevel()"
-    )
+    if change.columns:
+        mend = f"baseline={{{change.label!r}: level}}"
+    else:
+        mend = f"baseline={{{change.label!r}: value}} or relevel()"
     warn(f"A reference level {origin}: {change.words}.{evidence} Name the right level, whichever it is, with {mend}.")

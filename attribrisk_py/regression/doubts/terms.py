@@ -1,4 +1,4 @@
-"""Terms and targets that do not say what they seem to."""
+"""Terms and targets that probably do not mean what the user intended."""
 
 import re
 from collections.abc import Hashable, Sequence
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from attribrisk_py.arrays import Floats
+from attribrisk_py.arrays import Floats, Mask
 from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import show, warn
 from attribrisk_py.families.family import ODDS_RATIO, Family
@@ -17,8 +17,9 @@ from attribrisk_py.targets import rules
 from attribrisk_py.targets.row_changes import RowChange
 from attribrisk_py.targets.worlds import differs
 
-_CODE = re.compile(r"-?9+[6-9]?(\.9+)?|77+|88+|-[178]")
-_SAMPLE, _TAIL = 2000, 10
+_MISSING_CODE = re.compile(r"-?9+[6-9]?(\.9+)?|77+|88+|-[178]")
+_SAMPLE = 2000  # rows
+_TAIL = 10  # how many of the largest values describe a tail
 
 
 def check(study: Study, family: Family, changes: Sequence[RowChange]) -> None:
@@ -29,7 +30,8 @@ def check(study: Study, family: Family, changes: Sequence[RowChange]) -> None:
         if family.ratio == ODDS_RATIO and study.sampling.sets is None:
             _check_many_small_levels(variable, study)
     as_numbers = [v.expression for v in variables if v.levels is None or v.expression.relabels is None]
-    for label in dict.fromkeys(label for each in as_numbers if not each.is_literal for label in each.columns):
+    labels = [label for expression in as_numbers if not expression.is_literal for label in expression.columns]
+    for label in dict.fromkeys(labels):
         if dtypes.is_number(study.columns[label]):
             _check_missing_code(label, study.columns[label].to_numpy())
     for change in changes:
@@ -38,12 +40,10 @@ def check(study: Study, family: Family, changes: Sequence[RowChange]) -> None:
 
 
 def _check_joined(variable: Variable, study: Study) -> None:
+    """Warn of expos(a + b) with two indicators, which adds them up and was probably meant as two exposures."""
     labels = variable.expression.columns
-    if (
-        variable.expression.looks_like_terms
-        and len(labels) > 1
-        and all(study.columns[c].isin([0, 1]).all() for c in labels)
-    ):
+    joins_columns = variable.expression.looks_like_terms and len(labels) > 1
+    if joins_columns and all(study.columns[label].isin([0, 1]).all() for label in labels):
         apart = variable.name
         for label in labels:
             apart = re.sub(rf"(?<![\w.`])`?{re.escape(str(label))}`?(?![\w.`])", r"expos(\g<0>)", apart)
@@ -66,25 +66,26 @@ def _check_many_small_levels(variable: Variable, study: Study) -> None:
 
 
 def _check_missing_code(label: Hashable, values: Floats) -> None:
-    """A value like 999 or -9 that lies further from the others than they do from each other."""
+    """Warn of a value such as 999 or -9 that lies further from the others than they do from each other."""
     for extreme in (values.min(), values.max()):
-        if _CODE.fullmatch(f"{extreme:.10g}"):
-            others = values[np.abs(values - extreme) > 2]
-            if len(others) < len(values) / 2 or not np.ptp(others):
-                continue
-            is_far = np.abs(others - extreme).min() > np.ptp(others)
-            if (is_far and not _is_in_the_tail(extreme, np.sum(values == extreme), others)) or (
-                extreme <= -9 and others.min() >= 0
-            ):
-                warn(
-                    f"{show(label)} is {extreme:g} in {np.sum(values == extreme):,} rows, which counts as a number and "
-                    f"looks like a code for missing: the others lie from {others.min():g} to {others.max():g}. If it "
-                    "is a code, set it to missing (na_values, --na-values). If it is real, put the term inside I()."
-                )
+        if not _MISSING_CODE.fullmatch(f"{extreme:.10g}"):
+            continue
+        others = values[np.abs(values - extreme) > 2]
+        if len(others) < len(values) / 2 or not np.ptp(others):
+            continue
+        is_far = np.abs(others - extreme).min() > np.ptp(others)
+        is_the_only_negative = extreme <= -9 and others.min() >= 0
+        count = np.sum(values == extreme)
+        if is_the_only_negative or (is_far and not _is_in_the_tail(extreme, count, others)):
+            warn(
+                f"{show(label)} is {extreme:g} in {count:,} rows, which counts as a number and looks like a code for "
+                f"missing: the others lie from {others.min():g} to {others.max():g}. If it is a code, set it to "
+                "missing (na_values, --na-values). If it is real, put the term inside I()."
+            )
 
 
 def _is_in_the_tail(extreme: float, count: int, others: Floats) -> bool:
-    """Whether a skewed measurement could give `count` values so large, by the ten next largest (Hill 1975)."""
+    """Whether a skewed measurement could give `count` values so large, given the next largest (Hill 1975)."""
     if len(others) <= _TAIL or extreme < others.max():
         return False
     floor, *tail = np.sort(np.partition(others, -_TAIL - 1)[-_TAIL - 1 :])
@@ -96,51 +97,67 @@ def _is_in_the_tail(extreme: float, count: int, others: Floats) -> bool:
 
 
 def _check_changes_someone(change: RowChange, study: Study) -> None:
-    is_alone = all(len(v.expression.columns) == 1 for v in study.variables if change.label in v.expression.columns)
-    if is_alone and isinstance(change.rule, rules.Relative) and change.rule.kind in ("cap", "floor"):
+    """Warn of a cap or a floor that leaves every variable of the model as it is."""
+    if not isinstance(change.rule, rules.Relative) or change.rule.kind not in ("cap", "floor"):
+        return
+    reached = [variable for variable in study.variables if change.label in variable.expression.columns]
+    if any(len(variable.expression.columns) > 1 for variable in reached):
+        return
+    at_target = {**study.columns, **change.columns}
+    if not any(differs(variable.at(at_target), variable.values).any() for variable in reached):
         observed = study.columns[change.label]
-        reached = (v for v in study.variables if change.label in v.expression.columns)
-        if not any(differs(v.at({**study.columns, **change.columns}), v.values).any() for v in reached):
-            warn(
-                f"The target ({change.words}) changes nobody in the model: the values lie from {observed.min():g} to "
-                f"{observed.max():g}. Check its units, and which side of a cut-off it lies on. To leave the exposure "
-                "as observed, use ar.keep()."
-            )
+        warn(
+            f"The target ({change.words}) changes nobody in the model: the values lie from {observed.min():g} to "
+            f"{observed.max():g}. Check its units, and which side of a cut-off it lies on. To leave the exposure "
+            "as observed, use ar.keep()."
+        )
 
 
 def _check_followers(change: RowChange, study: Study) -> None:
-    """A column that was computed from the exposure, or that only the exposed can have, stays behind when it moves."""
+    """Warn of a covariate that should follow the exposure to its target, and stays as observed.
+
+    It may have been computed from the exposure, or be something that only the exposed can have.
+    """
     if not change.columns or len(study.y) < 40:
         return
     rows = slice(None, None, len(study.y) // _SAMPLE + 1)
-    observed, target = (each[change.label].array[rows] for each in (study.columns, change.columns))
-    stays = _equal(observed, target)
+    observed = study.columns[change.label].array[rows]
+    is_at_target = _equal(observed, change.columns[change.label].array[rows])
     is_measured = dtypes.is_number(study.columns[change.label]) and len(np.unique(observed)) >= 20
-    order = np.argsort(np.asarray(observed)) if is_measured else None
+    by_exposure = np.argsort(np.asarray(observed)) if is_measured else None
     moving = {label for i in study.formula.exposures for label in study.formula.variables[i].columns}
     for variable in study.variables[: len(study.formula.variables)]:
         values = variable.values.codes if isinstance(variable.values, pd.Categorical) else variable.values
         if values.ndim > 1 or moving & set(variable.expression.columns):
             continue
-        values, reason = values[rows].astype(float), ""
-        if order is not None:
-            steps = np.diff(values[order])
-            is_banded = variable.levels is not None and np.count_nonzero(steps) < min(variable.width, len(stays) / 10)
-            is_common = np.mean(values != np.median(values)) * len(stays) >= 5
-            if is_common and (steps.min() >= 0 or steps.max() <= 0 or is_banded):
-                reason = f"is a function of {change.label}"
-        elif (
-            stays.sum() >= 10
-            and not np.ptp(values[stays])
-            and np.mean(values == values[stays][0]) ** stays.sum() < 1e-9
-        ):
+        values = values[rows].astype(float)
+        if by_exposure is not None:
+            follows = _is_function_of_exposure(variable, values[by_exposure])
+            reason = f"is a function of {change.label}"
+        else:
+            follows = _is_constant_among(values, is_at_target)
             reason = f"has one value for everyone who is at the target of {change.label} already"
-        if reason:
+        if follows:
             warn(
                 f"{variable.name} {reason}, and stays as observed when {change.label} moves. That leaves part of the "
                 f"effect behind. Leave it out, compute it from {change.label} inside the formula, or wrap it in "
                 "expos() and give it a target, which may be ar.keep()."
             )
+
+
+def _is_function_of_exposure(variable: Variable, values: Floats) -> bool:
+    """Whether `values`, which are sorted by the exposure, only rise, only fall, or form one band for each level."""
+    steps = np.diff(values)
+    is_banded = variable.levels is not None and np.count_nonzero(steps) < min(variable.width, len(values) / 10)
+    varies_enough = np.mean(values != np.median(values)) * len(values) >= 5
+    return bool(varies_enough and (steps.min() >= 0 or steps.max() <= 0 or is_banded))
+
+
+def _is_constant_among(values: Floats, chosen: Mask) -> bool:
+    """Whether the `chosen` rows all have one value, and are too many for that to be chance."""
+    if chosen.sum() < 10 or np.ptp(values[chosen]):
+        return False
+    return bool(np.mean(values == values[chosen][0]) ** chosen.sum() < 1e-9)
 
 
 def _equal(first: Any, second: Any) -> Any:
