@@ -202,7 +202,7 @@ class VarianceProblem(Protocol):
             The number of replicates.
         counts
             A function that makes one batch. It is given the range of the replicates' numbers and a random generator,
-            and returns an array of floats with a row of counts for each.
+            and returns an array with a row of counts for each.
 
         Returns
         -------
@@ -216,8 +216,7 @@ class VarianceProblem(Protocol):
         >>> class PoissonBootstrap:
         ...     def variance(self, problem):
         ...         def counts(batch, generator):
-        ...             shape = (len(batch), len(problem.counts))
-        ...             return generator.poisson(problem.counts, shape).astype(float)
+        ...             return generator.poisson(problem.counts, (len(batch), len(problem.counts)))
         ...         return np.cov(problem.replicate(2000, counts).T)
         >>> data = ar.datasets.load("whisnant")
         >>> result = ar.attribrisk("infarct ~ expos(hbp)", data, weights="y", varmethod=PoissonBootstrap(), seed=1)

@@ -75,7 +75,8 @@ class Refitter:
 
         Each batch has its own random stream, so the result does not depend on which worker computes it.
         """
-        return self.refit(counts(batch, np.random.default_rng([seed, 1, batch.start])) for batch in batches)
+        drawn = (counts(batch, np.random.default_rng([seed, 1, batch.start])) for batch in batches)
+        return self.refit(np.asarray(each, dtype=float) for each in drawn)
 
     def _regrouped(self, batches: Iterable[Floats]) -> Iterator[tuple[Floats, Floats]]:
         """Turn counts into weights of groups and of profiles, in batches of up to `capacity` replicates.
