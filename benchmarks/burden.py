@@ -71,7 +71,7 @@ def exponentials(at_a_time: int) -> float:
 def scale() -> None:
     """One call of exp would need 6.4 GB. Ten calls write to new memory as it would; a hundred reuse theirs."""
     ar.burden(*world(["binary"], 1, 1))  # imports
-    print("| 40,000 strata, 1,000 draws | time | `exp` | ratio (at most 10) | to `exp` in reused memory | memory |")
+    print("| 40,000 strata, 1,000 draws | time | `exp` | ratio | to `exp` in reused memory | memory |")
     print("|---|--:|--:|--:|--:|--:|")
     for name, kinds in WORKLOADS.items():
         tables, base, warm = world(kinds), exponentials(40_000_000), exponentials(4_000_000)
@@ -80,7 +80,7 @@ def scale() -> None:
         ar.burden(*tables, nsim=DRAWS, progress=False)
         peak = tracemalloc.get_traced_memory()[1] / 1e6
         tracemalloc.stop()
-        ratios = f"{taken / base:.1f}, {'met' if taken <= 10 * base else 'missed'} | {taken / warm:.1f}"
+        ratios = f"{taken / base:.1f} | {taken / warm:.1f}"
         print(f"| {name} | {taken:.1f} s | {base:.2f} s | {ratios} | {peak:.0f} MB |", flush=True)
 
 

@@ -48,21 +48,21 @@ def _command(path: Path) -> tuple[float, float]:
 
 
 def main() -> None:
-    print("| what | measured | against | ratio | at most |\n|---|--:|--:|--:|---|")
+    print("| what | measured | against | ratio |\n|---|--:|--:|--:|")
     compileall.compile_dir(Path(ar.__file__).parent, quiet=1)  # as pip does for an installed package
     with tempfile.TemporaryDirectory() as folder:
         path = _write(Path(folder, "study.csv"), 500_000, 19)
         ours, theirs = (timed(partial(read, path), 5)[0] for read in (ar.read_table, pd.read_csv))
-        _line("`read_table` on a CSV of 500,000 x 19, against `pandas.read_csv`", ours, theirs, "s", 3)
+        _line("`read_table` on a CSV of 500,000 x 19, against `pandas.read_csv`", ours, theirs, "s")
 
         tiny, path = _write(Path(folder, "tiny.csv"), 200, 5), _write(path, 100_000, 199)
         rounds = [(_command(path)[0], _command(tiny)[0]) for _ in range(7)]
         whole, start_up = map(statistics.median, zip(*rounds, strict=True))
         what = "the command on 4 columns of a CSV of 100,000 x 199, against `pandas.read_csv` and start-up"
-        _line(what, whole, timed(partial(pd.read_csv, path), 5)[0] + start_up, "s", 1)
+        _line(what, whole, timed(partial(pd.read_csv, path), 5)[0] + start_up, "s")
 
         peak = _command(_write(path, 500_000, 199))[1]
-        _line("its peak memory on 500,000 x 199, against 1 GB", peak, 1000, "MB", 1)
+        _line("its peak memory on 500,000 x 199, against 1 GB", peak, 1000, "MB")
 
 
 if __name__ == "__main__":

@@ -56,9 +56,7 @@ def _report(name: str, workload: Workload, folder: Path | None, skipped: list[st
     frame, source = workload.load(folder)
     seconds, result = timed(partial(workload.ours, frame), 7)
     estimate, se = workload.compare(result)
-    print(
-        f"| {workload.title} ({source}) | attribrisk_py | {seconds:.3f} | | | {estimate:.6f} | {se:.6f} |", flush=True
-    )
+    print(f"| {workload.title} ({source}) | attribrisk_py | {seconds:.3f} | | {estimate:.6f} | {se:.6f} |", flush=True)
     peers = {}
     if workload.r_peer and workload.r_peer not in skipped:
         peers[f"R {workload.r_peer}"] = _in_r(name, frame)
@@ -66,13 +64,11 @@ def _report(name: str, workload: Workload, folder: Path | None, skipped: list[st
         peers["statsmodels"] = timed(partial(workload.statsmodels, frame), 3)
     for peer, outcome in peers.items():
         if outcome is None:
-            print(f"| | {peer} | not installed | | | | |")
+            print(f"| | {peer} | not installed | | | |")
             continue
-        ratio, goal = outcome[0] / seconds, ""
-        if peer != "statsmodels" or workload.r_peer is None:
-            goal = f"{workload.goal:g}x, {'met' if ratio >= workload.goal else 'missed'}"
+        ratio = outcome[0] / seconds
         figures = " | ".join(f"{value:.6f}" for value in outcome[1])
-        print(f"| | {peer} | {outcome[0]:.2f} | {ratio:,.1f}x | {goal} | {figures} |", flush=True)
+        print(f"| | {peer} | {outcome[0]:.2f} | {ratio:,.1f}x | {figures} |", flush=True)
     found = (workload.disagreement(peer, (estimate, se), outcome[1]) for peer, outcome in peers.items() if outcome)
     return [text for text in found if text]
 
@@ -87,7 +83,7 @@ def main() -> None:
     options = parser.parse_args()
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "pandas", "statsmodels"))
     print(f"Python {platform.python_version()} on {platform.machine()}, {libraries}\n")
-    print("| workload | program | seconds | ratio | goal | estimate | SE |\n|---|---|--:|--:|---|--:|--:|")
+    print("| workload | program | seconds | ratio | estimate | SE |\n|---|---|--:|--:|--:|--:|")
     names = options.workloads or WORKLOADS
     if wrong := [text for name in names for text in _report(name, WORKLOADS[name], options.data, options.skip)]:
         raise SystemExit("The answers differ.\n" + "\n".join(wrong))

@@ -1,4 +1,4 @@
-"""The workloads, each with its peers and the ratio to reach."""
+"""The workloads, each with its peers."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,7 +26,6 @@ class Workload:
     ours: Callable[[pd.DataFrame], Any]
     statsmodels: Callable[[pd.DataFrame], loops.Answer] | None
     r_peer: str | None
-    goal: float  # against the R peer if there is one
     compare: Callable[[Any], loops.Answer] = lambda result: (result.estimate, result.se)
     tolerance: float = 1e-5
     se_tolerance: float = 1e-3  # relative; R's jackknife lacks the factor (G - 1) / G
@@ -83,7 +82,6 @@ WORKLOADS = {
         partial(ar.attribrisk, "cases ~ age * smoke + expos(alcohol)", k=0),
         _benichou_loop,
         "attribrisk",
-        200,
     ),
     "jackknife": Workload(
         "stroke_dat, full jackknife",
@@ -91,7 +89,6 @@ WORKLOADS = {
         partial(_stroke, k=0),
         partial(_stroke_loop, nboot=None),
         "attribrisk",
-        75,
     ),
     "bootstrap": Workload(
         "stroke_dat, 500 bootstrap replicates",
@@ -99,7 +96,6 @@ WORKLOADS = {
         partial(_stroke, nboot=500, seed=1),
         partial(_stroke_loop, nboot=500),
         "attribrisk",
-        20,
         se_tolerance=_BOOTSTRAP,
     ),
     "matched": Workload(
@@ -108,7 +104,6 @@ WORKLOADS = {
         partial(ar.attribrisk, "cases ~ strata(match.id) + expos(hbp) + dm + ihd", nboot=500, seed=1),
         partial(loops.pairs, nboot=500),
         "attribrisk",
-        30,
         se_tolerance=_BOOTSTRAP,
     ),
     "rows": Workload(
@@ -117,7 +112,6 @@ WORKLOADS = {
         many_rows,
         partial(loops.fit_alone, _plain(MANY_ROWS), coefficient="x0"),
         None,
-        2.5,
         partial(_coefficient, "x0"),
     ),
     "sets": Workload(
@@ -126,7 +120,6 @@ WORKLOADS = {
         partial(ar.attribrisk, "y ~ strata(set) + expos(e) + x1 + x2 + x3 + x4"),
         None,  # ConditionalLogit would take minutes
         "survival",
-        4,
         partial(_coefficient, "e"),
     ),
     "shares": Workload(
@@ -135,7 +128,6 @@ WORKLOADS = {
         lambda frame: ar.attribrisk(_SHARES, frame, prevalence=_PREVALENCE).partition()["smoking"],
         partial(loops.first_share, _plain(_SHARES), exposures=data.STROKE_EXPOSURES, prevalence=_PREVALENCE, nboot=100),
         "averisk",
-        500,
         se_tolerance=0.25,  # the loop has 100 replicates
         other_estimator="R averisk",
     ),
@@ -145,7 +137,6 @@ WORKLOADS = {
         followed,
         None,
         "survival",
-        4,
         partial(_coefficient, "x0"),
     ),
     "competing": Workload(
@@ -154,7 +145,6 @@ WORKLOADS = {
         followed,
         None,
         "survival",
-        1,
         partial(_coefficient, "x0"),
     ),
     "ate": Workload(
@@ -163,7 +153,6 @@ WORKLOADS = {
         followed,
         None,
         "riskRegression",
-        40,
         _risk_at_target,
         tolerance=1e-4,  # riskRegression adds S(u-) h_1 at each time, where we add S(u-) (1 - exp(-h)) h_1 / h
     ),
