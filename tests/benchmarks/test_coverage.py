@@ -24,14 +24,14 @@ POOLED_STUDIES = 1200
 SPARSE_STUDIES = 150
 
 
-def coverage_margin(studies):
-    """Three Monte Carlo standard errors of a 95% coverage, in percentage points."""
-    return 3 * np.sqrt(95 * 5 / studies)
+def coverage_margin(studies, errors=3.0):
+    """That many Monte Carlo standard errors of a 95% coverage, in percentage points."""
+    return errors * np.sqrt(95 * 5 / studies)
 
 
-def se_over_sd_margin(studies):
-    """Three Monte Carlo standard errors of a normal sample's standard deviation, relative to it."""
-    return 3 / np.sqrt(2 * studies)
+def se_over_sd_margin(studies, errors=3.0):
+    """That many Monte Carlo standard errors of a normal sample's standard deviation, relative to it."""
+    return errors / np.sqrt(2 * studies)
 
 
 def recorded(study):
@@ -53,10 +53,11 @@ def test_the_default_interval_covers(group):
     pooled = pd.DataFrame(rows)
     assert pooled.log.mean() == pytest.approx(95, abs=coverage_margin(POOLED_STUDIES))
     assert pooled.se_over_sd.mean() == pytest.approx(1, abs=se_over_sd_margin(POOLED_STUDIES))
+    # A wider margin for single settings, since one of so many can lie three errors out by chance.
     for row in rows:
         assert row["refused"] == 0, row
-        assert row["log"] == pytest.approx(95, abs=coverage_margin(studies)), row
-        assert row["se_over_sd"] == pytest.approx(1, abs=se_over_sd_margin(studies)), row
+        assert row["log"] == pytest.approx(95, abs=coverage_margin(studies, errors=3.5)), row
+        assert row["se_over_sd"] == pytest.approx(1, abs=se_over_sd_margin(studies, errors=3.5)), row
         assert abs(row["bias"]) < 0.015, row
 
 
