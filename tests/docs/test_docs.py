@@ -104,9 +104,63 @@ def test_links_lead_somewhere():
             assert not anchor or anchor in [heading.lower().replace(" ", "-") for heading in headings], (page, anchor)
 
 
-def test_the_stated_limits_are_the_real_ones():
-    stated = set(re.findall(r"\| ([\d,]*\d)", text("docs/files.md")))
-    assert {f"{value:,}" for name, value in vars(limits).items() if name.isupper()} <= stated
+# Each constant of limits.py, and the words that start its row in docs/files.md.
+ROW_OF_LIMIT = {
+    "FORMULA_LENGTH": "characters in a formula",
+    "FORMULA_NESTING": "depth of brackets",
+    "TERMS": "terms in a formula",
+    "COEFFICIENTS": "coefficients in a model",
+    "FACTOR_LEVELS": "levels of a factor",
+    "MATRIX_CELLS": "entries in the design matrix",
+    "REPLICATES": "replicates in `nboot`",
+    "EXPANDED_ROWS": "subjects in rows of counts",
+    "SHARED_EXPOSURES": "exposures of a fitted model in `partition()`",
+    "ORDERED_EXPOSURES": "exposures of a fitted model in `partition(order=...)`",
+    "SUBGROUPS": "subgroups in `by()`",
+    "INFLUENCES": "sampled units x subgroups",
+    "ANSWERS": "answers to one question",
+    "TARGETS": "scenarios, or values of a sweep",
+    "TIMES": "times in `over_time()`",
+    "PLOTTED_ROWS": "estimates in a report's figure",
+    "EXPANDED_BYTES": "bytes that a gzip",
+    "READING_BYTES": "bytes of memory",
+    "READSTAT_VALUES": "values from a Stata",
+    "SHEET_CELLS": "cells of a sheet",
+    "R_OBJECTS": "list elements in an R file",
+    "BURDEN_ROWS": "rows of the three tables",
+    "BURDEN_EXPOSURES": "exposures in a burden",
+    "BURDEN_CELLS": "exposures x strata",
+    "DRAWN_ANSWERS": "answers x draws",
+    "BURDEN_STEPS": "steps in the draws",
+    "BURDEN_STEPS_A_STRATUM": "steps for each stratum",
+}
+
+
+def rows_of_limits():
+    """The rows of the tables of size limits, each as [what, at most, ...]."""
+    section = text("docs/files.md").split("\n## Size limits\n")[1].split("\n## ")[0]
+    rows = [line.strip("| ").split(" | ") for line in section.splitlines() if line.startswith("| ")]
+    return [row for row in rows if row[1] != "at most"]
+
+
+def row_of_limit(name):
+    [row] = [row for row in rows_of_limits() if row[0].startswith(ROW_OF_LIMIT[name])]
+    return row
+
+
+@pytest.mark.parametrize("name", [name for name in vars(limits) if name.isupper() and name != "EXPANSION"])
+def test_the_stated_limits_are_the_real_ones(name):
+    assert row_of_limit(name)[1] == f"{getattr(limits, name):,}"
+
+
+def test_each_stated_limit_has_a_constant_of_its_own():
+    assert sorted(row_of_limit(name) for name in ROW_OF_LIMIT if hasattr(limits, name)) == sorted(rows_of_limits())
+
+
+def test_the_stated_limits_on_files_grow_by_the_real_expansion():
+    for name in ("EXPANDED_BYTES", "READING_BYTES"):
+        assert re.search(rf"\b{limits.EXPANSION} times the file's size", row_of_limit(name)[2])
+    assert row_of_limit("READSTAT_VALUES")[2] == f"{limits.EXPANSION // 8} for each byte of the file"  # 8 bytes a value
 
 
 def test_every_public_name_imports_and_every_data_set_is_described():
