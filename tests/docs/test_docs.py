@@ -111,7 +111,7 @@ ROW_OF_LIMIT = {
     "TERMS": "terms in a formula",
     "COEFFICIENTS": "coefficients in a model",
     "FACTOR_LEVELS": "levels of a factor",
-    "MATRIX_CELLS": "entries in the design matrix",
+    "MATRIX_ENTRIES": "entries in the design matrix",
     "REPLICATES": "replicates in `nboot`",
     "EXPANDED_ROWS": "subjects in rows of counts",
     "SHARED_EXPOSURES": "exposures of a fitted model in `partition()`",
