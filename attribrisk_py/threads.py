@@ -17,13 +17,27 @@ _limits: list[Any] = []  # one entry for each computation under way; the first h
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     with _lock:
-        _limits.append(None if _limits else _controller().limit(limits=1, user_api="blas"))
+        limit = None
+        if not _limits:
+            with _giving_up_control():
+                limit = _controller().limit(limits=1, user_api="blas")
+        _limits.append(limit)
     try:
         yield
     finally:
         with _lock:
             if limit := _limits.pop():
-                limit.restore_original_limits()
+                with _giving_up_control():
+                    limit.restore_original_limits()
+
+
+def _giving_up_control() -> Any:
+    """A `with` block that limits no library.
+
+    From threadpoolctl 3.8, the thread that sets OpenBLAS's limit is the only one that can change it until it leaves
+    such a block. The computation that ends last, and restores the limit, may be in another thread.
+    """
+    return _controller().select(user_api=[]).limit()
 
 
 @cache

@@ -16,15 +16,6 @@ PATIENCE = 60  # seconds, after which a thread that waits for another gives up
 
 pytestmark = pytest.mark.skipif(not BLAS.info(), reason="threadpoolctl cannot control this BLAS")
 
-# In threadpoolctl 3.8, the Python thread that set OpenBLAS's limit is the only one that can change it, until that
-# thread ends or leaves a `with` block of threadpoolctl's.
-one_thread_has_control = pytest.mark.xfail(
-    any(hasattr(library, "clear_controlling_thread") for library in BLAS.lib_controllers),
-    reason="one_blas_thread() does not hand back threadpoolctl's control of OpenBLAS",
-    raises=AssertionError,
-    strict=True,
-)
-
 
 def blas_threads():
     """The distinct settings of numpy's and scipy's libraries."""
@@ -161,7 +152,6 @@ def test_overlapping_fits_keep_the_limit_until_the_last_one_ends(order):
     assert blas_threads() == {USERS_THREADS}
 
 
-@one_thread_has_control
 def test_the_setting_is_restored_when_the_first_fits_thread_lives_on():
     with ThreadPoolExecutor(2) as pool:
         first, second = PausedFit(pool), PausedFit(pool)
@@ -170,7 +160,6 @@ def test_the_setting_is_restored_when_the_first_fits_thread_lives_on():
     assert blas_threads() == {USERS_THREADS}
 
 
-@one_thread_has_control
 def test_a_later_fit_in_another_thread_uses_one_thread():
     fit(lambda: None)
     with ThreadPoolExecutor(1) as pool:
