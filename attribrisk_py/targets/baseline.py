@@ -31,7 +31,11 @@ class ExposureNames:
             if is_hashable and name in self._positions:
                 positions.append(self._positions[name])
             elif is_hashable and name in self._others:
-                raise self._refusal(name, role, " To move it, wrap it in expos()." + did_you_mean(name, self.names))
+                raise self._refusal(
+                    name,
+                    role,
+                    " To move it, wrap it in expos() in the formula of attribrisk()." + did_you_mean(name, self.names),
+                )
             elif loose < 0:
                 raise self._refusal(name, role, did_you_mean(name, self.names))
             else:
