@@ -10,10 +10,11 @@ import pandas as pd
 from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.columns import dtypes
 from attribrisk_py.columns.patterns import distinct
+from attribrisk_py.columns.totals import reads_as_total
 from attribrisk_py.errors import AttribriskError, as_text, did_you_mean, listing, note, show, warn
 from attribrisk_py.published.inputs import typed_numbers
 from attribrisk_py.published.inputs.input_table import REMARK, STRATA, Labels, Table, find, misspelt
-from attribrisk_py.published.inputs.totals import check_totals, is_total
+from attribrisk_py.published.inputs.totals import check_totals
 from attribrisk_py.published.sizes import Tally
 
 _DISEASE = re.compile(
@@ -71,7 +72,7 @@ class Matcher:
     def _check_unused(self, column: str) -> None:
         """Without its labels, a row that was meant for some strata serves them all."""
         table, labels = self.table, self.table.labels(column).values
-        if not labels or (len(labels) == 1 and is_total(labels[0])):
+        if not labels or (len(labels) == 1 and reads_as_total(labels[0], names_stratum=True)):
             return
         if other := self._counterpart(column, labels):
             warn(
