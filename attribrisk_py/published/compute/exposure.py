@@ -12,7 +12,7 @@ from attribrisk_py.published.compute.distributions import Spread
 from attribrisk_py.published.compute.draws import Uncertain
 from attribrisk_py.published.compute.groups import Drawn, Groups
 from attribrisk_py.published.compute.level_sums import place_in_group
-from attribrisk_py.published.join.strata import Served
+from attribrisk_py.published.join.matcher import Served
 from attribrisk_py.targets import rules
 
 _STEP = 0.5  # standard errors, either way

@@ -16,7 +16,8 @@ from attribrisk_py.published.compute.groups import ByLevel, Drawn, Groups
 from attribrisk_py.published.inputs.input_table import find, misspelt
 from attribrisk_py.published.inputs.rows import Form, Prevalence, Risks
 from attribrisk_py.published.join.exposure_rows import Matched, Shape
-from attribrisk_py.published.join.strata import Matcher, Strata
+from attribrisk_py.published.join.matcher import Matcher
+from attribrisk_py.published.join.strata import Strata
 from attribrisk_py.published.sizes import Tally
 
 

@@ -12,7 +12,8 @@ from attribrisk_py.errors import did_you_mean, listing, note, show, warn
 from attribrisk_py.published.compute.groups import rounding
 from attribrisk_py.published.inputs.input_table import Figures, find
 from attribrisk_py.published.inputs.rows import Form, Prevalence, Risks
-from attribrisk_py.published.join.strata import Matcher, Served, Strata, no_prevalence
+from attribrisk_py.published.join.matcher import Matcher, Served, no_prevalence
+from attribrisk_py.published.join.strata import Strata
 
 UNEXPOSED = "unexposed"
 _EXPOSED = "exposed"  # the level of a row that names none
