@@ -5,12 +5,12 @@ which rows to ask about, and what to say.
 """
 
 import re
-import unicodedata
 from typing import Literal
 
 import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints, Mask
+from attribrisk_py.columns.names import plain
 from attribrisk_py.errors import as_text
 
 _TOTAL = r"(grand |sub-?)?tota(l|ls|al|le)"
@@ -37,7 +37,7 @@ def reads_as_total(label: object, *, names_stratum: bool = False) -> bool:
     text = as_text(label)
     if not names_stratum:
         return bool(_WORD.fullmatch(text) or _STARTS_WITH_TOTAL.fullmatch(text))
-    text = " ".join(unicodedata.normalize("NFKC", text).casefold().split()).replace("_", " ")
+    text = plain(text).replace("_", " ")
     return bool(_WORD.fullmatch(text) or _ALL_STRATA.fullmatch(text)) and not _REMAINDER.search(text)
 
 

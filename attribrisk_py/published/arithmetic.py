@@ -160,9 +160,9 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
 def _averted_at_each_level(change: DistributionChange, parts: list[Groups], factor: float) -> Callable[[Batch], Floats]:
     """A function that gives the cases averted, draws x levels, times `factor`."""
     exposure = change.exposure
-    risks_by_slot = [part.aim_by_slot(change.rule) for part in parts]
-    ends = np.cumsum([len(part.of_cell) for part in parts])
-    sum_strata = summing(exposure.cell, ends[-1])
+    risks_by_slot = [part.risk_function_by_slot(change.rule) for part in parts]
+    ends = np.cumsum([len(part.set_of_profile) for part in parts])
+    sum_strata = summing(exposure.profile, ends[-1])
     sum_slots = [summing(part.codes.ravel(), len(exposure.levels)) for part in parts]
 
     def averted(batch: Batch) -> Floats:

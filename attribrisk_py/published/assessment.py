@@ -15,7 +15,8 @@ from attribrisk_py.published.compute.changes import DistributionChange, Distribu
 from attribrisk_py.published.compute.draws import Uncertain
 from attribrisk_py.published.compute.exposure import Exposure
 from attribrisk_py.published.compute.groups import Drawn
-from attribrisk_py.published.inputs.input_table import Figures, Table
+from attribrisk_py.published.inputs.figures import Figures
+from attribrisk_py.published.inputs.input_table import InputTable
 from attribrisk_py.published.inputs.rows import Prevalence, Risks, read_cases
 from attribrisk_py.published.join.assembly import assemble
 from attribrisk_py.published.join.strata import Strata
@@ -32,14 +33,14 @@ class Assessment:
         seed = 0 if call.seed is None else arguments.seed(call.seed)
         frames = {"prevalence": call.prevalence, "risks": call.risks, "cases": call.cases}
         sizes.check_rows({name: len(frame) for name, frame in frames.items() if frame is not None})
-        tables = Table("prevalence", call.prevalence), Table("risks", call.risks)
+        tables = InputTable("prevalence", call.prevalence), InputTable("risks", call.risks)
         prevalence, risks = Prevalence(tables[0]), Risks(tables[1])
-        cases = None if call.cases is None else Table("cases", call.cases)
+        cases = None if call.cases is None else InputTable("cases", call.cases)
         self.cases = Uncertain(Figures(*np.ones((3, 1))) if cases is None else read_cases(cases), "plain")
-        self.strata = Strata(cases, tables)
+        self.strata = Strata(cases, *tables)
 
         names = prevalence.table.labels("exposure").values
-        sizes.check_tables(len(names), self.strata.count)
+        sizes.check_exposures(len(names), self.strata.count)
         correlation = _correlation(call.rr_correlation, names)
         communality = None if call.communality is None else _communality(call.communality, names)
         self.exposures = assemble(prevalence, risks, self.strata, correlation, call.baseline is None)

@@ -7,53 +7,57 @@ _IN_PARTS = "run burden() on part of the tables at a time"
 
 
 class Tally:
-    """The cells of the arrays that the exposures need so far."""
+    """A running count of the combinations of level and stratum that the exposures need."""
 
     def __init__(self) -> None:
-        self._cells = 0
+        self._combinations = 0
 
     def add(self, exposure: object, levels: int, strata: int) -> None:
-        others = ", with the exposures before it," if self._cells else ""
-        self._cells += levels * strata
-        if self._cells > limits.BURDEN_CELLS:
+        others = ", with the exposures before it," if self._combinations else ""
+        self._combinations += levels * strata
+        if self._combinations > limits.BURDEN_COMBINATIONS:
             raise AttribriskError(
                 f"{show(exposure)} has {levels:,} levels or doses in {strata:,} strata that differ. That{others} "
-                f"makes {self._cells:,} combinations, and the limit is {limits.BURDEN_CELLS:,}. Check that level does "
-                f"not hold the names of strata. Otherwise merge levels or strata, or {_IN_PARTS}."
+                f"makes {self._combinations:,} combinations, and the limit is {limits.BURDEN_COMBINATIONS:,}. Check "
+                f"that level does not hold the names of strata. Otherwise merge levels or strata, or {_IN_PARTS}."
             )
 
 
-def check_rows(tables: dict[str, int]) -> None:
-    if (rows := sum(tables.values())) > limits.BURDEN_ROWS:
-        largest = max(tables, key=tables.__getitem__)
+def check_rows(rows_in: dict[str, int]) -> None:
+    rows = sum(rows_in.values())
+    if rows > limits.BURDEN_ROWS:
+        largest = max(rows_in, key=lambda name: rows_in[name])
         raise AttribriskError(
-            f"The tables have {rows:,} rows, {tables[largest]:,} of them in {largest}, and the limit is "
+            f"The tables have {rows:,} rows, {rows_in[largest]:,} of them in {largest}, and the limit is "
             f"{limits.BURDEN_ROWS:,}. A row with a blank label serves every stratum, so give a shared estimate once. "
             f"Otherwise merge levels or strata, or {_IN_PARTS}."
         )
 
 
-def check_tables(exposures: int, strata: int) -> None:
+def check_exposures(exposures: int, strata: int) -> None:
     if exposures > limits.BURDEN_EXPOSURES:
         raise AttribriskError(
             f"There are {exposures:,} exposures, and the limit is {limits.BURDEN_EXPOSURES:,}. Check that exposure "
             f"does not hold the names of levels or strata. Otherwise {_IN_PARTS}."
         )
-    if exposures * strata > limits.BURDEN_CELLS:
+    if exposures * strata > limits.BURDEN_COMBINATIONS:
         raise AttribriskError(
             f"{exposures:,} exposures in {strata:,} strata make {exposures * strata:,} combinations, and the limit is "
-            f"{limits.BURDEN_CELLS:,}. Merge strata, or {_IN_PARTS}."
+            f"{limits.BURDEN_COMBINATIONS:,}. Merge strata, or {_IN_PARTS}."
         )
 
 
 def draws_in_time(steps_each: float, strata: int) -> int:
+    """The most draws of `steps_each` steps that the limit on work allows."""
     return int(max(limits.BURDEN_STEPS, limits.BURDEN_STEPS_A_STRATUM * strata) / steps_each)
 
 
 def check_draws(draws: int, steps_each: float, answers: int, strata: int, sizes: str) -> None:
-    """`sizes` names what makes a draw long."""
-    in_time, in_memory = draws_in_time(steps_each, strata), limits.DRAWN_ANSWERS // answers
-    if draws <= (most := min(in_time, in_memory)):
+    """Refuse draws that would take too much time or memory. `sizes` says in words what makes a draw long."""
+    in_time = draws_in_time(steps_each, strata)
+    in_memory = limits.DRAWN_ANSWERS // answers
+    most = min(in_time, in_memory)
+    if draws <= most:
         return
     if in_memory < in_time:
         cause = f"{draws:,} draws of {answers:,} answers would take {16e-9 * draws * answers:,.0f} GB"

@@ -14,7 +14,8 @@ from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.errors import AttribriskError, as_text, note
 from attribrisk_py.published.assessment import Assessment
-from attribrisk_py.published.inputs.input_table import Table, column_name
+from attribrisk_py.published.inputs.headers import column_name
+from attribrisk_py.published.inputs.input_table import InputTable
 from attribrisk_py.results.subgroups import Subgroups, check_count, check_have_cases
 
 Summing = Callable[[Floats], Floats]  # from draws x columns to draws x their sums
@@ -26,7 +27,7 @@ class StrataSubgroups(Subgroups):
 
 
 def find(assessment: Assessment, column: Any) -> StrataSubgroups:
-    cases = assessment.strata.table
+    cases = assessment.strata.cases
     if cases is None:
         raise AttribriskError("There is one stratum, so there are no subgroups. Give burden() a table of cases.")
     name, factors = _factors(cases, column)
@@ -56,7 +57,7 @@ def summing(codes: Ints, count: int) -> Summing:
     return lambda values: (matrix @ values.T).T
 
 
-def _factors(cases: Table, column: Any) -> tuple[str, list[pd.Categorical]]:
+def _factors(cases: InputTable, column: Any) -> tuple[str, list[pd.Categorical]]:
     """What the argument of `by` stands for: a name, and one or more labels for each stratum."""
     names = [column] if isinstance(column, str) else column
     if isinstance(names, list | tuple) and names and all(column_name(name) in cases.others for name in names):

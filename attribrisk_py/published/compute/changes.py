@@ -64,7 +64,7 @@ class DistributionMover(Mover[DistributionChange]):
             return _no_change(exposure, str(target))
         try:
             rule, wording = _rule(exposure, target)
-            alone = exposure.aim(rule)
+            alone = exposure.risk_function(rule)
         except AttribriskError as error:
             raise AttribriskError(f"The target for {show(name)} {error}") from None
         wording = wording.with_uptake(share, "people")
@@ -87,7 +87,7 @@ def as_mapping(argument: Any, role: str, name: Hashable, example: str) -> Mappin
 
 
 def _no_change(exposure: Exposure, action: str) -> DistributionChange:
-    no_risk = np.zeros((1, len(exposure.cell)))
+    no_risk = np.zeros((1, len(exposure.profile)))
     wording = Wording.of(exposure.name, action)
     return DistributionChange(
         label=exposure.name, wording=wording, share=0.0, exposure=exposure, alone=lambda _: no_risk

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.arrays import Floats, Ints, Mask
 
-_FEW_POINTS = 64
+_FEW_POINTS = 64  # up to which a comparison with each is quicker than a search
 
 
 class Lines(NamedTuple):
@@ -22,12 +22,13 @@ class Lines(NamedTuple):
 class Curve:
     """Log-linear between points, and flat beyond them."""
 
-    rows: Ints  # points x sets
-    edges: Floats  # the same
-    of_cell: Ints  # each cell's set
+    rows: Ints  # of risks, points x sets
+    edges: Floats  # the doses of those points
+    set_of_profile: Ints
     lowest: Floats  # the dose of each set's default target
 
     def lines(self, rr: Floats) -> Lines:
+        """The segments through these relative risks, which are draws x rows."""
         heights = np.log(rr)[:, self.rows]
         slope = np.pad(np.diff(heights, axis=1) / np.diff(self.edges, axis=0), ((0, 0), (1, 1), (0, 0)))
         start = np.maximum(np.arange(len(self.rows) + 1) - 1, 0)
@@ -35,21 +36,21 @@ class Curve:
         return Lines(intercept.reshape(len(rr), -1), slope.reshape(len(rr), -1))
 
     def segment(self, dose: Floats) -> Ints:
-        """For doses whose last axis is the cells."""
+        """Where the segment that holds each dose is in `Lines`. The last axis of `dose` is the profiles."""
         count, sets = self.edges.shape
         if count <= _FEW_POINTS:
-            return sum(dose >= edge[self.of_cell] for edge in self.edges) * sets + self.of_cell
+            return sum(dose >= edge[self.set_of_profile] for edge in self.edges) * sets + self.set_of_profile
         passed = np.zeros(dose.shape, dtype=np.intp)
-        for power in reversed(range(count.bit_length())):  # a binary search in each cell's own curve
+        for power in reversed(range(count.bit_length())):  # a binary search in each profile's own curve
             more = np.minimum(passed + 2**power, count)
-            passed = np.where(dose >= self.edges[more - 1, self.of_cell], more, passed)
-        return passed * sets + self.of_cell
+            passed = np.where(dose >= self.edges[more - 1, self.set_of_profile], more, passed)
+        return passed * sets + self.set_of_profile
 
-    def is_flat(self, segment: Ints) -> Ints:
+    def is_flat(self, segment: Ints) -> Mask:
         return np.isin(segment // self.edges.shape[1], (0, len(self.edges)))
 
     def log_ratio(self, lines: Lines, dose: Floats) -> Floats:
-        """For draws x slots x cells."""
+        """The log relative risk at doses that are draws x slots x profiles."""
         place = self.segment(dose) + lines.slope.shape[1] * np.arange(len(lines.slope))[:, None, None]
         return lines.intercept.take(place) + lines.slope.take(place) * dose
 
@@ -65,13 +66,15 @@ class Slope(Curve):
         flat = np.zeros_like(slope)
         return Lines(np.hstack([flat, -slope * np.nan_to_num(self.lowest)]), np.hstack([flat, slope]))
 
-    def is_flat(self, segment: Ints) -> Ints:
+    def is_flat(self, segment: Ints) -> Mask:
         return segment < len(self.per)
 
     def log_ratio(self, lines: Lines, dose: Floats) -> Floats:
-        edge, origin = self._in_cells
-        return lines.slope[:, None, len(self.per) :].take(self.of_cell, axis=2) * (np.maximum(dose, edge) - origin)
+        edge, origin = self._edge_and_origin
+        return lines.slope[:, None, len(self.per) :].take(self.set_of_profile, axis=2) * (
+            np.maximum(dose, edge) - origin
+        )
 
     @cached_property
-    def _in_cells(self) -> tuple[Floats, Floats]:
-        return self.edges[0, self.of_cell], np.nan_to_num(self.lowest)[self.of_cell]
+    def _edge_and_origin(self) -> tuple[Floats, Floats]:
+        return self.edges[0, self.set_of_profile], np.nan_to_num(self.lowest)[self.set_of_profile]

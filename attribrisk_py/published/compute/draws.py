@@ -10,77 +10,80 @@ normal errors leaves their distribution as it was, so a poor direction costs onl
 
 from collections.abc import Iterable, Iterator
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import numpy as np
 from scipy import sparse, special
 from scipy.linalg.blas import dger
 from scipy.sparse.linalg import aslinearoperator
 
-from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.published.inputs.input_table import Figures
+from attribrisk_py.arrays import Floats, Ints, Mask
+from attribrisk_py.published.inputs.figures import Figures
 
 Z95 = float(special.ndtri(0.975))
-_SOBOL_CELLS = 2**22
+_SOBOL_ENTRIES = 2**22  # draws x errors
 _SOBOL_ERRORS = 256
-_NARROW = 64  # errors
+_NARROW = 64  # errors, below which a slice of a batch is copied before use
 _SMALL_GROUP = 8  # rows, up to which the square of their number is quicker than two passes
+_TO_SCALE: dict[str, Any] = {"logit": special.logit, "log": np.log, "plain": np.asarray}
 
 
 class Uncertain:
-    """A column of estimates, each normal on some scale, with a spread of its own on either side."""
+    """A column of estimates, each normal on some scale, with a spread of its own on either side.
 
-    def __init__(self, figures: Figures, scale: Literal["logit", "log", "plain"], z: float = Z95) -> None:
-        self.figures, self.varies, self._scale = figures, figures.uncertain, scale
-        self.size = len(self.varies) * bool(self.varies.any())  # the errors that it takes
-        self._mixing: Any = None
-        forward: Any = {"logit": special.logit, "log": np.log, "plain": np.asarray}[scale]
+    The limits lie `z` standard errors from the estimates. `mixing` is a square root of the rows' correlation matrix,
+    or None if they are independent. `size` is how many errors a draw takes: one for each row, or none if no row varies.
+    """
+
+    def __init__(
+        self, figures: Figures, scale: Literal["logit", "log", "plain"], z: float = Z95, mixing: Any = None
+    ) -> None:
+        self.figures = figures
+        self.varies = figures.uncertain
+        self.size = len(self.varies) if self.varies.any() else 0
+        self._scale, self._mixing = scale, mixing
         plain = figures.where(self.varies, [figures.value] * 3)
-        self._centre, lower, upper = map(forward, plain)
+        self._centre, lower, upper = map(_TO_SCALE[scale], plain)
         arms = np.where(self.varies, [self._centre - lower, upper - self._centre], 0.0) / z
+        down, up = np.where(np.isfinite(arms), arms, 0.0)
+        self._spread, self._skew = (up + down) / 2, (up - down) / 2
         # A limit of 0 or 1 has no logit, so that side is drawn on the scale of the share itself.
         self._edge = np.flatnonzero(~np.isfinite(arms).all(axis=0))
         self._edge_is_plain = ~np.isfinite(arms[:, self._edge])
         self._edge_arms = np.array([plain.value - plain.lower, plain.upper - plain.value])[:, self._edge] / z
-        down, up = np.where(np.isfinite(arms), arms, 0.0)
-        self._spread, self._skew = (up + down) / 2, (up - down) / 2
+
+    @classmethod
+    def shares(cls, figures: Figures, group: Ints, z: float = Z95) -> Self:
+        """Shares, of which those of each group are correlated as in one multinomial sample."""
+        share = np.where(figures.uncertain & (figures.value < 1), figures.value, 0.0)
+        share /= np.maximum(np.bincount(group, share), 1)[group]
+        rest = np.maximum(1 - np.bincount(group, share), 0)[group]
+        own = 1 / np.sqrt(1 - share)
+        common = -own * np.sqrt(share) / (1 + np.sqrt(rest))
+        return cls(figures, "logit", z, _mixing(group, figures.uncertain, own, common, np.sqrt(share)))
+
+    @classmethod
+    def ratios(cls, figures: Figures, group: Ints, correlation: float, z: float = Z95) -> Self:
+        """Relative risks, of which any two of a group have this correlation on the log scale."""
+        varies = figures.uncertain
+        count = np.maximum(np.bincount(group, varies), 1)[group]
+        own = np.full(len(group), np.sqrt(1 - correlation))
+        common = (np.sqrt(1 + (count - 1) * correlation) - own) / count
+        return cls(figures, "log", z, _mixing(group, varies, own, common * varies, 1.0 * varies))
 
     @property
     def is_correlated(self) -> bool:
         return self._mixing is not None
 
-    def share_a_sample(self, group: Ints) -> "Uncertain":
-        """Correlate the shares of each group as a multinomial sample does."""
-        share = np.where(self.varies & (self.figures.value < 1), self.figures.value, 0.0)
-        share /= np.maximum(np.bincount(group, share), 1)[group]
-        left = np.maximum(1 - np.bincount(group, share), 0)[group]
-        own = 1 / np.sqrt(1 - share)
-        return self._correlate(group, own, -own * np.sqrt(share) / (1 + np.sqrt(left)), np.sqrt(share))
-
-    def share_a_reference(self, group: Ints, correlation: float) -> "Uncertain":
-        """Give every two rows of a group this correlation."""
-        count = np.maximum(np.bincount(group, self.varies), 1)[group]
-        own = np.full(len(group), np.sqrt(1 - correlation))
-        common = (np.sqrt(1 + (count - 1) * correlation) - own) / count
-        return self._correlate(group, own, common * self.varies, 1.0 * self.varies)
-
-    def _correlate(self, group: Ints, own: Floats, left: Floats, right: Floats) -> "Uncertain":
-        """Within a group, the correlation matrix has the square root diag(own) + outer(left, right)."""
-        if np.bincount(group, self.varies).max() > 1:
-            place = (np.arange(len(group)), group)
-            factors = [sparse.diags(own), sparse.csr_matrix((left, place)), sparse.csr_matrix((right, place)).T]
-            is_small = np.bincount(group).max() <= _SMALL_GROUP
-            diagonal, spreading, summing = factors if is_small else map(aslinearoperator, factors)
-            self._mixing = diagonal + spreading @ summing
-        return self
-
     def draw(self, errors: Floats) -> Floats:
         """Draws x rows from independent errors, or the estimates as one draw if there are none."""
-        if errors.size and self._mixing is not None:
+        if not errors.size:
+            return self.figures.value[None]
+        if self._mixing is not None:
             errors = np.ascontiguousarray((self._mixing @ errors.T).T)
         elif errors.shape[1] < _NARROW:  # cut from a wide batch, each row of which is far from the next in memory
             errors = np.ascontiguousarray(errors)
-        return self.at(errors) if errors.size else self.figures.value[None]
+        return self.at(errors)
 
     def at(self, z: Floats) -> Floats:
         """The values at these normal deviates."""
@@ -88,9 +91,11 @@ class Uncertain:
         values *= self._skew
         values += z * self._spread
         values += self._centre
-        if self._scale != "logit":
-            return np.exp(values, out=values) if self._scale == "log" else values
-        np.exp(np.negative(values, out=values), out=values)
+        if self._scale == "plain":
+            return values
+        if self._scale == "log":
+            return np.exp(values, out=values)
+        np.exp(np.negative(values, out=values), out=values)  # the inverse logit, 1 / (1 + exp(-x))
         np.reciprocal(np.add(values, 1, out=values), out=values)
         if len(edge := self._edge):
             below = z[:, edge] < 0
@@ -99,20 +104,33 @@ class Uncertain:
         return values
 
     def by_error(self, slopes: Floats) -> Floats:
-        """Derivatives with respect to the rows' deviates, as derivatives with respect to the independent errors."""
+        """Turn derivatives with respect to the rows' deviates into those with respect to the independent errors."""
         slopes = np.where(self.varies, slopes, 0.0)
         return (slopes if self._mixing is None else self._mixing.T @ slopes)[: self.size]
 
 
+def _mixing(group: Ints, varies: Mask, own: Floats, left: Floats, right: Floats) -> Any:
+    """diag(own) + outer(left, right) within each group, or None if no group has two rows that vary."""
+    if np.bincount(group, varies).max() <= 1:
+        return None
+    place = (np.arange(len(group)), group)
+    factors = [sparse.diags(own), sparse.csr_matrix((left, place)), sparse.csr_matrix((right, place)).T]
+    is_small = np.bincount(group).max() <= _SMALL_GROUP
+    diagonal, spreading, summing = factors if is_small else map(aslinearoperator, factors)
+    return diagonal + spreading @ summing
+
+
 def errors(direction: Floats, importance: Floats, count: int, seed: int, block: int, batch: int) -> Iterator[Floats]:
     """Batches of independent standard normal errors, draws x errors, spread most evenly along `direction`.
+
+    The errors of greatest `importance` come from Sobol' points, and the rest are random.
 
     Random bits are made for a `block` of draws at a time. That decides the draws, and the size of a `batch` does not.
     """
     from scipy.stats import qmc  # slow to import
 
     size, rng = len(direction), np.random.default_rng(seed)
-    leading = np.argsort(-importance, kind="stable")[: min(_SOBOL_ERRORS, _SOBOL_CELLS // count)]
+    leading = np.argsort(-importance, kind="stable")[: min(_SOBOL_ERRORS, _SOBOL_ENTRIES // count)]
     points = qmc.Sobol(len(leading), seed=rng).random_base2((count - 1).bit_length())[:count] + 2.0**-31
     # Percentile limits read the i-th of n draws as the quantile i / (n + 1).
     points[np.argsort(points[:, 0]), 0] = np.arange(1, count + 1) / (count + 1)
@@ -126,6 +144,7 @@ def errors(direction: Floats, importance: Floats, count: int, seed: int, block: 
     for start, bits in zip(range(0, count, batch), _regrouped(blocks, batch), strict=True):
         drawn = _quantiles().take(bits)
         drawn[:, leading] = points[start : start + batch]
+        # The reflection, drawn - outer(drawn @ mirror, mirror), in place.
         yield dger(-1.0, mirror, drawn @ mirror, a=drawn.T, overwrite_a=True).T
 
 
@@ -144,12 +163,13 @@ def _regrouped(blocks: Iterable[Any], size: int) -> Iterator[Any]:
             rows = np.concatenate(waiting) if len(waiting) > 1 else block
             used = count - count % size
             yield from (rows[start : start + size] for start in range(0, used, size))
-            waiting, count = [rows[used:]] if used < count else [], count - used
+            waiting = [rows[used:]] if used < count else []
+            count -= used
     if waiting:
         yield np.concatenate(waiting)
 
 
 @cache
 def _quantiles() -> Floats:
-    """Picking one of these at random is several times faster than numpy's normal generator."""
+    """Evenly spaced normal quantiles. Picking one at random is several times faster than numpy's normal generator."""
     return special.ndtri((np.arange(2**16) + 0.5) / 2**16)

@@ -8,23 +8,25 @@ import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.published.compute.curves import Curve
-from attribrisk_py.published.compute.distributions import Spread
+from attribrisk_py.published.compute.distributions import Distribution
 from attribrisk_py.published.compute.draws import Uncertain
 from attribrisk_py.published.compute.groups import Drawn, Groups
 from attribrisk_py.published.compute.level_sums import place_in_group
-from attribrisk_py.published.join.matcher import Served
+from attribrisk_py.published.join.matcher import Sets
 from attribrisk_py.targets import rules
 
-_STEP = 0.5  # standard errors, either way
+_STEP = 0.5  # standard errors by which an input is moved, either way, to find a slope
 _WORK = 2_000_000_000  # steps that one input's slopes may take
 
 Formula = Literal["levin", "miettinen", "miettinen from crude_rr"]
 
 
 class Input(NamedTuple):
+    """An exposure's shares, doses or relative risks."""
+
     values: Uncertain
-    served: Served
-    group: Ints  # rows with the same stratum labels
+    sets: Sets
+    group: Ints  # a code for each row, shared by those with the same stratum labels
 
 
 @dataclass(frozen=True)
@@ -32,8 +34,8 @@ class Exposure:
     name: Any
     levels: list[Any]  # of its levels or bands, with the reference last
     inputs: tuple[Input, Input, Input]  # in the order of `Drawn`
-    parts: list[Groups | Spread]  # each has the cells whose inputs take one form
-    cell: Ints  # each stratum's, counted through the parts; -1 where the exposure has no effect
+    parts: list[Groups | Distribution]  # each has the profiles whose inputs take one form
+    profile: Ints  # each stratum's, counted through the parts; -1 where the exposure has no effect
     floated: int | None  # a reference level whose relative risk of 1 has limits
 
     @property
@@ -59,44 +61,54 @@ class Exposure:
         return Drawn(*(each.values.figures.value[None] for each in self.inputs))
 
     def see(self, drawn: Drawn) -> list[Any]:
+        """For each part, what every target needs from a batch of draws, so that it is computed once."""
         return [part.see(drawn) for part in self.parts]
 
-    def aim(self, rule: rules.Target | None) -> Callable[[Sequence[Any]], Floats]:
-        """The attributable risk, draws x strata, as a function of what `see` returns."""
-        aims: list[Any] = [part.aim(rule) for part in self.parts]
-        in_order = len(aims) == 1 and np.array_equal(self.cell, np.arange(len(self.cell)))
+    def risk_function(self, rule: rules.Target | None) -> Callable[[Sequence[Any]], Floats]:
+        """The attributable risk, draws x strata, as a function of what `see` returns. None is the default target."""
+        functions: list[Any] = [part.risk_function(rule) for part in self.parts]
+        profiles_are_strata = len(functions) == 1 and np.array_equal(self.profile, np.arange(len(self.profile)))
 
         def alone(seen: Sequence[Any]) -> Floats:
-            cells = [aim(each) for aim, each in zip(aims, seen, strict=True)]
-            return cells[0] if in_order else side_by_side([*cells, np.zeros((1, 1))]).take(self.cell, axis=1)
+            risks = [function(each) for function, each in zip(functions, seen, strict=True)]
+            if profiles_are_strata:
+                return risks[0]
+            no_effect = np.zeros((1, 1))  # for the profile -1
+            return side_by_side([*risks, no_effect]).take(self.profile, axis=1)
 
         return alone
 
     def slopes(self, alone: Callable[[Sequence[Any]], Floats], weight: Floats) -> Floats:
-        """How fast the weighted sum of `alone` changes with each error.
+        """How fast the weighted sum of `alone` over the strata changes with each of the exposure's errors."""
+        slopes = [np.empty(0)]
+        for position, (values, _, _) in enumerate(self.inputs):
+            if values.size:
+                slopes.append(values.by_error(self._slopes_by_row(position, alone, weight)))
+        return np.concatenate(slopes)
+
+    def _slopes_by_row(self, position: int, alone: Callable[[Sequence[Any]], Floats], weight: Floats) -> Floats:
+        """Central differences for the rows of one input.
 
         A stratum uses one row for each slot, so the rows of a slot can all be moved at once. Where there are too many
         slots to take in turn, several move together and share the change. That costs the draws only some precision.
         """
-        steps = sum(part.steps(None) for part in self.parts)
-        found = [np.empty(0)]
-        for position, (values, served, group) in enumerate(self.inputs):
-            if not values.size:
-                continue
-            slopes = np.zeros(len(group))
-            slot = place_in_group(group) % max(_WORK // (steps + 20 * (len(self.cell) + len(group))), 1)
-            for each in np.unique(slot[values.varies]):
-                moved = list(self.given)
-                moved[position] = values.at(np.outer([_STEP, -_STEP], slot == each))
-                risks = alone(self.see(Drawn(*moved)))
-                change = np.bincount(served.of_stratum, weight * (risks[0] - risks[-1]), len(served.rows))
-                sets, places = np.nonzero((slot == each)[served.rows] & (served.rows >= 0))
-                slopes += np.bincount(served.rows[sets, places], change[sets] / np.bincount(sets)[sets], len(slopes))
-            found.append(values.by_error(slopes / (2 * _STEP)))
-        return np.concatenate(found)
+        values, sets, group = self.inputs[position]
+        steps_a_turn = sum(part.steps(None) for part in self.parts) + 20 * (len(self.profile) + len(group))
+        turn_of_row = place_in_group(group) % max(_WORK // steps_a_turn, 1)
+        changes = np.zeros(len(group))
+        for turn in np.unique(turn_of_row[values.varies]):
+            moves = turn_of_row == turn
+            moved = list(self.given)
+            moved[position] = values.at(np.outer([_STEP, -_STEP], moves))
+            risks = alone(self.see(Drawn(*moved)))
+            change_in_set = np.bincount(sets.of_stratum, weight * (risks[0] - risks[-1]), len(sets.rows))
+            of_set, slot = np.nonzero(moves[sets.rows] & (sets.rows >= 0))
+            share_of_change = change_in_set[of_set] / np.bincount(of_set)[of_set]
+            changes += np.bincount(sets.rows[of_set, slot], share_of_change, len(changes))
+        return changes / (2 * _STEP)
 
 
-def _formula(part: Groups | Spread) -> Formula:
+def _formula(part: Groups | Distribution) -> Formula:
     if part.confounding is not None:
         return "miettinen from crude_rr"
     return "miettinen" if isinstance(part, Groups) and part.of_cases else "levin"

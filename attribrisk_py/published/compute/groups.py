@@ -1,6 +1,6 @@
 """Exposures that divide people into groups: levels, bands of a dose, or one dose for everyone.
 
-Arrays are draws x slots x cells. A slot is a group, and a cell stands for the strata that have the same inputs.
+Unless a comment says otherwise, arrays are draws x slots x profiles, and each slot is one group.
 """
 
 from collections.abc import Callable
@@ -27,8 +27,8 @@ def miettinen(shares: Floats, ratios: Floats, total: Pairing = paired) -> Floats
     return total(shares, 1 - 1 / ratios)
 
 
-def at_most_all(shares: Floats, whole: Mask | bool = False) -> Floats:
-    """Shares scaled to a sum of 1 where they pass it, or where they are the `whole`."""
+def _normalised(shares: Floats, whole: Mask | bool = False) -> Floats:
+    """Scale the shares to a sum of 1 where they pass it, or where they must cover the `whole` population."""
     total = shares.sum(axis=1, keepdims=True)
     if total.max() <= 1 and not np.any(whole):
         return shares
@@ -49,48 +49,58 @@ class Drawn(NamedTuple):
 
 
 class Seen(NamedTuple):
-    """One batch of draws."""
+    """What every target needs from one batch of draws."""
 
-    shares: Floats  # for each set, not each cell
-    ratios: Floats  # for each set if they are by level
-    doses: Floats
+    shares: Floats  # draws x slots x sets
+    ratios: Floats  # draws x slots x sets if they are by level
+    doses: Floats  # empty if the relative risks are by level
     lines: Lines | None
 
 
 @dataclass(frozen=True)
 class Moves(rules.Target):
+    """Everyone at a level moves to another level."""
+
     to: Ints  # for each level, the one that it goes to
 
 
 @dataclass(frozen=True)
 class Shares(rules.Target):
+    """The levels get new prevalences."""
+
     wanted: Floats  # for each level, NaN where the target does not name it
 
 
 @dataclass(frozen=True)
 class ByLevel:
-    rows: Ints  # levels x sets
-    of_cell: Ints
+    """A relative risk for each level."""
+
+    rows: Ints  # of risks, levels x sets
+    set_of_profile: Ints
 
 
 @dataclass(frozen=True)
 class Groups:
-    rows: Ints  # slots x sets
-    of_cell: Ints
-    whole: Mask  # the sets of bands that leave nobody over
-    of_cases: bool
-    codes: Ints  # the level in each slot and cell, and last the reference. -1 where there is no relative risk
+    """A part of an exposure whose profiles divide people into groups."""
+
+    rows: Ints  # of prevalence, slots x sets
+    set_of_profile: Ints
+    is_whole: Mask  # for each set, whether its groups hold everyone, so that nobody is left at the reference
+    of_cases: bool  # whether the shares are those of the cases
+    codes: Ints  # the level in each slot and profile, and last the reference. -1 where there is no relative risk
     levels: list[Any]
     risk: ByLevel | Curve
     confounding: Floats | None  # crude RR / RR, for each row
-    given: Drawn
+    given: Drawn  # the inputs' own estimates
 
     @property
     def width(self) -> int:
-        return len(self.of_cell) * len(self.rows)
+        """The size of its arrays in one draw."""
+        return len(self.set_of_profile) * len(self.rows)
 
     @property
     def cost(self) -> int:
+        """The rough work of one draw, from which the default number of draws is chosen."""
         return self.width * (len(self.risk.edges) if isinstance(self.risk, Curve) else 1)
 
     def steps(self, rule: rules.Target | None) -> int:
@@ -102,57 +112,59 @@ class Groups:
         return 20 * self.risk.edges.size + each * self.width
 
     def see(self, drawn: Drawn) -> Seen:
-        shares = at_most_all(drawn.share.take(self.rows, axis=1), self.whole)
+        shares = _normalised(drawn.share.take(self.rows, axis=1), self.is_whole)
         if isinstance(self.risk, ByLevel):
             return Seen(shares, drawn.rr.take(self.risk.rows, axis=1), np.empty(0), None)
-        doses, lines = drawn.dose.take(self.rows, axis=1).take(self.of_cell, axis=2), self.risk.lines(drawn.rr)
-        return Seen(shares, self._at(lines, doses), doses, lines)
+        doses, lines = drawn.dose.take(self.rows, axis=1).take(self.set_of_profile, axis=2), self.risk.lines(drawn.rr)
+        return Seen(shares, self._ratio_at(lines, doses), doses, lines)
 
     def shares(self, seen: Seen) -> Floats:
-        return seen.shares.take(self.of_cell, axis=2)
+        """The shares of each profile."""
+        return seen.shares.take(self.set_of_profile, axis=2)
 
-    def aim(self, rule: rules.Target | None) -> Callable[[Seen], Floats]:
-        """The attributable risk of each cell as a function of a batch. None is the default target."""
+    def risk_function(self, rule: rules.Target | None) -> Callable[[Seen], Floats]:
+        """The attributable risk of each profile as a function of a batch. None is the default target."""
+        # If the target gives everyone a relative risk of 1, the classic formulas hold, and they are quicker.
         if rule is None and self.confounding is None and isinstance(self.risk, ByLevel | Slope):
             formula = miettinen if self.of_cases else levin
             if isinstance(self.risk, ByLevel):
-                total = pairing(self.of_cell, self.risk.of_cell)
+                total = pairing(self.set_of_profile, self.risk.set_of_profile)
                 return lambda seen: formula(seen.shares, seen.ratios, total)
-            if len(self.rows) == 1 and self.whole.all():  # one dose for everyone
+            if len(self.rows) == 1 and self.is_whole.all():  # one dose for everyone
                 return lambda seen: 1 - 1 / seen.ratios[:, 0]
             return lambda seen: formula(self.shares(seen), seen.ratios)
-        by_slot = self.aim_by_slot(rule)
+        by_slot = self.risk_function_by_slot(rule)
         return lambda seen: by_slot(seen).sum(axis=1)
 
-    def aim_by_slot(self, rule: rules.Target | None) -> Callable[[Seen], Floats]:
+    def risk_function_by_slot(self, rule: rules.Target | None) -> Callable[[Seen], Floats]:
         """Each group's share of the cases, times the share of its risk that would go. The reference comes last."""
         at_target = self._at_target(rule)
 
         def averted(seen: Seen) -> Floats:
             shares, ratios = self._with_reference(seen)
-            cases = shares if self.of_cases else shares * ratios * self._tilt(seen)
+            cases = shares if self.of_cases else shares * ratios * self._crude_over_adjusted(seen)
             return cases / cases.sum(axis=1, keepdims=True) * (1 - at_target(seen, shares, ratios) / ratios)
 
         return averted
 
     def _at_target(self, rule: rules.Target | None) -> Callable[[Seen, Floats, Floats], Any]:
-        """The mean relative risk that each group has at the target."""
+        """A function of a batch, its shares and its ratios: each group's mean relative risk at the target."""
         if isinstance(rule, Moves):
             slots = self._slots(np.where(self.codes < 0, len(self.levels) - 1, rule.to[self.codes]))
             return lambda seen, shares, ratios: ratios[:, slots, np.arange(slots.shape[1])]
         if isinstance(rule, Shares):
             return self._redistribute(rule.wanted)
         if isinstance(rule, rules.Relative):
-            lowest = self._lowest()
-            if np.any(~self.whole[self.of_cell] & (rule.apply(lowest) > lowest)):
+            lowest = self._default_dose()
+            if np.any(~self.is_whole[self.set_of_profile] & (rule.apply(lowest) > lowest)):
                 raise AttribriskError(
                     "raises doses, so it needs the dose of those whom the bands leave over. Give them a band."
                 )
-            return lambda seen, shares, ratios: _then(self._at(seen.lines, rule.apply(seen.doses)), 1.0)
+            return lambda seen, shares, ratios: _with_last_slot(self._ratio_at(seen.lines, rule.apply(seen.doses)), 1.0)
         if isinstance(self.risk, ByLevel):
             return lambda seen, shares, ratios: 1.0
         doses = np.full(len(self.risk.lowest), rule.value) if isinstance(rule, rules.Fixed) else self.risk.lowest
-        return lambda seen, shares, ratios: self._at(seen.lines, doses[None, None, self.risk.of_cell])
+        return lambda seen, shares, ratios: self._ratio_at(seen.lines, doses[None, None, self.risk.set_of_profile])
 
     def _redistribute(self, wanted: Floats) -> Callable[[Seen, Floats, Floats], Floats]:
         """People leave the levels that shrink at random, for those that grow, in proportion to their growth."""
@@ -161,22 +173,16 @@ class Groups:
                 "is a prevalence, and case_prevalence does not say what the population's is now. Use ar.partly(), or "
                 "give prevalence with crude_rr."
             )
-        self._slots(np.flatnonzero(wanted > 0)[:, None])
+        self._slots(np.flatnonzero(wanted > 0)[:, None])  # refuses a level that some profile lacks
         named = np.append(wanted, np.nan)[self.codes[:-1]]
-        total = np.where(np.isnan(named), self.shares(self.see(self.given))[0], named).sum(axis=0) + np.nan_to_num(
-            wanted[-1]
-        )
-        no_rest = self.whole[self.of_cell] & ~(isinstance(self.risk, Slope) & np.isfinite(self._lowest()))
-        excess = np.where(no_rest | ~np.isnan(wanted[-1]), np.abs(total - 1), total - 1)
-        if excess.max() > rounding(len(self.codes)):
-            raise AttribriskError(
-                f"makes the prevalences sum to {total[excess.argmax()]:.4g}, since levels that it does not name stay "
-                "as observed. Name every level, with shares that sum to 1."
-            )
+        # Below a threshold there is a place for the rest of the population, even if nobody is there now.
+        has_threshold = isinstance(self.risk, Slope) & np.isfinite(self._default_dose())
+        no_rest = self.is_whole[self.set_of_profile] & ~has_threshold
+        self._check_total(named, wanted[-1], no_rest)
 
         def at_target(seen: Seen, shares: Floats, ratios: Floats) -> Floats:
-            after = at_most_all(np.where(np.isnan(named), shares[:, :-1], named), no_rest)
-            change = _then(after, np.where(no_rest, 0.0, 1 - after.sum(axis=1, keepdims=True))) - shares
+            after = _normalised(np.where(np.isnan(named), shares[:, :-1], named), no_rest)
+            change = _with_last_slot(after, np.where(no_rest, 0.0, 1 - after.sum(axis=1, keepdims=True))) - shares
             growth = np.maximum(change, 0)
             arriving = np.sum(growth * ratios, axis=1, keepdims=True) / (growth.sum(axis=1, keepdims=True) + 1e-300)
             leaving = np.where(change < -1e-14, -change / np.maximum(shares, 1e-300), 0.0)
@@ -184,18 +190,31 @@ class Groups:
 
         return at_target
 
-    def _lowest(self) -> Any:
-        return self.risk.lowest[self.risk.of_cell] if isinstance(self.risk, Curve) else np.nan
+    def _check_total(self, named: Floats, reference: float, no_rest: Mask) -> None:
+        """Refuse a target whose shares sum to over 1, or to under 1 where no reference can take the rest."""
+        observed = self.shares(self.see(self.given))[0]
+        total = np.where(np.isnan(named), observed, named).sum(axis=0) + np.nan_to_num(reference)
+        excess = np.where(no_rest | ~np.isnan(reference), np.abs(total - 1), total - 1)
+        if excess.max() > rounding(len(self.codes)):
+            raise AttribriskError(
+                f"makes the prevalences sum to {total[excess.argmax()]:.4g}, since levels that it does not name stay "
+                "as observed. Name every level, with shares that sum to 1."
+            )
+
+    def _default_dose(self) -> Any:
+        """The dose of each profile at the default target, or NaN if there is none."""
+        return self.risk.lowest[self.risk.set_of_profile] if isinstance(self.risk, Curve) else np.nan
 
     def _slots(self, levels: Ints) -> Ints:
-        """Where these levels are in each cell."""
-        # One sorted key for each level of each cell, since comparing every level with every slot takes their square.
-        slots, cells = self.codes.shape
-        offset = np.arange(cells) * (len(self.levels) + 1)
+        """The slot of each of these levels in each profile."""
+        # One sorted key for each level of each profile, since comparing every level with every slot takes their square.
+        slots, profiles = self.codes.shape
+        offset = np.arange(profiles) * (len(self.levels) + 1)
         keys, wanted = (self.codes + offset).T.ravel(), levels + offset
         order = np.argsort(keys, kind="stable")
         found = order.take(np.searchsorted(keys[order], wanted), mode="clip")
-        if not (present := keys[found] == wanted).all():
+        present = keys[found] == wanted
+        if not present.all():
             level = self.levels[np.broadcast_to(levels, present.shape)[~present][0]]
             raise AttribriskError(
                 f"needs the relative risk of {show(level)}, which some strata lack. Give it a row in both tables "
@@ -204,24 +223,25 @@ class Groups:
         return found % slots
 
     def _with_reference(self, seen: Seen) -> tuple[Floats, Floats]:
-        rest = np.maximum(1 - seen.shares.sum(axis=1, keepdims=True), 0) * ~self.whole
-        ratios = _then(seen.ratios, 1.0)
-        ratios = ratios.take(self.risk.of_cell, axis=2) if isinstance(self.risk, ByLevel) else ratios
-        return _then(seen.shares, rest).take(self.of_cell, axis=2), ratios
+        """The shares and ratios of each profile, with a last slot for the reference."""
+        rest = np.maximum(1 - seen.shares.sum(axis=1, keepdims=True), 0) * ~self.is_whole
+        ratios = _with_last_slot(seen.ratios, 1.0)
+        if isinstance(self.risk, ByLevel):
+            ratios = ratios.take(self.risk.set_of_profile, axis=2)
+        return _with_last_slot(seen.shares, rest).take(self.set_of_profile, axis=2), ratios
 
-    def _tilt(self, seen: Seen) -> Any:
-        """With a crude relative risk, a group's cases go by that, and move with the adjusted one in the draws."""
+    def _crude_over_adjusted(self, seen: Seen) -> Floats | float:
+        """A group's share of the cases follows its crude relative risk, drawn in step with the adjusted one."""
         if self.confounding is None:
             return 1.0
         if isinstance(self.risk, ByLevel):
-            return _then(self.confounding[None, self.risk.rows], 1.0).take(self.risk.of_cell, axis=2)
-        return _then(self._at(self.risk.lines(self.confounding[None]), seen.doses), 1.0)
+            return _with_last_slot(self.confounding[None, self.risk.rows], 1.0).take(self.risk.set_of_profile, axis=2)
+        return _with_last_slot(self._ratio_at(self.risk.lines(self.confounding[None]), seen.doses), 1.0)
 
-    def _at(self, lines: Lines | None, doses: Floats) -> Floats:
+    def _ratio_at(self, lines: Lines | None, doses: Floats) -> Floats:
         assert isinstance(self.risk, Curve) and lines
         return np.exp(self.risk.log_ratio(lines, doses))
 
 
-def _then(values: Floats, last: Any) -> Floats:
-    """With one more slot."""
+def _with_last_slot(values: Floats, last: Any) -> Floats:
     return np.concatenate([values, np.broadcast_to(last, values[:, :1].shape)], axis=1)

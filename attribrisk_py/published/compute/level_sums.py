@@ -1,7 +1,7 @@
-"""Sum over levels for many cells at once.
+"""Sum over levels for many profiles at once.
 
-Prevalences mostly differ by area and relative risks by disease, so the cells form blocks in which every set of shares
-meets every set of ratios. A block is one matrix product, several times faster than looking up each cell's inputs.
+Prevalences mostly differ by area and relative risks by disease, so the profiles form blocks in which every set of
+shares meets every set of ratios. A block is one matrix product, several times faster than a look-up for each profile.
 """
 
 from collections.abc import Callable
@@ -12,42 +12,52 @@ from scipy import sparse
 from attribrisk_py.arrays import Floats, Ints
 
 Pairing = Callable[[Floats, Floats], Floats]
-_FEWEST_CELLS = 1000
+_FEWEST_PROFILES = 1000
 
 
 def paired(shares: Floats, ratios: Floats) -> Floats:
-    """The sum over slots of the products, where both are draws x slots x cells."""
+    """The sum over slots of the products, where both are draws x slots x profiles."""
     return np.sum(shares * ratios, axis=1)
 
 
-def pairing(left: Ints, right: Ints) -> Pairing:
-    """Like `paired`, where both are draws x slots x sets, and each cell has a `left` set and a `right` one."""
+def pairing(share_set: Ints, ratio_set: Ints) -> Pairing:
+    """A function like `paired`, for arrays that are draws x slots x sets. The arguments give each profile's sets."""
 
     def one_by_one(shares: Floats, ratios: Floats) -> Floats:
-        return paired(shares.take(left, axis=2), ratios.take(right, axis=2))
+        return paired(shares.take(share_set, axis=2), ratios.take(ratio_set, axis=2))
 
-    if len(left) < _FEWEST_CELLS:
+    if len(share_set) < _FEWEST_PROFILES:
         return one_by_one
-    from scipy.sparse.csgraph import connected_components
-
-    split, count = left.max() + 1, left.max() + right.max() + 2
-    links = sparse.csr_matrix((np.ones(len(left)), (left, split + right)), shape=(count, count))
-    block = connected_components(links, directed=False)[1]
-    (rows, row), (columns, column) = _laid_out(block[:split]), _laid_out(block[split:])
-    if rows.size * columns.shape[1] > 4 * len(left):  # mostly padding
+    block_of_shares, block_of_ratios = _blocks(share_set, ratio_set)
+    share_sets, share_place = _laid_out(block_of_shares)
+    ratio_sets, ratio_place = _laid_out(block_of_ratios)
+    if share_sets.size * ratio_sets.shape[1] > 4 * len(share_set):  # the products would be mostly padding
         return one_by_one
-    place = (block[left] * columns.shape[1] + column[right]) * rows.shape[1] + row[left]
+    shape = (*ratio_sets.shape, share_sets.shape[1])  # of the products in one draw
+    place = np.ravel_multi_index((block_of_shares[share_set], ratio_place[ratio_set], share_place[share_set]), shape)
 
     def in_blocks(shares: Floats, ratios: Floats) -> Floats:
-        a, b = ratios.take(columns, axis=2).transpose(0, 2, 3, 1), shares.take(rows, axis=2).transpose(0, 2, 1, 3)
-        products = a * b if a.shape[-1] == 1 else np.ascontiguousarray(a) @ b
+        left = ratios.take(ratio_sets, axis=2).transpose(0, 2, 3, 1)  # draws x blocks x sets x slots
+        right = shares.take(share_sets, axis=2).transpose(0, 2, 1, 3)  # draws x blocks x slots x sets
+        products = left * right if left.shape[-1] == 1 else np.ascontiguousarray(left) @ right
         return products.reshape(len(products), -1).take(place, axis=1)
 
     return in_blocks
 
 
+def _blocks(share_set: Ints, ratio_set: Ints) -> tuple[Ints, Ints]:
+    """The block of each set of shares, and of each set of ratios. Two sets that meet in a profile share a block."""
+    from scipy.sparse.csgraph import connected_components
+
+    share_sets = share_set.max() + 1
+    all_sets = share_sets + ratio_set.max() + 1
+    meet = sparse.csr_matrix((np.ones(len(share_set)), (share_set, share_sets + ratio_set)), shape=(all_sets, all_sets))
+    _, block = connected_components(meet, directed=False)
+    return block[:share_sets], block[share_sets:]
+
+
 def place_in_group(group: Ints) -> Ints:
-    """How many earlier items each one's group has."""
+    """The position of each item within its group, counted from 0."""
     order = np.argsort(group, kind="stable")
     place = np.empty(len(group), dtype=np.intp)
     place[order] = np.arange(len(group)) - np.searchsorted(group[order], group[order])

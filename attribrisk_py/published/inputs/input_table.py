@@ -1,8 +1,8 @@
-"""One input table: its columns in any letter case, its labels and figures, and refusals that name a row."""
+"""One of the three input tables of a burden: its labels and figures, and messages that name one of its rows."""
 
 import difflib
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,128 +10,68 @@ import pandas as pd
 
 from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.columns import dtypes
+from attribrisk_py.columns.names import find, plain
 from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.columns.user_data import as_frame
-from attribrisk_py.errors import AttribriskError, as_text, did_you_mean, listing, show, warn
-from attribrisk_py.published.inputs import typed_numbers
+from attribrisk_py.errors import AttribriskError, as_text, listing, show, warn
+from attribrisk_py.published.inputs import headers, typed_numbers
+from attribrisk_py.published.inputs.figures import Figures
+from attribrisk_py.published.inputs.headers import COLUMNS, REMARK, STRATA
 
-STRATA = ("sex", "age", "area", "disease", "year")
-_LIMITS = ("lower", "upper", "se")
-COLUMNS = {
-    "cases": ("cases", *_LIMITS),
-    "prevalence": (
-        "exposure",
-        "level",
-        "prevalence",
-        "case_prevalence",
-        "dose",
-        "mean",
-        "sd",
-        "distribution",
-        *_LIMITS,
-    ),
-    "risks": ("exposure", "level", "rr", "crude_rr", "per", "threshold", "dose", *_LIMITS),
-}
-_ARGUMENTS = {"correlation": "rr_correlation", "rr_correlation": "rr_correlation", "communality": "communality"}
-REMARK = re.compile(r"(.*_)?(source|note|comment|remark|ref|reference|citation|url|doi|unit|population)s?(_.*)?")
-_LIKE_LIMITS = re.compile(
-    r"(?!(.*[^a-z])?(age|dose|year|weight))(.*[^a-z])?"
-    r"(lower|upper|lwr|upr|ci|ui|cri|[lu](c[il]|[lb]|95)|95[lu]|sem?|st(d|andard)?[._]*err(or)?|variance|moe"
-    r"|(lower|upper)(ci|cl|limit|bound)|ci(low(er)?|up(per)?|high)|conf(idence)?[._]?(int(erval)?|limit)s?)([^a-z].*)?"
-    r"|((rr|prev(alence)?|mean|cases|conf|95%?)[._]*)?(low?|hi(gh)?|up)([._]*(95%?|limit|bound|rr))?"
-    r"|(rr|prev(alence)?|cases)[._](min|max|[lu])|[pq]?(2|97)[._]5_?%?"
-)
-# As in "RR (95% CI)" and "Prevalence, %".
-_HEADER = re.compile(
-    r"([a-z_]+?)([_,(\[]+(?:in_)?(?:%|percent)[)\]]?|%)?([_,;(\[]+(?:95_?%_?)?[cu]i(?:_?95_?%)?[)\]]?)?"
-)
-_SHARES = ("prevalence", "case_prevalence")
 _GENOTYPE = re.compile(r"\b(([a-z])/?\2)+\b")
 
-
-class Figures(NamedTuple):
-    """Estimates with their limits, NaN where there are none."""
-
-    value: Floats
-    lower: Floats
-    upper: Floats
-
-    @property
-    def given(self) -> Mask:
-        return ~np.isnan(self.value)
-
-    @property
-    def uncertain(self) -> Mask:
-        return self.upper > self.lower
-
-    def take(self, rows: Ints) -> "Figures":
-        return Figures(*(each[rows] for each in self))
-
-    def where(self, mask: Mask, other: Iterable[Any]) -> "Figures":
-        return Figures(*(np.where(mask, own, theirs) for own, theirs in zip(self, other, strict=True)))
+# What is wrong, as the rest of a sentence that begins "Row 3 of risks", or a function that words it for a row.
+Fault = str | Callable[[int], str]
 
 
 class Labels(NamedTuple):
-    codes: Ints  # -1 for a blank
+    codes: Ints  # each row's position among the values, or -1 for a blank
     values: list[Any]
 
 
 def own_copy(data: Any, name: str) -> pd.DataFrame:
-    """With a named index as columns, since that is where groupby() leaves the strata."""
-    one_row = isinstance(data, Mapping) and not any(map(pd.api.types.is_list_like, data.values()))
-    frame = as_frame([data] if one_row else data, name)
+    """The user's input as a DataFrame. A named index becomes columns, since groupby() leaves the strata there."""
+    is_one_row = isinstance(data, Mapping) and not any(map(pd.api.types.is_list_like, data.values()))
+    frame = as_frame([data] if is_one_row else data, name)
     named = [level for level in frame.index.names if level is not None and level not in frame.columns]
     return frame.reset_index(named) if named else frame
 
 
-def column_name(name: object) -> str:
-    return re.sub(r"[ -]", "_", typed_numbers.plain(str(name)))
-
-
-def find(wanted: Iterable[Any], known: Sequence[Any]) -> Ints:
-    """Where each label is among the known, or -1. Letter case counts only if it tells two apart, as in Aa and AA."""
-    exact = {as_text(label).strip(): i for i, label in enumerate(known)}
-    loose: dict[str, int] = {}
-    for text, i in exact.items():
-        loose[typed_numbers.plain(text)] = -1 if typed_numbers.plain(text) in loose else i
-    texts = (as_text(label).strip() for label in wanted)
-    return np.array([exact.get(text, loose.get(typed_numbers.plain(text), -1)) for text in texts], dtype=np.intp)
-
-
 def misspelt(label: Any, known: Iterable[Any]) -> bool:
-    """Stricter than `did_you_mean`, to which liver cancer is near lung cancer."""
-    options = [typed_numbers.plain(as_text(each)) for each in known]
-    return bool(difflib.get_close_matches(typed_numbers.plain(as_text(label)), options, 1, 0.75))
+    """Whether a label is close to a known one. `did_you_mean` is looser, and offers lung cancer for liver cancer."""
+    options = [plain(as_text(option)) for option in known]
+    return bool(difflib.get_close_matches(plain(as_text(label)), options, n=1, cutoff=0.75))
 
 
-class Table:
+class InputTable:
+    """`prevalence`, `risks` or `cases`, with standard column names and without blank rows.
+
+    `others` lists the columns that are not among the table's own `COLUMNS`: strata and remarks. `percent` holds the
+    columns whose headers say that they are percentages.
+    """
+
     def __init__(self, name: str, frame: pd.DataFrame) -> None:
         self.name = name
-        headers = [column_name(column) for column in frame.columns]
-        self.percent: set[str] = set()  # the columns whose headers say so
-        for i, found in enumerate(map(_HEADER.fullmatch, headers)):
-            if found and found[1] in COLUMNS[name] and found[1] not in headers:
-                if not found[2]:
-                    headers[i] = found[1]
-                elif name == "prevalence" and found[1] in (*_SHARES, *_LIMITS):
-                    headers[i] = found[1]
-                    self.percent.add(found[1])
-        frame = frame.set_axis(headers, axis=1)
-        repeated = frame.columns.duplicated()
-        if twice := [column for column in frame.columns[repeated] if column in (*COLUMNS[name], *STRATA)]:
-            raise AttribriskError(f"{name} has two columns named {show(twice[0])}. Rename or drop one.")
-        filled = frame.notna().any(axis=1).to_numpy()
-        self.frame, self._numbers = frame.loc[filled, ~repeated], np.flatnonzero(filled) + 1
-        self.others = [column for column in self.frame.columns if column not in COLUMNS[name]]
-        self._labels: dict[str, Labels] = {}
-        if not len(self):
+        columns, self.percent = headers.read(name, frame.columns)
+        frame = frame.set_axis(columns, axis=1)
+        is_repeat = frame.columns.duplicated()
+        for column in frame.columns[is_repeat]:
+            if column in (*COLUMNS[name], *STRATA):
+                raise AttribriskError(f"{name} has two columns named {show(column)}. Rename or drop one.")
+        is_filled = frame.notna().any(axis=1).to_numpy()
+        if not is_filled.any():
             raise AttribriskError(f"{name} has no rows.")
-        self._check_others()
+        self.frame = frame.loc[is_filled, ~is_repeat]
+        self.others = [column for column in self.frame.columns if column not in COLUMNS[name]]
+        self._row_numbers = np.flatnonzero(is_filled) + 1
+        self._labels: dict[str, Labels] = {}
+        headers.check_unknown(name, list(self.frame.columns))
 
     def __len__(self) -> int:
         return len(self.frame)
 
     def require(self, *choices: str) -> None:
+        """Refuse a table that has none of these columns."""
         if not any(column in self.frame for column in choices):
             raise AttribriskError(
                 f"The {self.name} table needs a column named {' or '.join(map(show, choices))}, and it has "
@@ -140,117 +80,127 @@ class Table:
             )
 
     def labels(self, column: str) -> Labels:
-        """In order of appearance, with 2020, 2020.0 and "2020 " as one label, and so "Current" and "current"."""
+        """A column's labels in order of appearance. An absent column is blank in every row.
+
+        2020, 2020.0 and "2020 " are one label, and so are "Current" and "current".
+        """
         if column not in self.frame:
             return Labels(np.full(len(self), -1), [])
         if column not in self._labels:
-            codes, found = self._distinct(column)
-            values = [each.strip() if isinstance(each, str) else each for each in found]
-            values = [int(each) if isinstance(each, float) and each.is_integer() else each for each in values]
-            texts = self._one_spelling(column, codes, [as_text(each) for each in values])
-            kept = {text: each for text, each in zip(texts, values, strict=True) if text and text == as_text(each)}
-            position = {text: i for i, text in enumerate(kept)}
-            recode = np.array([*(position.get(text, -1) for text in texts), -1])
-            self._labels[column] = Labels(recode[codes], list(kept.values()))
+            self._labels[column] = self._read_labels(column)
         return self._labels[column]
 
     def in_order(self, column: str) -> pd.Categorical:
-        """The labels sorted, or in a Categorical's own order."""
+        """A column's labels, with the levels sorted or in a Categorical's own order."""
         codes, values = self.labels(column)
-        own = self.frame[column]
-        order = find(own.cat.categories if dtypes.is_categorical(own) else dtypes.sort_levels(values), values)
+        original = self.frame[column]
+        order = find(original.cat.categories if dtypes.is_categorical(original) else dtypes.sort_levels(values), values)
         levels = pd.Index(values, dtype=object, tupleize_cols=False)
         return pd.Categorical.from_codes(codes, levels).reorder_categories(levels[pd.unique(order[order >= 0])])
 
     def figures(self, column: str, kind: typed_numbers.Kind, percent: bool = False) -> Figures:
         """A column's numbers, with any limits typed in the same cells. With `percent`, 25 is read as 25%."""
         figures = np.full((3, len(self)), np.nan)
-        if column in self.frame and dtypes.is_number(values := dtypes.plain(self.frame[column])):
-            figures[0] = values.to_numpy() / (100 if percent else 1)
-        elif column in self.frame:
-            codes, found = self._distinct(column)
-            read = np.full((len(found) + 1, 3), np.nan)
-            for i, cell in enumerate(found):
-                try:
-                    read[i] = typed_numbers.read(cell, kind, percent)
-                except ValueError as mend:
-                    self.refuse(codes == i, f"has {show(cell)} as its {column}. {mend}.")
-            figures = read[codes].T.copy()
-            self.doubt(
-                np.isin(codes, [i for i, cell in enumerate(found) if typed_numbers.FOOTNOTE.search(str(cell))]),
-                lambda i: (
-                    f"has {show(found[codes[i]])} as its {column}, which was read as {figures[0, i]:g} with a footnote "
-                    "mark. Remove the mark, or if it is a power, write the number out."
-                ),
-            )
+        if column in self.frame:
+            values = dtypes.plain(self.frame[column])
+            if dtypes.is_number(values):
+                figures[0] = values.to_numpy() / (100 if percent else 1)
+            else:
+                figures = self._read_typed_numbers(column, kind, percent)
         self.refuse(np.isinf(figures).any(axis=0), f"has an infinite {column}. Give a finite number.")
         return Figures(*figures)
 
     def row(self, row: int) -> str:
-        """Counted from 1 below the header, with the labels that let a reader find it."""
-        known = (self.labels(column) for column in ("exposure", "level", *STRATA))
-        labels = listing(each.values[each.codes[row]] for each in known if each.codes[row] >= 0)
-        return f"row {self._numbers[row]:,} of {self.name}" + (f" ({labels})" if labels else "")
+        """A row as messages name it: its number, counted from 1 below the header, and the labels that identify it."""
+        columns = (self.labels(column) for column in ("exposure", "level", *STRATA))
+        labels = listing(values[codes[row]] for codes, values in columns if codes[row] >= 0)
+        place = f"row {self._row_numbers[row]:,} of {self.name}"
+        return f"{place} ({labels})" if labels else place
 
-    def complaint(self, rows: Mask | Ints, fault: str | Callable[[int], str]) -> str:
-        """A message on the first of these rows, or nothing if there is none."""
-        rows = np.flatnonzero(rows) if rows.dtype == bool else np.unique(rows)
-        if not len(rows):
-            return ""
-        more = f" See also row{'s' * (len(rows) > 2)} {listing(self._numbers[rows[1:]], 5)}." * (len(rows) > 1)
-        return f"R{self.row(rows[0])[1:]} {fault if isinstance(fault, str) else fault(rows[0])}{more}"
-
-    def refuse(self, rows: Mask | Ints, fault: str | Callable[[int], str]) -> None:
-        if message := self.complaint(rows, fault):
+    def refuse(self, rows: Mask | Ints, fault: Fault) -> None:
+        """Raise an error that names these rows, if there are any."""
+        if message := self._complaint(rows, fault):
             raise AttribriskError(message)
 
-    def doubt(self, rows: Mask | Ints, fault: str | Callable[[int], str]) -> None:
-        if message := self.complaint(rows, fault):
+    def doubt(self, rows: Mask | Ints, fault: Fault) -> None:
+        """Warn of these rows, if there are any."""
+        if message := self._complaint(rows, fault):
             warn(message)
 
-    def _distinct(self, column: str) -> tuple[Ints, list[Any]]:
+    def _complaint(self, rows: Mask | Ints, fault: Fault) -> str | None:
+        rows = np.flatnonzero(rows) if rows.dtype == bool else np.unique(rows)
+        if not len(rows):
+            return None
+        first, others = rows[0], self._row_numbers[rows[1:]]
+        message = f"{self.row(first)} {fault if isinstance(fault, str) else fault(first)}"
+        if len(others):
+            message += f" See also {'rows' if len(others) > 1 else 'row'} {listing(others, 5)}."
+        return message[0].upper() + message[1:]
+
+    def _factorize(self, column: str) -> tuple[Ints, list[Any]]:
         try:
-            codes, found = pd.factorize(dtypes.plain(self.frame[column]))
+            codes, cells = pd.factorize(dtypes.plain(self.frame[column]))
         except TypeError:
             raise AttribriskError(
                 f"The column {show(column)} of {self.name} holds lists or other containers. Give each cell one value."
             ) from None
-        return codes, found.tolist()
+        return codes, cells.tolist()
+
+    def _read_typed_numbers(self, column: str, kind: typed_numbers.Kind, percent: bool) -> Floats:
+        """(estimate, lower, upper) x rows, from a column of text."""
+        codes, cells = self._factorize(column)
+        numbers = np.full((len(cells) + 1, 3), np.nan)  # the last is for blanks, whose code is -1
+        for code, cell in enumerate(cells):
+            try:
+                numbers[code] = typed_numbers.read(cell, kind, percent)
+            except ValueError as mend:
+                self.refuse(codes == code, f"has {show(cell)} as its {column}. {mend}.")
+        with_footnote = [code for code, cell in enumerate(cells) if typed_numbers.FOOTNOTE.search(str(cell))]
+        self.doubt(
+            np.isin(codes, with_footnote),
+            lambda i: (
+                f"has {show(cells[codes[i]])} as its {column}, which was read as {numbers[codes[i], 0]:g} with a "
+                "footnote mark. Remove the mark, or if it is a power, write the number out."
+            ),
+        )
+        return numbers[codes].T.copy()
+
+    def _read_labels(self, column: str) -> Labels:
+        codes, cells = self._factorize(column)
+        values = [_tidy(cell) for cell in cells]
+        texts = self._one_spelling(column, codes, [as_text(value) for value in values])
+        labels = {text: value for text, value in zip(texts, values, strict=True) if text and text == as_text(value)}
+        position = {text: i for i, text in enumerate(labels)}
+        recode = np.array([*(position.get(text, -1) for text in texts), -1])
+        return Labels(recode[codes], list(labels.values()))
 
     def _one_spelling(self, column: str, codes: Ints, texts: list[str]) -> list[str]:
-        """Each label's first spelling, unless letter case is all that tells two rows apart, or names a genotype."""
-        folded = [typed_numbers.plain(text) for text in texts]
+        """Replace each text by the first that differs from it only in letter case or spacing.
+
+        Spellings stay apart if nothing else tells two rows apart, or if they are genotypes, such as Aa and AA.
+        """
+        folded = [plain(text) for text in texts]
         if len(set(folded)) == len(set(texts)):
             return texts
-        naming = [
-            self.frame[x].map(lambda cell: typed_numbers.plain(as_text(cell)))
-            for x, own in self.frame.items()
-            if x in ("exposure", "level", "dose", *STRATA)
-            or (x in self.others and not REMARK.fullmatch(x) and not dtypes.is_number(dtypes.plain(own)))
-        ]
         spelling = np.array([*texts, ""], dtype=object)[codes]
-        alike = distinct([np.array([*folded, ""], dtype=object)[codes], *naming], len(self))
+        alike = distinct([np.array([*folded, ""], dtype=object)[codes], *self._folded_labels()], len(self))
         apart = {folded[code] for code in codes[spelling != spelling[alike.first[alike.of_row]]]}
         if column == "level":
             apart.update(filter(_GENOTYPE.search, folded))
-        first = dict(zip(folded[::-1], texts[::-1], strict=True))
-        return [text if key in apart else first[key] for text, key in zip(texts, folded, strict=True)]
+        first_spelling = dict(zip(reversed(folded), reversed(texts), strict=True))
+        return [text if key in apart else first_spelling[key] for text, key in zip(texts, folded, strict=True)]
 
-    def _check_others(self) -> None:
-        """Other columns are ignored, so one that was meant to count must not pass in silence."""
-        absent = [column for column in COLUMNS[self.name] if column not in self.frame]
-        for column in (column for column in self.others if column not in STRATA):
-            home = [name for name in ("risks", "prevalence") if column in COLUMNS[name] and self.name != "cases"]
-            near = [known for known in absent if difflib.SequenceMatcher(None, column, known).ratio() > 0.8]
-            near += [known for known in absent if known in column.split("_") and known in ("threshold", "distribution")]
-            if column in _ARGUMENTS:
-                mend = f"Pass it as the argument {_ARGUMENTS[column]}."
-            elif home and column in ("threshold", "crude_rr", "case_prevalence", "distribution"):
-                mend = f"It belongs in {home[0]}."
-            elif near:
-                mend = did_you_mean(near[0], near).strip()
-            elif _LIKE_LIMITS.fullmatch(column) and {"lower", "se"} <= set(absent):
-                mend = "If it holds limits or a standard error, name the columns lower and upper, or se."
-            else:
-                continue
-            warn(f"The column {show(column)} of {self.name} was ignored. {mend} If it is not meant to count, drop it.")
+    def _folded_labels(self) -> list[pd.Series]:
+        """Every column that can identify a row, without differences of letter case or spacing."""
+        return [
+            values.map(lambda cell: plain(as_text(cell)))
+            for column, values in self.frame.items()
+            if column in ("exposure", "level", "dose", *STRATA)
+            or (column in self.others and not REMARK.fullmatch(column) and not dtypes.is_number(dtypes.plain(values)))
+        ]
+
+
+def _tidy(label: Any) -> Any:
+    if isinstance(label, str):
+        return label.strip()
+    return int(label) if isinstance(label, float) and label.is_integer() else label

@@ -1,4 +1,4 @@
-"""What each row of the three tables says, checked on its own."""
+"""Read the figures in each row of the three input tables, and check each row on its own."""
 
 from enum import IntEnum
 
@@ -7,38 +7,36 @@ import pandas as pd
 from scipy import special
 
 from attribrisk_py.arrays import Floats, Mask
+from attribrisk_py.columns.names import plain
 from attribrisk_py.errors import AttribriskError, did_you_mean, note, show
 from attribrisk_py.published.compute.draws import Z95
-from attribrisk_py.published.inputs import typed_numbers
-from attribrisk_py.published.inputs.input_table import Figures, Table
+from attribrisk_py.published.inputs.figures import LOPSIDED, Figures, lopsided
+from attribrisk_py.published.inputs.input_table import InputTable
+from attribrisk_py.published.inputs.typed_numbers import Kind
 
-LOPSIDED = "far from symmetric about it on the log scale, which is usually a typing slip. Check all three"
+_POSSIBLE_LIMITS = {"share": "between 0 and 1", "ratio": "above 0", "count": "at 0 or above"}
 
 
 class Form(IntEnum):
     """How a row of `prevalence` gives the exposure."""
 
-    SHARE = 0  # of a level or band
-    CASE_SHARE = 1
-    DOSE = 2
+    SHARE = 0  # the share of the population at a level, or in a band of doses
+    CASE_SHARE = 1  # the same share among the cases
+    DOSE = 2  # one dose for everyone
     NORMAL = 3
     LOGNORMAL = 4
 
 
 class Prevalence:
-    def __init__(self, table: Table) -> None:
+    """The rows of `prevalence`. `share` is a prevalence or case_prevalence, and `dose` is a dose or a mean."""
+
+    def __init__(self, table: InputTable) -> None:
         self.table = table
         table.require("exposure")
         table.require("prevalence", "case_prevalence", "dose", "mean")
-        table.refuse(table.labels("exposure").codes < 0, "has no exposure. Name it in every row.")
-        codes, names = table.labels("exposure")
-        spelt = pd.Index([typed_numbers.plain(str(name)) for name in names])
-        table.doubt(
-            spelt.duplicated()[codes],
-            "differs from another exposure only in letter case, and counts as a second one. Remove it, or rename it.",
-        )
-        of_cases, of_all = _shares(table, "case_prevalence"), _shares(table, "prevalence")
-        share = of_cases.where(of_cases.given, of_all)
+        _check_exposure_names(table)
+        of_cases, of_everyone = _shares(table, "case_prevalence"), _shares(table, "prevalence")
+        share = of_cases.where(of_cases.given, of_everyone)
         dose, mean = table.figures("dose", "dose"), table.figures("mean", "dose")
         self.sd = sd = table.figures("sd", "dose").value
         table.refuse(
@@ -58,22 +56,18 @@ class Prevalence:
             lognormal & (mean.value <= 0),
             "is lognormal, so its mean must be positive. Give it in the exposure's units.",
         )
-        forms = [of_cases.given, share.given, ~(sd > 0), lognormal]
-        self.form = np.select(forms, [Form.CASE_SHARE, Form.SHARE, Form.DOSE, Form.LOGNORMAL], Form.NORMAL)
-
-        # A band has two estimates. Its limits belong to the prevalence, unless they hold only the dose.
-        dose = dose.where(dose.given, mean)
-        kind: typed_numbers.Kind = "share" if share.given.any() else "dose"
-        lower, upper = (table.figures(x, kind, _in_percent(table, x)).value for x in ("lower", "upper"))
-        least, most = (table.figures(x, kind).value for x in ("lower", "upper"))
-        holds_share = (lower <= share.value) & (share.value <= upper) & (upper <= 1)
-        for_share = share.given & (holds_share | ~((least <= dose.value) & (dose.value <= most)))
-        self.share = _with_limits(table, share, "share", for_share, (lower, upper))
-        self.dose = _with_limits(table, dose, "dose", ~for_share, (least, most))
+        self.form = np.select(
+            [of_cases.given, share.given, ~(sd > 0), lognormal],
+            [Form.CASE_SHARE, Form.SHARE, Form.DOSE, Form.LOGNORMAL],
+            default=Form.NORMAL,
+        )
+        self.share, self.dose = _assign_limits(table, share, dose.where(dose.given, mean))
 
 
 class Risks:
-    def __init__(self, table: Table) -> None:
+    """The rows of `risks`. Each gives the `rr` of a level, of a slope (with `per`) or of a point (with `dose`)."""
+
+    def __init__(self, table: InputTable) -> None:
         self.table = table
         table.require("exposure")
         table.require("rr")
@@ -85,7 +79,8 @@ class Risks:
         )
         self.rr = rr = _with_limits(table, rr, "ratio")
         self.per, self.threshold, self.dose = (table.figures(x, "dose").value for x in ("per", "threshold", "dose"))
-        self.is_slope, is_point = ~np.isnan(self.per), ~np.isnan(self.dose)
+        self.is_slope = ~np.isnan(self.per)
+        is_point = ~np.isnan(self.dose)
         table.refuse(
             ~rr.given & ((table.labels("level").codes < 0) | self.is_slope | is_point),
             "has no rr. Give one, which is 1 at the reference.",
@@ -99,11 +94,11 @@ class Risks:
             "has a threshold and no per. Give per for a slope; on a curve, give a point with an rr of 1 instead.",
         )
         table.doubt(
-            lopsided(rr), lambda i: f"has an rr of {rr.value[i]:g}, and its limits, {_span(rr, i)}, are {LOPSIDED}."
+            lopsided(rr), lambda i: f"has an rr of {rr.value[i]:g}, and its limits, {rr.span(i)}, are {LOPSIDED}."
         )
 
 
-def read_cases(table: Table) -> Figures:
+def read_cases(table: InputTable) -> Figures:
     table.require("cases")
     cases = table.figures("cases", "count")
     table.refuse(~(cases.value >= 0), "needs a number of cases, 0 or more. Give one, or remove the row.")
@@ -112,26 +107,26 @@ def read_cases(table: Table) -> Figures:
     return _with_limits(table, cases, "count")
 
 
-def lopsided(rr: Figures) -> Mask:
-    """Whether one arm of the interval is over 5/3 of the other on the log scale, beyond what rounding explains."""
-    figures = np.array(rr)
-    unit = np.full(figures.shape[1], 1e-4)
-    for places in (3, 2, 1):
-        unit[np.all(np.abs(figures.round(places) - figures) < 1e-9, axis=0)] = 10.0**-places
-    value, lower, upper = np.log(figures)
-    rounding = unit / 2 * (np.array([1, 0.5, 0.5]) @ (1 / figures))
-    return np.abs(value - (lower + upper) / 2) - rounding > (upper - lower) / 8
+def _check_exposure_names(table: InputTable) -> None:
+    codes, names = table.labels("exposure")
+    table.refuse(codes < 0, "has no exposure. Name it in every row.")
+    is_repeat = pd.Index([plain(str(name)) for name in names]).duplicated()
+    table.doubt(
+        is_repeat[codes],
+        "differs from another exposure only in letter case, and counts as a second one. Remove it, or rename it.",
+    )
 
 
-def _shares(table: Table, column: str) -> Figures:
+def _shares(table: InputTable, column: str) -> Figures:
     share = table.figures(column, "share", column in table.percent)
     if column in table.percent:
-        unsigned = table.figures(column, "share").value
-        if (unsigned[bare := unsigned > share.value] <= 1).all():
+        as_typed = table.figures(column, "share").value
+        has_no_sign = as_typed > share.value
+        if (as_typed[has_no_sign] <= 1).all():
             table.doubt(
-                bare,
+                has_no_sign,
                 lambda i: (
-                    f"has a {column} of {unsigned[i]:g}, which was read as {unsigned[i]:g}% because of its header, "
+                    f"has a {column} of {as_typed[i]:g}, which was read as {as_typed[i]:g}% because of its header, "
                     "though none is above 1. Write the sign in each cell, or for shares take it out of the header."
                 ),
             )
@@ -145,17 +140,16 @@ def _shares(table: Table, column: str) -> Figures:
     return share
 
 
-def _in_percent(table: Table, column: str) -> bool:
-    """Limits and standard errors follow the header of their prevalence."""
+def _in_percent(table: InputTable, column: str) -> bool:
+    """Whether a column of limits or standard errors holds percentages, by its header or that of the prevalence."""
     return bool(table.percent & {column, "prevalence", "case_prevalence"})
 
 
-def _is_lognormal(table: Table) -> Mask:
+def _is_lognormal(table: InputTable) -> Mask:
     codes, names = table.labels("distribution")
     known = ["normal", "lognormal"]
-    words = np.array([*(typed_numbers.plain(str(name)).replace("-", "").replace(" ", "") for name in names), "normal"])[
-        codes
-    ]
+    spellings = [plain(str(name)).replace("-", "").replace(" ", "") for name in names]
+    words = np.array([*spellings, "normal"])[codes]  # a blank is normal
     table.refuse(
         ~np.isin(words, known),
         lambda i: (
@@ -166,17 +160,37 @@ def _is_lognormal(table: Table) -> Mask:
     return words == "lognormal"
 
 
+def _assign_limits(table: InputTable, share: Figures, dose: Figures) -> tuple[Figures, Figures]:
+    """The shares and the doses, each with the limits that belong to it.
+
+    A band has both, and one pair of limits. Those belong to the share, unless only the dose lies between them.
+    """
+    kind: Kind = "share" if share.given.any() else "dose"
+    lower, upper = (table.figures(x, kind, _in_percent(table, x)).value for x in ("lower", "upper"))
+    lowest_dose, highest_dose = (table.figures(x, kind).value for x in ("lower", "upper"))
+    hold_share = (lower <= share.value) & (share.value <= upper) & (upper <= 1)
+    hold_dose = (lowest_dose <= dose.value) & (dose.value <= highest_dose)
+    for_share = share.given & (hold_share | ~hold_dose)
+    return (
+        _with_limits(table, share, "share", for_share, (lower, upper)),
+        _with_limits(table, dose, "dose", ~for_share, (lowest_dose, highest_dose)),
+    )
+
+
 def _with_limits(
-    table: Table,
+    table: InputTable,
     typed: Figures,
-    kind: typed_numbers.Kind,
-    own: Mask | None = None,
+    kind: Kind,
+    rows: Mask | None = None,
     limits: tuple[Floats, Floats] | None = None,
 ) -> Figures:
-    """Add the limits from the columns lower and upper, or else se, in the rows where they are this estimate's `own`."""
-    own = typed.given if own is None else own & typed.given
+    """Add the limits in the columns lower and upper, or else those from se, to the estimates of these `rows`.
+
+    `limits` holds lower and upper if the caller has read them already.
+    """
+    rows = typed.given if rows is None else rows & typed.given
     limits = limits or (table.figures("lower", kind).value, table.figures("upper", kind).value)
-    lower, upper = (np.where(own, each, np.nan) for each in limits)
+    lower, upper = (np.where(rows, limit, np.nan) for limit in limits)
     table.refuse(np.isnan(lower) != np.isnan(upper), "has only one of lower and upper. Give both, or neither.")
     table.refuse(
         np.abs(typed.lower - lower) + np.abs(typed.upper - upper) > 1e-9,
@@ -185,26 +199,28 @@ def _with_limits(
     figures = typed.where(np.isnan(lower), (typed.value, lower, upper))
     percent = kind == "share" and _in_percent(table, "se")
     se = table.figures("se", "share" if table.name == "prevalence" else "dose", percent).value
-    if (from_se := own & np.isnan(figures.lower) & ~np.isnan(se)).any():
+    from_se = rows & np.isnan(figures.lower) & ~np.isnan(se)
+    if from_se.any():
         figures = figures.where(~from_se, _from_se(table, typed.value, np.where(from_se, se, 0.0), kind))
     table.refuse(
         (figures.lower > figures.value) | (figures.upper < figures.value),
         lambda i: (
-            f"has the limits {_span(figures, i)}, which do not hold its estimate, {figures.value[i]:g}. Check that "
+            f"has the limits {figures.span(i)}, which do not hold its estimate, {figures.value[i]:g}. Check that "
             "all three are in the same units, and that lower and upper have not changed places."
         ),
     )
-    impossible, bounds = {
-        "share": ((figures.lower < 0) | (figures.upper > 1), "between 0 and 1"),
-        "ratio": (figures.lower <= 0, "above 0"),
-        "count": (figures.lower < 0, "at 0 or above"),
-        "dose": (np.zeros(len(table), bool), ""),
-    }[kind]
-    table.refuse(impossible & ~from_se, lambda i: f"has the limits {_span(figures, i)}. Give limits {bounds}.")
+    if kind in _POSSIBLE_LIMITS:
+        is_too_low = figures.lower <= 0 if kind == "ratio" else figures.lower < 0
+        is_too_high = (figures.upper > 1) & (kind == "share")
+        table.refuse(
+            (is_too_low | is_too_high) & ~from_se,
+            lambda i: f"has the limits {figures.span(i)}. Give limits {_POSSIBLE_LIMITS[kind]}.",
+        )
     return figures
 
 
-def _from_se(table: Table, value: Floats, se: Floats, kind: typed_numbers.Kind) -> Figures:
+def _from_se(table: InputTable, value: Floats, se: Floats, kind: Kind) -> Figures:
+    """95% limits, which are symmetric on the log scale for a ratio and on the logit scale for a share."""
     table.refuse(se < 0, "has a negative se. Give the standard error, 0 or more.")
     margins = Z95 * np.outer([-1, 1], se)
     if kind == "ratio":
@@ -220,8 +236,9 @@ def _from_se(table: Table, value: Floats, se: Floats, kind: typed_numbers.Kind) 
     return Figures(value, *np.where(se > 0, limits, value))
 
 
-def _check_se_units(table: Table, share: Floats, se: Floats) -> None:
-    """A share from n people has the variance p (1 - p) / n, and no survey has fewer than 10."""
+def _check_se_units(table: InputTable, share: Floats, se: Floats) -> None:
+    """Warn of standard errors that may be percentage points read as shares, or the reverse."""
+    # A share from n people has the variance p (1 - p) / n, and no survey has fewer than 10.
     widest = np.sqrt(share * (1 - share) / 10)
     table.doubt(
         (se > widest) & (widest > 0),
@@ -231,14 +248,11 @@ def _check_se_units(table: Table, share: Floats, se: Floats) -> None:
         ),
     )
     if "se" not in table.percent and _in_percent(table, "se"):
-        unsigned = table.figures("se", "share").value
-        if (unsigned <= widest)[bare := (se > 0) & (unsigned > se)].all():
+        as_typed = table.figures("se", "share").value
+        has_no_sign = (se > 0) & (as_typed > se)
+        if (as_typed <= widest)[has_no_sign].all():
             table.doubt(
-                bare,
+                has_no_sign,
                 "has an se that was read in percentage points, like its prevalence, and is small enough to be a share. "
                 "Give it in points, and name the column 'se (%)'.",
             )
-
-
-def _span(figures: Figures, row: int) -> str:
-    return f"{figures.lower[row]:g} to {figures.upper[row]:g}"

@@ -8,10 +8,10 @@ from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.columns import dtypes
 from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.columns.totals import is_sum_of_others, reads_as_total
-from attribrisk_py.published.inputs.input_table import Labels, Table
+from attribrisk_py.published.inputs.input_table import InputTable, Labels
 
 
-def check_totals(cases: Table, labels: dict[str, Labels], matched: list[str]) -> None:
+def check_totals(cases: InputTable, labels: dict[str, Labels], matched: list[str]) -> None:
     """Warn of totals that a label gives away, or else of those that a sum does.
 
     `labels` has every column that tells the rows apart, and `matched` names those that the other tables match on.
@@ -34,7 +34,7 @@ def check_totals(cases: Table, labels: dict[str, Labels], matched: list[str]) ->
         )
 
 
-def _without_figures(cases: Table, labels: dict[str, Labels], matched: list[str]) -> dict[str, Labels]:
+def _without_figures(cases: InputTable, labels: dict[str, Labels], matched: list[str]) -> dict[str, Labels]:
     """Leave out columns of figures, unless they are needed to tell the rows apart.
 
     A column such as a rate differs in every row, so no total would agree in it with the rows that it sums.

@@ -1,4 +1,4 @@
-"""The three tables as files."""
+"""Read the three input tables from files or from one workbook, and write a workbook to start from."""
 
 import io
 from collections.abc import Sequence
@@ -7,10 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from attribrisk_py.columns.names import find
 from attribrisk_py.errors import AttribriskError, as_text, collect_notes, listing, show, warn
 from attribrisk_py.files import read_table
 from attribrisk_py.files.formats.workbook import sheet_names
-from attribrisk_py.published.inputs.input_table import Table, find, misspelt
+from attribrisk_py.published.inputs.input_table import InputTable, misspelt
 
 _SHEETS = ("prevalence", "risks", "cases")
 _TEMPLATE: dict[str, list[list[Any]]] = {
@@ -42,17 +43,18 @@ _TEMPLATE: dict[str, list[list[Any]]] = {
 
 
 def read_tables(files: Sequence[str], options: dict[str, Any]) -> list[pd.DataFrame]:
-    """From a file each, or from the sheets of one workbook, whose names match in any letter case."""
+    """The input tables, from a file each or from the sheets of one workbook, whose names may be in any letter case."""
     if len(files) > 1:
         return [read_table(file, **options) for file in files]
     sheets = _sheets(files[0])
     places = find(_SHEETS, sheets)
-    if places[:2].min() < 0:
+    has_prevalence, has_risks, has_cases = places >= 0
+    if not (has_prevalence and has_risks):
         raise AttribriskError(
             f"{files[0]} needs sheets named prevalence and risks, and it has {listing(sheets)}. Rename them; "
             "--template FILE writes a workbook to start from."
         )
-    if places[2] < 0 and len(sheets) > 2:
+    if not has_cases:
         others = [name for i, name in enumerate(sheets) if i not in places]
         if any(misspelt(name, ["cases"]) or "cases" in _columns(files[0], name) for name in others):
             warn(f"{files[0]} has no sheet named cases, so there is one stratum. Its others are {listing(others)}.")
@@ -60,9 +62,9 @@ def read_tables(files: Sequence[str], options: dict[str, Any]) -> list[pd.DataFr
 
 
 def levels(prevalence: pd.DataFrame) -> pd.DataFrame:
-    """A column of text for each exposure, which holds its levels."""
+    """The levels that a target on the command line can name, as a column of text for each exposure."""
     with collect_notes(silent=True):
-        table = Table("prevalence", prevalence)
+        table = InputTable("prevalence", prevalence)
     names = [as_text(level) for level in table.labels("level").values]
     return pd.DataFrame({as_text(name): names for name in table.labels("exposure").values}, dtype=object)
 

@@ -11,7 +11,7 @@ import numpy as np
 from attribrisk_py.columns.names import find, plain
 from attribrisk_py.columns.totals import reads_as_total
 from attribrisk_py.errors import as_text, listing, show, warn
-from attribrisk_py.published.inputs.input_table import Table
+from attribrisk_py.published.inputs.input_table import InputTable
 from attribrisk_py.published.join.strata import Strata
 
 _SEX = re.compile(r"(sex|gender)(_(name|label))?")
@@ -21,7 +21,7 @@ _DISEASE = re.compile(
 )
 
 
-def check(table: Table, column: str, matched: list[str], strata: Strata) -> None:
+def check(table: InputTable, column: str, matched: list[str], strata: Strata) -> None:
     """`matched` names the columns that the table does share with `cases`."""
     labels = table.labels(column).values
     if not labels or (len(labels) == 1 and reads_as_total(labels[0], names_stratum=True)):
@@ -50,11 +50,11 @@ def _usual_name(column: str) -> str:
 
 def _is_the_only_sex(sex: object, strata: Strata) -> bool:
     """Whether prevalence and cases, which say who is studied, name this sex and no other."""
-    tables = [table for table in (strata.prevalence, strata.table) if table is not None]
+    tables = [table for table in (strata.prevalence, strata.cases) if table is not None]
     sexes = [
         label for table in tables for x in filter(_SEX.fullmatch, table.others) for label in table.labels(x).values
     ]
-    return bool(np.all(find(sexes, [sex]) == 0)) if sexes else strata.table is None
+    return bool(np.all(find(sexes, [sex]) == 0)) if sexes else strata.cases is None
 
 
 def _correspond(name: str, labels: list[object], other: str, known: list[object]) -> bool:

@@ -37,7 +37,7 @@ def facts_of(assessment: Assessment, draws: int) -> BurdenFacts:
     return BurdenFacts(
         exposures=tuple(change.label for change in assessment.changes),
         target=tuple(change.wording for change in assessment.changes),
-        population_cases=None if strata.table is None else float(assessment.cases.figures.value.sum()),
+        population_cases=None if strata.cases is None else float(assessment.cases.figures.value.sum()),
         strata=strata.count,
         strata_columns=tuple(strata.columns),
         formulas=formulas,

@@ -88,7 +88,7 @@ def _rows_of_levels(
 def _levels(exposure: Exposure, cases: Floats) -> list[_Given]:
     """Each exposed level, with its prevalence as a mean over the strata that is weighted by their cases."""
     parts = [part for part in exposure.parts if isinstance(part, Groups)]
-    weights = np.bincount(exposure.cell + 1, cases)[1:]  # without the strata where the exposure has no effect
+    weights = np.bincount(exposure.profile + 1, cases)[1:]  # without the strata where the exposure has no effect
     prevalences = np.hstack([part.shares(part.see(part.given))[0] for part in parts]) @ weights / weights.sum()
     risk_rows = np.hstack([part.risk.rows for part in parts])
     figures = _risk_figures(exposure)
