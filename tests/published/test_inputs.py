@@ -156,7 +156,7 @@ def test_bad_requests_name_the_mend(call, words):
         ((P, R | {"rr_lower": 1.2, "rr_upper": 2.1}), "name the columns lower and upper"),
         ((P, R | {"95% CI": "1.2-2.1"}), "name the columns lower and upper"),
         ((P | {"crude_rr": 2}, R), "belongs in risks"),
-        ((P, R | {"outcome": "lung"}, {"disease": ["lung", "liver"], "cases": 1}), "labels of 'disease'"),
+        ((P, R | {"outcome": "lung"}, {"disease": ["lung", "liver"], "cases": 1}), "'outcome' of risks was ignored"),
         ((TWO | {"prevalence": 0.5}, TWO | {"level": ["never", "current"], "rr": [1, 2]}), "counts as the reference"),
         ((P | {"communality": 0.5}, R), "argument communality"),
         (({"exposure": ["pm"], "mean": 20, "sd": 3, "distrbution": "lognormal"}, SLOPE), "Did you mean 'distribution'"),
