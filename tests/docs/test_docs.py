@@ -129,7 +129,7 @@ ROW_OF_LIMIT = {
     "R_OBJECTS": "list elements in an R file",
     "BURDEN_ROWS": "rows of the three tables",
     "BURDEN_EXPOSURES": "exposures in a burden",
-    "BURDEN_CELLS": "exposures x strata",
+    "BURDEN_COMBINATIONS": "exposures x strata",
     "DRAWN_ANSWERS": "answers x draws",
     "BURDEN_STEPS": "steps in the draws",
     "BURDEN_STEPS_A_STRATUM": "steps for each stratum",
