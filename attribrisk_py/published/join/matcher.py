@@ -66,7 +66,7 @@ class Matcher:
         if self._ignored:
             note(f"These columns of {table.name} name no stratum of cases, and were ignored: {listing(self._ignored)}.")
         for column in self._ignored:
-            ignored_columns.check(table, column, self.columns, strata)
+            ignored_columns.check(table, column, strata)
 
     def check_labels(self, exposure: Ints) -> None:
         """Refuse or warn of rows with a label that no stratum has. `exposure` has a code for each row."""
