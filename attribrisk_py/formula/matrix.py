@@ -97,7 +97,7 @@ class Coding:
         if len(rows) * width > limits.MATRIX_ENTRIES:
             raise AttribriskError(
                 f"The design matrix would have {len(rows):,} rows and {width:,} columns, and the limit is "
-                f"{limits.MATRIX_ENTRIES:,} cells. Use fewer terms, or round continuous columns so that rows repeat."
+                f"{limits.MATRIX_ENTRIES:,} entries. Use fewer terms, or round continuous columns so that rows repeat."
             )
         matrix = np.empty((len(rows), width), order="F")  # the solver works down the columns
         used = {i for term in terms for i in term}

@@ -209,6 +209,6 @@ def _as_blocks(matrices: dict[int, Floats], reach: int, columns: Ints) -> list[_
 def _check_size(entries: int) -> None:
     if entries > limits.MATRIX_ENTRIES:
         raise AttribriskError(
-            f"The targets would need {entries:,} cells of design matrix, and the limit is {limits.MATRIX_ENTRIES:,}. "
+            f"The targets would need {entries:,} matrix entries, and the limit is {limits.MATRIX_ENTRIES:,}. "
             "Ask for fewer scenarios at once, or use fewer interactions between exposures."
         )
