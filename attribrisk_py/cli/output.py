@@ -11,8 +11,8 @@ import attribrisk_py as ar
 from attribrisk_py.cli import rendering
 from attribrisk_py.cli.shared_options import Options
 from attribrisk_py.estimates.summary import printable
+from attribrisk_py.output_files import writable, write
 from attribrisk_py.reports import saving
-from attribrisk_py.writing import writable, write
 
 _PICTURES = ("png", "pdf", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 _DPI = 300

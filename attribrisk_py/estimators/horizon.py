@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints, Mask
-from attribrisk_py.estimators.determined import FAR
+from attribrisk_py.estimators.estimability import FAR
 from attribrisk_py.estimators.incidence import AnyCauses, Incidence, OneCause
 from attribrisk_py.estimators.profiles import Profiles, Tile
 from attribrisk_py.estimators.ratios import OBSERVED, SIZE, Ratios

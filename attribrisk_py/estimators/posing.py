@@ -12,7 +12,7 @@ import numpy as np
 from attribrisk_py import limits
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.errors import AttribriskError, listing, note, show, warn
-from attribrisk_py.estimators import determined
+from attribrisk_py.estimators import estimability
 from attribrisk_py.estimators.formulas import Estimator
 from attribrisk_py.estimators.horizon import RiskStatistic
 from attribrisk_py.estimators.prevalence import Calibration, FromBoth, FromCases
@@ -132,7 +132,7 @@ def _expanded(
 
 def _check_aliasing(statistic: CaseStatistic | RiskStatistic, study: Study, layout: Layout, first: Ints) -> None:
     """Refuse a target that needs a coefficient which the model dropped. `first` is an analysed row of each profile."""
-    aliased = determined.aliased(statistic.profiles, layout.basis, statistic.counted)
+    aliased = estimability.aliased(statistic.profiles, layout.basis, statistic.counted)
     if aliased is None:
         return
     profile, column = aliased
@@ -206,7 +206,7 @@ def _check_unseen_cases(fitted: Fitted, limit: separation.Limit, counterfactuals
     study, fit = fitted.study, fitted.fit
     non_cases = np.flatnonzero(study.y == 0)
     profiles, (profile, first) = find_profiles(fitted.layout, counterfactuals, non_cases)
-    unseen = determined.faults(profiles, fitted.estimator, fit.beta, limit, fit.model.scale) == separation.UP
+    unseen = estimability.faults(profiles, fitted.estimator, fit.beta, limit, fit.model.scale) == separation.UP
     if not unseen.any():
         return
     missed = np.inf  # as a share of all cases. Matched sets and Cox models have no intercept to tell it from

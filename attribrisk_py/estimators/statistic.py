@@ -10,7 +10,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints, Mask
-from attribrisk_py.estimators import determined
+from attribrisk_py.estimators import estimability
 from attribrisk_py.estimators.formulas import Estimator
 from attribrisk_py.estimators.prevalence import Calibration, Population
 from attribrisk_py.estimators.profiles import Profiles
@@ -110,7 +110,7 @@ class CaseStatistic:
         return Expansion(estimate, direct, gradient)
 
     def faults(self, which_fit: int, beta: Floats, limit: separation.Limit, fit_weights: Floats) -> Ints:
-        return determined.faults(self.profiles, self.estimator, beta, limit, self.scale) * self.counted
+        return estimability.faults(self.profiles, self.estimator, beta, limit, self.scale) * self.counted
 
     def _population(self, beta: Floats, weights: Floats) -> Population:
         """The weights and shift of the log odds that make the sample stand for its population."""

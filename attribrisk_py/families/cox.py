@@ -13,7 +13,7 @@ from attribrisk_py.estimators.formulas import Bruzzi, Estimator
 from attribrisk_py.families.family import Family
 from attribrisk_py.formula.matrix import Coding
 from attribrisk_py.formula.parse import Formula
-from attribrisk_py.models.arrangement import Arrangement, design_rows, rough_size, weigh
+from attribrisk_py.models.likelihood_groups import Arrangement, design_rows, rough_size, weigh
 from attribrisk_py.models.partial import PartialLikelihood
 from attribrisk_py.study import follow_up
 from attribrisk_py.study.rows import Evaluated, Observed, Source

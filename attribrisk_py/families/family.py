@@ -11,8 +11,8 @@ from attribrisk_py.estimators.formulas import Bruzzi, Estimator, StandardisedMea
 from attribrisk_py.formula.expression import Expression
 from attribrisk_py.formula.matrix import Coding
 from attribrisk_py.formula.parse import Formula
-from attribrisk_py.models.arrangement import Arrangement, independent
 from attribrisk_py.models.likelihood import Independent
+from attribrisk_py.models.likelihood_groups import Arrangement, independent
 from attribrisk_py.models.model import Model
 from attribrisk_py.models.predictors import Linear
 from attribrisk_py.study.response import binary_outcome, grouped_counts

@@ -13,8 +13,8 @@ from attribrisk_py.errors import AttribriskError
 from attribrisk_py.families.logistic import Logistic
 from attribrisk_py.formula.matrix import Coding
 from attribrisk_py.models.algebra import expit, shift_to_mean
-from attribrisk_py.models.arrangement import Arrangement
 from attribrisk_py.models.likelihood import Likelihood
+from attribrisk_py.models.likelihood_groups import Arrangement
 from attribrisk_py.models.model import Model
 from attribrisk_py.models.newton import Derivatives, Solution
 from attribrisk_py.models.predictors import Linear

@@ -11,8 +11,8 @@ from attribrisk_py.estimators.formulas import Bruzzi, Estimator, FittedCases, St
 from attribrisk_py.families.family import ODDS_RATIO, Family
 from attribrisk_py.formula.matrix import Coding
 from attribrisk_py.models.algebra import Jacobian, expit, row_sums, softplus
-from attribrisk_py.models.arrangement import Arrangement, matched
 from attribrisk_py.models.likelihood import NEGLIGIBLE, Evidence, Independent
+from attribrisk_py.models.likelihood_groups import Arrangement, matched
 from attribrisk_py.study.sampling import Design
 from attribrisk_py.study.study import Study
 

@@ -10,7 +10,7 @@ import pandas as pd
 from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import dates, dtypes
 from attribrisk_py.errors import AttribriskError
-from attribrisk_py.formula import bases, factors, foreign, functions, rewrite
+from attribrisk_py.formula import bases, factors, functions, rewrite, user_functions
 from attribrisk_py.formula.memory import LEARNERS, Memory
 from attribrisk_py.formula.translate import Translator
 
@@ -94,14 +94,14 @@ class Expression:
             memory = memories.setdefault(slot, Memory(counts))
             function = functions.twin(function)
             if not functions.is_native(function):
-                return foreign.call(memory, function, args, kwargs)
+                return user_functions.call(memory, function, args, kwargs)
             return function(memory, *args, **kwargs) if function in LEARNERS else function(*args, **kwargs)
 
         return {
             **self._objects,
             **{name: data[label] for name, label in self._columns.items()},
             "_call": call,
-            "_method": foreign.Method,
+            "_method": user_functions.Method,
             "_operations": rewrite.OPERATIONS,
             "_dates": self._dates,
         }

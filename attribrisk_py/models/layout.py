@@ -15,7 +15,7 @@ from attribrisk_py.columns.patterns import Patterns
 from attribrisk_py.errors import AttribriskError, listing, note
 from attribrisk_py.formula.matrix import Coding
 from attribrisk_py.models import aliasing
-from attribrisk_py.models.arrangement import Arrangement
+from attribrisk_py.models.likelihood_groups import Arrangement
 from attribrisk_py.models.model import Model
 from attribrisk_py.models.predictors import Linear
 from attribrisk_py.study.study import Study

@@ -7,7 +7,7 @@ import numpy as np
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.errors import warn
 from attribrisk_py.estimates.intervals import critical_value
-from attribrisk_py.estimators import determined
+from attribrisk_py.estimators import estimability
 from attribrisk_py.estimators.profiles import find_profiles
 from attribrisk_py.models import separation
 from attribrisk_py.models.fit import Fit
@@ -55,7 +55,7 @@ class LevelRatios:
         ratios: list[Limited | None] = []
         for i in range(count):
             ratio = _if_separated(fit, slopes[i]) or self._with_limits(means[i], slopes[i])
-            if determined.aliased(profiles, analysis.layout.basis, group[first] == i):
+            if estimability.aliased(profiles, analysis.layout.basis, group[first] == i):
                 warn(f"A ratio for {change.label} is not estimable, because of aliased terms, and is left blank.")
                 ratio = (np.nan, np.nan, np.nan)
             ratios.append(ratio if is_moved[i] else None)

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from attribrisk_py import writing
+from attribrisk_py import output_files
 from attribrisk_py.errors import AttribriskError
 
 if TYPE_CHECKING:
@@ -25,10 +25,10 @@ def destination(name: Any, source: str | None = None) -> Path:
             "A .docx report needs python-docx, from the extra named report: pip install '.[report]' in a checkout. An "
             ".html report does not."
         )
-    return writing.writable(os.fspath(name), source)
+    return output_files.writable(os.fspath(name), source)
 
 
 def save(name: Any, make: Callable[[], "Report"]) -> None:
     path = destination(name)
     writer = import_module(f"attribrisk_py.reports.{_WRITERS[Path(name).suffix.lower()]}")
-    writing.write(path, writer.render(make()))
+    output_files.write(path, writer.render(make()))

@@ -13,7 +13,7 @@ import pandas as pd
 from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.errors import warn
-from attribrisk_py.formula import foreign
+from attribrisk_py.formula import user_functions
 from attribrisk_py.formula.matrix import Coding
 from attribrisk_py.formula.parse import parse
 from attribrisk_py.formula.scope import Scope
@@ -54,7 +54,7 @@ class Encoder:
         scope = Scope(pd.DataFrame(columns=recipe["columns"]), recipe["variables"])
         formula = parse(recipe["formula"], scope, recipe["reserved"], recipe["exposed"])
         variables = [
-            Variable(expression, example, {slot: foreign.recalled(*memory) for slot, memory in memories.items()})
+            Variable(expression, example, {slot: user_functions.recalled(*memory) for slot, memory in memories.items()})
             for expression, (example, memories) in zip((*formula.variables, *formula.offsets), learned, strict=True)
         ]
         terms, offsets = variables[: len(formula.variables)], variables[len(formula.variables) :]
@@ -63,7 +63,10 @@ class Encoder:
     def to_bytes(self) -> bytes:
         """The formula with its levels, knots and means, and no subject's values. This is a stored format."""
         learned = [
-            (_example(variable), {slot: foreign.without_data(memory) for slot, memory in variable.memories.items()})
+            (
+                _example(variable),
+                {slot: user_functions.without_data(memory) for slot, memory in variable.memories.items()},
+            )
             for variable in (*self.terms, *self.offsets)
         ]
         stored = io.BytesIO()

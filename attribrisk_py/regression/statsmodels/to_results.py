@@ -13,7 +13,7 @@ from statsmodels.genmod.generalized_linear_model import GLM, GLMResults, GLMResu
 
 from attribrisk_py.arrays import Floats
 from attribrisk_py.errors import AttribriskError
-from attribrisk_py.models.arrangement import design_rows
+from attribrisk_py.models.likelihood_groups import design_rows
 from attribrisk_py.pickles import public
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.coefficients import Coefficients, coefficients

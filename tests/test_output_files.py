@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 import attribrisk_py as ar
-from attribrisk_py import writing
+from attribrisk_py import output_files
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs modes")
 
@@ -34,7 +34,7 @@ def test_a_temporary_file_is_never_more_readable(tmp_path, monkeypatch, umask, m
         return descriptor
 
     monkeypatch.setattr(os, "open", watched)
-    writing.write(path, b"secret")
+    output_files.write(path, b"secret")
     assert seen == [mode & 0o600 if mode else 0o644]
     assert (stat.S_IMODE(path.stat().st_mode), path.read_bytes()) == (mode or 0o644, b"secret")
 
@@ -50,7 +50,7 @@ def test_the_rights_of_one_group_do_not_pass_to_another(tmp_path, monkeypatch):
         raise PermissionError
 
     monkeypatch.setattr(os, "chown", refuse)
-    writing._give_access(path, os.stat_result(fields))
+    output_files._give_access(path, os.stat_result(fields))
     assert stat.S_IMODE(path.stat().st_mode) == 0o644
 
 
