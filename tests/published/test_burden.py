@@ -281,6 +281,13 @@ def test_the_table_of_inputs_weighs_by_cases(result):
     assert slope.ratio["e"].to_dict() == {"per 5 above 25": 1.3}
 
 
+def test_the_table_shows_a_reference_that_the_target_moves():
+    # The mean relative risk goes from 0.8 + 0.2 x 3 = 1.4 to 0.7 + 0.3 x 3 = 1.6, all through the unexposed.
+    tables = {"exposure": "e", "level": "yes", "prevalence": 0.2}, {"exposure": "e", "level": "yes", "rr": 3}
+    rows = ar.burden(*tables, baseline={"e": {"yes": 0.3}}).table().estimate["e"]
+    assert rows["unexposed"] == approx(1 - 1.6 / 1.4)
+
+
 def test_a_pickle_names_public_paths_and_answers_questions():
     cases = CASES.assign(sex=pd.Categorical(CASES.sex, ["M", "F"])).set_index(["disease", "sex"])
     baseline = KEEP | {"smoking": ar.partly({"current": 0.1}, 0.5), "obesity": ar.recode({"obese": "unexposed"})}

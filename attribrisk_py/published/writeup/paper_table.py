@@ -78,9 +78,9 @@ def _is_by_level(exposure: Exposure) -> bool:
 def _rows_of_levels(
     exposure: Exposure, given: list[_Given], risks: Mapping[Hashable, Estimate]
 ) -> Iterator[tuple[Hashable, Row]]:
-    """The reference, then each exposed level."""
-    yield exposure.levels[-1], {"share": 1 - np.sum([each.prevalence for each in given])} | REFERENCE
-    for level, ratio, prevalence in given:
+    """The reference, then each exposed level. The reference has a figure if the target moves people out of it."""
+    rest = 1 - np.sum([each.prevalence for each in given])
+    for level, ratio, prevalence in [_Given(exposure.levels[-1], REFERENCE, rest), *given]:
         risk = risk_of(risks[level]) if level in risks else {}
         yield level, {"share": prevalence} | ratio | risk
 
