@@ -23,6 +23,8 @@ from attribrisk_py.published.subgroups import StrataSubgroups, summing
 from attribrisk_py.results.arithmetic import Answer, Arithmetic
 from attribrisk_py.results.subgroups import check_count
 
+_STEPS_A_SHARE, _STEPS_A_LEVEL = 4, 15  # for each stratum and draw, in the unit of `limits.BURDEN_STEPS`
+
 
 def _over_all_strata(values: Floats) -> Floats:
     return values.sum(axis=1, keepdims=True)
@@ -76,7 +78,7 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
             return total(batch.cases).repeat(count, axis=1)
 
         passes = 1 if in_order else shares.count_nodes([assessment.given.alone(change) for change in changes])
-        steps = assessment.steps(changes) + 4 * passes * count * assessment.strata.count
+        steps = assessment.steps(changes) + _STEPS_A_SHARE * passes * count * assessment.strata.count
         return self._answer(Question(answers, steps, averted, observed), measure)
 
     def by_level(self, change: DistributionChange, measure: Measure) -> tuple[list[Hashable], Answer]:
@@ -119,7 +121,7 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         if not is_moved.any():
             raise AttribriskError(f"The target leaves the risk of every level of {show(exposure.name)} as it is.")
         levels = [exposure.levels[code] for code in np.flatnonzero(is_moved)]
-        steps = assessment.steps([change]) + 15 * sum(part.width for part in parts)
+        steps = assessment.steps([change]) + _STEPS_A_LEVEL * sum(part.width for part in parts)
         return levels, Question(len(levels), steps, lambda batch: every_level(batch)[:, is_moved])
 
     def _answer(self, question: Question, measure: Measure) -> Answer:
@@ -147,7 +149,7 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         counts = [question.answers for question in questions]
         effort = Effort(sum(question.steps for question in questions), sum(counts), max(counts))
         estimates, all_draws = self._simulation.run(figures, effort)
-        only_cases_vary = self.assessment.errors == self.assessment.cases.size
+        only_cases_vary = self.assessment.error_count == self.assessment.cases.size
         answers = []
         for start, stop in pairwise(accumulate(counts, initial=0)):
             draws = None if all_draws is None else all_draws[:, start:stop]

@@ -56,12 +56,8 @@ class Assessment:
         # The errors of one draw lie in this order: three inputs for each exposure, then the cases.
         self.inputs = [*(each.values for exposure in self.exposures for each in exposure.inputs), self.cases]
         self.ends = np.cumsum([each.size for each in self.inputs])
-        self.errors = int(self.ends[-1])
-        self.given = self.as_given()
-
-    def as_given(self) -> "Batch":
-        """The inputs' own estimates, as a batch of one draw."""
-        return Batch(self, np.empty((1, 0)))
+        self.error_count = int(self.ends[-1])  # 0 if no input is uncertain
+        self.given = Batch(self, np.empty((1, 0)))  # the inputs' own estimates, as a single draw
 
     def own_share(self, exposure: Exposure) -> float:
         """The share of its attributable risk that an exposure keeps, after its communality."""

@@ -41,9 +41,9 @@ class Simulation:
     def run(self, answers: Callable[[Batch], Floats], effort: Effort) -> tuple[Floats, Floats | None]:
         """The answers from the inputs as given, and from each draw if any input is uncertain."""
         assessment = self._assessment
-        count = self.nsim if assessment.errors else 0
+        count = self.nsim if assessment.error_count else 0
         self._check_size(count, effort)
-        estimate = _finite(answers(assessment.as_given())[0])
+        estimate = _finite(answers(assessment.given)[0])
         if not count:
             return estimate, None
         block, size = self._block_and_batch(effort)
@@ -58,7 +58,11 @@ class Simulation:
 
     def _block_and_batch(self, effort: Effort) -> tuple[int, int]:
         """The numbers of draws to make at a time and to work on at a time, for `draws.errors`."""
-        exposures, strata, errors = self._assessment.exposures, self._assessment.strata.count, self._assessment.errors
+        exposures, strata, errors = (
+            self._assessment.exposures,
+            self._assessment.strata.count,
+            self._assessment.error_count,
+        )
         widths = [part.width for exposure in exposures for part in exposure.parts]
         widest = max([strata, *widths])
         block = max(1, _BATCH // max(widest, effort.related, errors // 8))
@@ -102,7 +106,7 @@ class Simulation:
         count = arguments.whole_number("nsim", call.nsim, 0, limits.REPLICATES)
         if count == 1:
             raise AttribriskError("nsim=1 gives no limits. Leave nsim out, or give 0 for the estimate alone.")
-        if self._assessment.errors and 0 < count * (1 - call.conf) < 4.99:
+        if self._assessment.error_count and 0 < count * (1 - call.conf) < 4.99:
             warn(f"{count} draws are too few for {100 * call.conf:g}% limits. Raise nsim, or leave it out.")
         return count
 
@@ -118,7 +122,7 @@ class Simulation:
 
     def _steps_a_draw(self, effort: Effort) -> float:
         to_keep = effort.answers * (_STEPS_AN_ANSWER + effort.related * _STEPS_A_COVARIANCE)
-        return _STEPS_AN_ERROR * self._assessment.errors + effort.steps + to_keep
+        return _STEPS_AN_ERROR * self._assessment.error_count + effort.steps + to_keep
 
 
 def _finite(values: Floats) -> Floats:

@@ -91,7 +91,8 @@ def attribrisk(
     ties
         How a Cox model treats tied times. The default is "efron".
     estimator
-        The default is "bruzzi" for case-control data, and "greenland-drescher" for the other designs.
+        The default is "bruzzi" for case-control data with no `prevalence`, and otherwise "greenland-drescher". Leave it
+        out with a ``Surv()`` response, where `horizon` decides it.
     family
         The model: "logistic" or "binomial" for odds ratios, "additive" for relative risks that add up, "poisson" for
         rates and risk ratios, or "log-binomial" for risk ratios. A ``Surv()`` response implies "cox".

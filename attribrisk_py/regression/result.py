@@ -48,9 +48,9 @@ class Result(BaseResult):
     Attributes
     ----------
     nobs
-        The number of subjects analysed.
+        The number of subjects analysed, or of rows for a table of person-years.
     ncases
-        The number of cases among them.
+        The number of cases, or events, in the analysed rows.
     ndropped
         The number of rows dropped for missing values.
     replicates
@@ -261,6 +261,9 @@ class Result(BaseResult):
 
     def time_gained(self) -> Estimate:
         """The time free of the disease that the target adds for each subject, up to a Cox model's horizon.
+
+        It is the area between the two curves of the disease's risk. So with competing causes, the time after a
+        competing event counts as free of the disease, and the gain is not one in time alive.
 
         Returns
         -------

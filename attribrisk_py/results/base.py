@@ -337,8 +337,8 @@ class BaseResult(Estimate, ABC):
         pandas.DataFrame
             A row for each exposure and level. `share` is the weighted share of people at the level, `ratio` is the
             adjusted ratio (a burden's relative risk) with its limits, and the last four columns are the attributable
-            risk as in `to_frame`. A fitted model adds `subjects` and `cases`, or `events` and `person_time`. The
-            footnotes are in ``attrs["notes"]``.
+            risk as in `to_frame`. A fitted model adds `subjects`, `cases` (or `events` and `person_time`) and
+            `case_share`, and a case-control study `control_share`. The footnotes are in ``attrs["notes"]``.
 
         Examples
         --------

@@ -98,7 +98,8 @@ def scenarios(arithmetic: Arithmetic, baselines: Any, measure: Measure) -> Asked
 def sweep(arithmetic: Arithmetic, column: Hashable, values: Any, target: Any, measure: Measure) -> Asked:
     quantity = QUANTITIES[measure]
     [swept] = _changes_named(arithmetic, [column], "sweep()")
-    points = [arguments.number("Each value of a sweep", value) for value in np.atleast_1d(values).tolist()]
+    given = np.atleast_1d(np.asarray(values, dtype=object)).tolist()
+    points = [arguments.number("Each value of a sweep", value) for value in given]
     if not 0 < len(set(points)) == len(points) <= limits.TARGETS or not (target is None or callable(target)):
         raise AttribriskError(
             f"A sweep takes 1 to {limits.TARGETS} distinct values, and as target a function of one, such as ar.cap."

@@ -103,7 +103,8 @@ def test_doubtful_tables_warn(tables, words):
         (P, R | {"disease": ["a", "b"], "note": ["C34", "C16"]}, {"disease": ["a", "b"], "cases": 1}),
         (
             P,
-            R | {"disease": ["a", "b"], "first author": ["X", "Y"], "year": [2001, 2009]},
+            R
+            | {"disease": ["a", "b"], "first author": ["X", "Y"], "adjusted for": ["age", "BMI"], "year": [2001, 2009]},
             {"disease": ["a", "b"], "cases": 1},
         ),
         (P | {"country": "UK"}, R | {"outcome": "stroke"}),

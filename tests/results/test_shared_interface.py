@@ -100,6 +100,7 @@ def test_an_exposure_named_twice_is_refused(make, unexposed):
         (lambda result: result.scenarios([]), "takes a mapping from name to baseline"),
         (lambda result: result.scenarios({"a": {"smoke": ar.keep()}}), "In scenario 'a'.*no target for 'drink'"),
         (lambda result: result.sweep("smoke", [1, 1]), "distinct values"),
+        (lambda result: result.sweep("smoke", [0, [1, 2]]), "must be a finite number"),
         (lambda result: result.attributable_cases(0), "must be positive"),
     ],
 )

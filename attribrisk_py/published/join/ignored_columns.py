@@ -11,7 +11,8 @@ from attribrisk_py.published.inputs.headers import STRATA
 from attribrisk_py.published.inputs.input_table import InputTable
 from attribrisk_py.published.join.strata import Strata
 
-_ORIGIN = re.compile(r"(.*_)?(study|studies|authors?|survey)(_.*)?")  # says where a figure comes from, as a source does
+# Like a source, these say where a figure comes from.
+_ORIGIN = re.compile(r"(.*_)?(study|studies|authors?|survey|adjusted|adjustment)(_.*)?")
 
 
 def check(table: InputTable, column: str, strata: Strata) -> None:

@@ -1,4 +1,4 @@
-"""The facts of a fitted model. The other files of this folder turn them into words, and read nothing else for it."""
+"""The facts of a fitted model. Its summary, its methods paragraph and its table's notes are written from these."""
 
 from dataclasses import dataclass
 from typing import Literal

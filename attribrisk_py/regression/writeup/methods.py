@@ -64,12 +64,13 @@ def _left_out(facts: FitFacts) -> list[str]:
 
 def _model(facts: FitFacts, cite: Citations) -> str:
     model = facts.model
-    article = "an" if model.family.has_excess else "a"
+    name = model.family.described(cite)
     if facts.sample.is_matched:
-        article = "a conditional"
+        name = f"conditional {name}"
+    article = "an" if name[0] in "aeiou" else "a"
     noun = "terms" if len(model.terms) > 1 else "term"
     terms = joined([" by ".join(term) for term in model.terms])
-    clauses = [f"We fitted {article} {model.family.described(cite)}", f"with the {noun} {terms}"]
+    clauses = [f"We fitted {article} {name}", f"with the {noun} {terms}"]
     clauses += [f"and the offset {offset}" for offset in model.offsets]
     if facts.follow_up is not None and model.strata:
         clauses.append(f"and a baseline hazard for each level of {joined(model.strata)}")

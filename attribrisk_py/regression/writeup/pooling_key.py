@@ -1,7 +1,6 @@
 """What the analyses of several imputations must have in common. `pool` warns of any topic on which they differ."""
 
 from attribrisk_py.regression.analysis import Analysis
-from attribrisk_py.regression.writeup import summary
 from attribrisk_py.regression.writeup.facts import FitFacts
 from attribrisk_py.study.study import Study
 from attribrisk_py.targets.changes import Wording
@@ -17,10 +16,19 @@ def topics(analysis: Analysis, facts: FitFacts) -> dict[str, str]:
         "model": f"{facts.model.family.title}: {' + '.join(terms)}",
         "target": "; ".join(wording.brief for wording in sorted(target, key=lambda wording: wording.full)),
         "design": facts.sample.design,
-        "estimator": summary.estimator(facts),
+        "estimator": _estimator(facts),
         "horizon": str(analysis.request.horizon),
         "cause": str(analysis.request.cause),
     }
+
+
+def _estimator(facts: FitFacts) -> str:
+    """The summary says the same today, and is free to change."""
+    if facts.estimator == "risks by a horizon":
+        return "standardised risks by the horizon"
+    if facts.share_of == "hazard":
+        return "Bruzzi, over the events, with hazard ratios"
+    return facts.estimator_name
 
 
 def _in_any_imputation(change: RowChange, study: Study) -> Wording:

@@ -22,12 +22,12 @@ def details(facts: FitFacts) -> dict[str, str]:
     return lines | {
         "Dropped": _dropped(facts.left_out),
         "Target": "; ".join(wording.full for wording in facts.target),
-        "Estimator": estimator(facts),
+        "Estimator": _estimator(facts),
         "Variance": facts.variance.words,
     }
 
 
-def estimator(facts: FitFacts) -> str:
+def _estimator(facts: FitFacts) -> str:
     if facts.estimator == "risks by a horizon":
         return "standardised risks by the horizon"
     if facts.share_of == "hazard":
