@@ -27,6 +27,7 @@ PLOTTED_ROWS = 1_500
 BURDEN_ROWS = 10_000_000
 BURDEN_EXPOSURES = 5_000
 BURDEN_COMBINATIONS = 30_000_000  # levels x strata that differ, summed over the exposures
+BURDEN_ANSWERS = 200_000  # of one question; their covariance is not formed
 DRAWN_ANSWERS = 220_000_000  # answers x draws, which are kept
 # A step is about a nanosecond. A table of many strata is real work, and may take longer.
 BURDEN_STEPS = 18_000_000_000

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from attribrisk_py import limits
 from attribrisk_py.aliases import Axes, Interval
+from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import AttribriskError, did_you_mean, listing, name_of, show, warn
 from attribrisk_py.estimates import plots
@@ -76,8 +79,9 @@ class Estimates(HasProvenance):
     ) -> None:
         values = dict(estimates)
         size = len(values)
-        self._cov = np.full((size, size), np.nan) if cov is None else np.array(cov, dtype=float)
-        if not size or self._cov.shape != (size, size) or np.any(np.diag(self._cov) < 0):
+        # Without a matrix, simulated draws give the covariances on demand, or else there are none.
+        self._cov = matrix = None if cov is None else np.array(cov, dtype=float)
+        if not size or (matrix is not None and (matrix.shape != (size, size) or np.any(np.diag(matrix) < 0))):
             raise AttribriskError(
                 f"Estimates needs at least one value and a {size} x {size} covariance matrix with no negative variance."
             )
@@ -85,7 +89,7 @@ class Estimates(HasProvenance):
         self.notes = (notes,) if isinstance(notes, str) else tuple(notes)
         self._labels = list(values)
         shared: dict[str, Any] = {"conf": conf, "ci": ci, "fraction": fraction, "notes": self.notes}
-        se, dfs = np.sqrt(np.diag(self._cov)).tolist(), np.broadcast_to(df, size).astype(float).tolist()
+        se, dfs = self._standard_errors().tolist(), np.broadcast_to(df, size).astype(float).tolist()
         self._items = [
             Estimate._with_provenance(self._provenance_of(i), value, se[i], name=name_of(label), df=dfs[i], **shared)
             for i, (label, value) in enumerate(values.items())
@@ -104,7 +108,12 @@ class Estimates(HasProvenance):
     @property
     def cov(self) -> pd.DataFrame:
         """The covariance matrix, by name."""
-        return pd.DataFrame(self._cov.copy(), index=self._index(), columns=self._index())
+        if len(self) > limits.ANSWERS and self._cov is None:
+            raise AttribriskError(
+                f"The covariance matrix of {len(self):,} estimates would take {8e-9 * len(self) ** 2:,.0f} GB, and the "
+                f"limit is {limits.ANSWERS:,} estimates. contrast() compares any two without it."
+            )
+        return pd.DataFrame(self._covariances(range(len(self))), index=self._index(), columns=self._index())
 
     def contrast(self, a: Hashable, b: Hashable) -> Estimate:
         """The difference between two of the estimates, with a standard error that allows for their covariance.
@@ -129,7 +138,8 @@ class Estimates(HasProvenance):
         """
         i, j = self._position(a), self._position(b)
         first, second = self._items[i], self._items[j]
-        variance = self._cov[i, i] - 2 * self._cov[i, j] + self._cov[j, j]
+        cov = self._covariances([i, j])
+        variance = cov[0, 0] - 2 * cov[0, 1] + cov[1, 1]
         draws = None if self._provenance.draws is None else self._provenance.draws.difference(i, j)
         return Estimate._with_provenance(
             replace(self._provenance, title=f"difference in {self.name}", draws=draws),
@@ -167,8 +177,8 @@ class Estimates(HasProvenance):
         smoking  0.213  0.378
         alcohol  0.131  0.263
         """
-        limits = [item.conf_int(alpha, method) for item in self.values()]
-        return pd.DataFrame(limits, index=self._index(), columns=["lower", "upper"])
+        ends = [item.conf_int(alpha, method) for item in self.values()]
+        return pd.DataFrame(ends, index=self._index(), columns=["lower", "upper"])
 
     def to_frame(self) -> pd.DataFrame:
         """The estimates, their standard errors and their confidence limits as a DataFrame.
@@ -189,7 +199,7 @@ class Estimates(HasProvenance):
         alcohol       0.2  0.04  0.118  0.275
         """
         rows, reasons = self._rows()
-        if not np.isnan(self._cov).all():
+        if self.se.notna().any():
             for reason in reasons:
                 warn(reason)
         return pd.DataFrame(rows, index=self._index(), columns=COLUMNS)
@@ -220,7 +230,7 @@ class Estimates(HasProvenance):
         if len(reasons) < len(self):
             varies = any(item.df != least_df.df for item in self._items)
             lines.append(("Intervals", least_df._interval_in_words() + (" or more" if varies else "")))
-        if np.isnan(self._cov).all():  # the reason is then the same for all
+        if self.se.isna().all():  # the reason is then the same for all
             reasons = reasons[:1]
         body = [[item.name, *map(figure, row)] for item, row in zip(self._items, rows, strict=True)]
         title = self.name[:1].upper() + self.name[1:]
@@ -308,9 +318,25 @@ class Estimates(HasProvenance):
         """
         return list(zip(self._labels, self.values(), strict=True))
 
+    def _standard_errors(self) -> Floats:
+        if self._cov is not None:
+            return np.sqrt(np.diag(self._cov))
+        draws = self._provenance.draws
+        return np.full(len(self), np.nan) if draws is None else draws.standard_errors()
+
+    def _covariances(self, positions: Sequence[int]) -> Floats:
+        if self._cov is not None:
+            return self._cov[np.ix_(positions, positions)]
+        if self._provenance.draws is None:
+            return np.full((len(positions), len(positions)), np.nan)
+        return np.atleast_2d(np.cov(self._provenance.draws.values[:, positions], rowvar=False))
+
     def _provenance_of(self, position: int) -> Provenance:
         draws = None if self._provenance.draws is None else self._provenance.draws.pick(position)
         return replace(self._provenance, title=self.name, draws=draws)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in super().__getstate__().items() if name != "_positions"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         is_format_1 = "_provenance" not in state
@@ -344,9 +370,13 @@ class Estimates(HasProvenance):
         pairs = [(item.name, *item._row()) for item in self.values()]
         return [row for _, row, _ in pairs], [f"'{name}' has no limits. {why}" for name, _, why in pairs if why]
 
+    @cached_property
+    def _positions(self) -> dict[Hashable, int]:
+        return {label: position for position, label in enumerate(self._labels)}
+
     def _position(self, label: Hashable) -> int:
-        if label in self._labels:
-            return self._labels.index(label)
+        if pd.api.types.is_hashable(label) and label in self._positions:
+            return self._positions[label]
         for text in (str, name_of):
             if text(label) in (printed := [text(known) for known in self._labels]):
                 return printed.index(text(label))

@@ -21,6 +21,7 @@ DESCRIPTIONS = {
     "bca": "bootstrap BCa",
     "simulation": "percentiles of simulated draws",
 }
+_ENTRIES_AT_A_TIME = 2**18
 
 
 @dataclass(frozen=True)
@@ -40,9 +41,15 @@ class Draws:
         return ("simulation",) if self.second is None else FROM_BOOTSTRAP
 
     def pick(self, a: int) -> "Draws":
-        """The draws of estimate `a` alone."""
+        """The draws of estimate `a` alone, which share their memory with these."""
         moments = [moment[a : a + 1, a : a + 1] for moment in (self.second, self.third) if moment is not None]
-        return Draws(self.values[:, [a]], *moments)
+        return Draws(self.values[:, a : a + 1], *moments)
+
+    def standard_errors(self) -> Floats:
+        """Taken for a few estimates at a time, since numpy would copy all the draws."""
+        step = max(_ENTRIES_AT_A_TIME // len(self.values), 1)
+        blocks = (self.values[:, start : start + step] for start in range(0, self.values.shape[1], step))
+        return np.concatenate([block.std(axis=0, ddof=1, dtype=float) for block in blocks])
 
     def difference(self, a: int, b: int) -> "Draws":
         """The draws of estimate `a` minus estimate `b`."""

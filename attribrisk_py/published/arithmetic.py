@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from attribrisk_py import limits
 from attribrisk_py.aliases import Measure
 from attribrisk_py.arrays import Floats
 from attribrisk_py.errors import AttribriskError, note, show
@@ -43,6 +44,10 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         super().__init__(assessment.mover, assessment.changes, assessment.mover.names)
         self._simulation = Simulation(assessment)
         self.call = replace(assessment.call, nsim=self._simulation.nsim)
+
+    @property
+    def most_answers(self) -> int:
+        return limits.BURDEN_ANSWERS
 
     def for_targets(self, targets: Sequence[Sequence[DistributionChange]], measure: Measure) -> Answer:
         def averted(batch: Batch) -> Floats:
@@ -108,7 +113,7 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
             raise AttribriskError(f"No level has an attributable risk: {change.words}. Give it another target.")
         if not exposure.has_levels:
             raise AttribriskError(f"{show(exposure.name)} has no levels or bands. Use sweep() for a range of targets.")
-        check_count(count, exposure.name)
+        check_count(count, exposure.name, limits.SUBGROUPS)
         parts = [part for part in exposure.parts if isinstance(part, Groups)]
         every_level = _averted_at_each_level(change, parts, change.share * assessment.own_share(exposure))
 
@@ -179,6 +184,4 @@ def _averted_at_each_level(change: DistributionChange, parts: list[Groups], fact
 
 
 def _from_draws(estimate: Floats, draws: Floats | None) -> Answer:
-    if draws is None:
-        return Answer(estimate=estimate, cov=None)
-    return Answer(estimate=estimate, cov=np.atleast_2d(np.cov(draws, rowvar=False)), draws=Draws(draws))
+    return Answer(estimate=estimate, cov=None, draws=None if draws is None else Draws(draws))

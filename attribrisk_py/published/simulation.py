@@ -18,9 +18,10 @@ from attribrisk_py.reports.formatting import joined
 _FEWEST_DRAWS, _MOST_DRAWS = 2**12, 2**16  # by default
 _WORK = 2**26  # array entries x draws that the default aims at
 _FEW_EXPOSURES, _MANY_EXPOSURES = 30, 1500
-_STEPS_AN_ERROR, _STEPS_AN_ANSWER, _STEPS_A_COVARIANCE = 15, 20, 0.025  # in each draw, as measured
+_STEPS_AN_ERROR, _STEPS_AN_ANSWER = 15, 20  # in each draw, as measured
 _BATCH = 2**17  # array entries x draws at a time, which fit the cache
 _HELD = 2**24  # the same over all exposures, which a batch holds together
+_KEPT_IN_FULL = 2**26  # answers x draws, beyond which the draws are kept to 7 digits, in half the memory
 
 
 class Effort(NamedTuple):
@@ -28,7 +29,7 @@ class Effort(NamedTuple):
 
     steps: int
     answers: int
-    related: int  # the most answers that share a covariance matrix
+    widest: int  # the most answers to one of them
 
 
 class Simulation:
@@ -49,7 +50,8 @@ class Simulation:
         block, size = self._block_and_batch(effort)
         # Once glibc has freed a block this large, it reuses the batches' memory and stops asking the system for more.
         np.empty(30 * 2**20, dtype=np.uint8)
-        values = np.empty((count, len(estimate)), order="F")
+        precision = np.float64 if count * len(estimate) <= _KEPT_IN_FULL else np.float32
+        values = np.empty((count, len(estimate)), precision)
         with tracking("draws", -(-count // size)) as step:
             for i, errors in enumerate(draws.errors(*self._direction, count, assessment.call.seed, block, size)):
                 values[i * size : (i + 1) * size] = _finite(answers(Batch(assessment, errors)))
@@ -65,7 +67,7 @@ class Simulation:
         )
         widths = [part.width for exposure in exposures for part in exposure.parts]
         widest = max([strata, *widths])
-        block = max(1, _BATCH // max(widest, effort.related, errors // 8))
+        block = max(1, _BATCH // max(widest, effort.widest, errors // 8))
         if len(exposures) <= _FEW_EXPOSURES:
             return block, block
         # Each exposure costs some calls for each batch, so many small ones need long batches.
@@ -121,8 +123,7 @@ class Simulation:
         sizes.check_draws(count, self._steps_a_draw(effort), effort.answers, strata, joined(parts))
 
     def _steps_a_draw(self, effort: Effort) -> float:
-        to_keep = effort.answers * (_STEPS_AN_ANSWER + effort.related * _STEPS_A_COVARIANCE)
-        return _STEPS_AN_ERROR * self._assessment.error_count + effort.steps + to_keep
+        return _STEPS_AN_ERROR * self._assessment.error_count + effort.steps + _STEPS_AN_ANSWER * effort.answers
 
 
 def _finite(values: Floats) -> Floats:

@@ -60,7 +60,7 @@ def check_draws(draws: int, steps_each: float, answers: int, strata: int, sizes:
     if draws <= most:
         return
     if in_memory < in_time:
-        cause = f"{draws:,} draws of {answers:,} answers would take {16e-9 * draws * answers:,.0f} GB"
+        cause = f"{draws:,} draws of {answers:,} answers would take {4e-9 * draws * answers:,.1f} GB"
     else:
         cause = f"{draws:,} draws for {sizes} would take about {1e-9 * draws * steps_each:,.0f} seconds"
     # Under 100 draws give no 95% limits.

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from attribrisk_py import limits
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.columns.patterns import distinct
@@ -43,7 +44,7 @@ def find(assessment: Assessment, column: Any) -> StrataSubgroups:
     has_cases = np.bincount(combinations.of_row, assessment.cases.figures.value)[in_order] > 0
     check_have_cases(name, labels, has_cases)
     count = int(has_cases.sum())
-    check_count(count, name)
+    check_count(count, name, limits.BURDEN_ANSWERS)
 
     subgroup = np.full(len(combinations.first), -1)
     subgroup[in_order[has_cases]] = np.arange(count)

@@ -69,7 +69,7 @@ def levels_of(values: pd.Series, name: object) -> pd.Categorical:
                 f"{_MOST_NUMERIC_LEVELS}). Group it first with pd.cut(), or make it a Categorical of at most "
                 f"{limits.SUBGROUPS:,} levels."
             )
-    check_count(count, name)
+    check_count(count, name, limits.SUBGROUPS)
     dtypes.check_spelling(levels.categories, name)
     return levels
 

@@ -6,6 +6,7 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+from attribrisk_py import limits
 from attribrisk_py.aliases import Measure
 from attribrisk_py.arrays import Floats
 from attribrisk_py.estimates.intervals import Draws
@@ -20,13 +21,18 @@ class Answer:
     """The figures of one question."""
 
     estimate: Floats
-    cov: Floats | None  # None if nothing is uncertain
+    cov: Floats | None  # None if nothing is uncertain, or if it is that of the draws
     df: float = math.inf
     draws: Draws | None = None
 
 
 class Arithmetic(ABC, Generic[ChangeT, SubgroupsT]):
     """Every method refuses a `measure` that its inputs cannot give."""
+
+    @property
+    def most_answers(self) -> int:
+        """The limit on the answers to one question."""
+        return limits.ANSWERS
 
     def __init__(self, mover: Mover[ChangeT], changes: Sequence[ChangeT], exposures: ExposureNames) -> None:
         self.mover = mover

@@ -69,7 +69,7 @@ def partition(arithmetic: Arithmetic, order: Any, column: Any, measure: Measure)
     subgroups = None
     if column is not None:
         subgroups = arithmetic.subgroups(column)
-        _check_answers(len(subgroups.labels) * len(labels), subgroups.name)
+        _check_answers(len(subgroups.labels) * len(labels), subgroups.name, arithmetic.most_answers)
         name += f" within each subgroup of {subgroups.name}"
         labels = list(product(subgroups.labels, labels))
     return Asked(name, quantity, arithmetic.shares(changes, in_order, subgroups, measure), labels, about)
@@ -133,9 +133,9 @@ def _ordered(arithmetic: Arithmetic, order: Any) -> list[Change]:
     return changes
 
 
-def _check_answers(count: int, name: str) -> None:
-    if count > limits.ANSWERS:
+def _check_answers(count: int, name: str, most: int) -> None:
+    if count > most:
         raise AttribriskError(
             f"There would be {count:,} answers for the subgroups of {show(name)}, and the limit is "
-            f"{limits.ANSWERS:,}. Use broader groups, or analyse part of the data at a time."
+            f"{most:,}. Use broader groups, or analyse part of the data at a time."
         )

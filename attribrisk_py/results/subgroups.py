@@ -4,7 +4,6 @@ from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from itertools import compress
 
-from attribrisk_py import limits
 from attribrisk_py.arrays import Mask
 from attribrisk_py.errors import AttribriskError, listing, show, warn
 
@@ -26,10 +25,10 @@ def check_have_cases(name: str, labels: Sequence[Hashable], has_cases: Mask) -> 
         warn(f"Subgroups of {name} with no cases have no attributable risk and are left out: {empty}.")
 
 
-def check_count(count: int, name: object) -> None:
+def check_count(count: int, name: object, most: int) -> None:
     """Refuse too many subgroups, or too many levels of an exposure."""
-    if count > limits.SUBGROUPS:
+    if count > most:
         raise AttribriskError(
             f"{show(name)} has {count:,} distinct values, too many to report one by one (the limit is "
-            f"{limits.SUBGROUPS:,}). Use broader groups, or analyse part of the data at a time."
+            f"{most:,}). Use broader groups, or analyse part of the data at a time."
         )

@@ -130,6 +130,7 @@ ROW_OF_LIMIT = {
     "BURDEN_ROWS": "rows of the three tables",
     "BURDEN_EXPOSURES": "exposures in a burden",
     "BURDEN_COMBINATIONS": "exposures x strata",
+    "BURDEN_ANSWERS": "subgroups or other answers",
     "DRAWN_ANSWERS": "answers x draws",
     "BURDEN_STEPS": "steps in the draws",
     "BURDEN_STEPS_A_STRATUM": "steps for each stratum",

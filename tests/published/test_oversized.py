@@ -122,3 +122,20 @@ def test_shares_of_very_many_fitted_exposures_are_refused_in_few_words():
         plans.average_shares([None] * 1900)
     with pytest.raises(ar.AttribriskError, match="1,805,950 changes"):  # 1900 x 1901 / 2
         plans.in_order([None] * 1900)
+
+
+def test_many_areas_need_no_covariance_matrix(monkeypatch):
+    monkeypatch.setattr(limits, "ANSWERS", 1000)
+    monkeypatch.setattr(simulation, "_KEPT_IN_FULL", 10**6)
+    found = ar.burden(*tables(areas=6000), nsim=400).by("area", measure="cases")
+    assert found[5999].conf_int() == pytest.approx((15 / 1.15, 37.5 / 1.375), abs=0.01)
+    assert found.contrast(0, 5999).se == pytest.approx(0, abs=1e-6)  # one relative risk serves both
+    with pytest.raises(ar.AttribriskError, match="6,000 estimates.*contrast"):
+        _ = found.cov
+
+
+def test_the_covariance_of_a_burdens_answers_is_formed_on_demand():
+    prevalence, risks, _ = tables()
+    found = ar.burden(prevalence, risks, {"area": ["a", "b"], "cases": [100, 300]}).by("area", measure="cases")
+    assert found.cov.to_numpy() == pytest.approx(found.se["a"] ** 2 * np.array([[1, 3], [3, 9]]))
+    assert ar.burden(*tables(areas=2), nsim=0).by("area").cov.isna().all(axis=None)

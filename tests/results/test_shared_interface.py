@@ -109,11 +109,13 @@ def test_the_same_mistake_gets_the_same_refusal(make, question, words):
         question(make())
 
 
-def test_the_limits_on_subgroups_and_answers_are_shared(make, monkeypatch):
+def test_too_many_subgroups_or_answers_are_refused_alike(make, monkeypatch):
     monkeypatch.setattr(limits, "ANSWERS", 3)
+    monkeypatch.setattr(limits, "BURDEN_ANSWERS", 3)
     with pytest.raises(ar.AttribriskError, match="4 answers for the subgroups of 'area', and the limit is 3"):
         make().partition(by="area")
     monkeypatch.setattr(limits, "SUBGROUPS", 1)
+    monkeypatch.setattr(limits, "BURDEN_ANSWERS", 1)
     with pytest.raises(ar.AttribriskError, match="'area' has 2 distinct values.*the limit is 1"):
         make().by("area")
 
