@@ -34,6 +34,7 @@ nav:
       - studies.md
       - follow-up.md
       - burden.md
+      - downloads.md
       - tables.md
       - sparse-data.md
   - Asking and reporting:

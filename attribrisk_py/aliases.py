@@ -34,6 +34,9 @@ Columns: TypeAlias = Column | Sequence[Hashable]
 Baseline: TypeAlias = Mapping[Any, Any] | pd.DataFrame
 """The target of each exposure, by name: a level, a value, or a rule such as ``ar.cap(140)``."""
 
+Standard: TypeAlias = Mapping[Any, float] | pd.Series
+"""A standard population: the weight of each band of age."""
+
 TargetOfValue: TypeAlias = Callable[[float], Any]
 """A function that makes a target from a number, such as `cap`."""
 
@@ -56,6 +59,9 @@ VarianceMethod: TypeAlias = Literal[
 
 Measure: TypeAlias = Literal["fraction", "risk-difference", "cases"]
 """The scale of an answer: a share of the cases, a difference in risk, or a number of cases."""
+
+ShareMethod: TypeAlias = Literal["average", "proportional"]
+"""How a joint attributable risk is divided among the exposures."""
 
 Interval: TypeAlias = Literal["log", "wald", "logit", "percentile", "basic", "bca", "simulation"]
 """How confidence limits are formed."""

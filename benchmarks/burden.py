@@ -1,7 +1,7 @@
 """Burden from published figures: python -m benchmarks.burden [--coverage]
 
-Without the flag, time and memory at the scale of a global study. With it, how often the limits hold the truth, and how
-far they move from one seed to the next.
+Without the flag, time and memory at the scale of a global study, for many areas and for long curves. With it, how often
+the limits hold the truth, how far they move from one seed to the next, and how well totals are told from chance.
 """
 
 import argparse
@@ -84,6 +84,72 @@ def scale() -> None:
         print(f"| {name} | {taken:.1f} s | {base:.2f} s | {ratios} | {peak:.0f} MB |", flush=True)
 
 
+def many_areas() -> None:
+    """The yardstick is the same burden without `by`."""
+    print('\n| areas | `burden()` | `by("area").to_frame()` | ratio | memory |\n|--:|--:|--:|--:|--:|')
+    risks = {"exposure": "pm", "rr": "1.08 (1.06-1.10)", "per": 10, "threshold": 5}
+    for count in (5_000, 50_000):
+        areas = grid(area=range(count))
+        tables = areas.assign(exposure="pm", dose=np.linspace(6, 16, count)), risks, areas.assign(cases=100)
+        base = seconds(lambda tables=tables: ar.burden(*tables, progress=False))
+        result = ar.burden(*tables, progress=False)
+        taken = seconds(lambda result=result: result.by("area").to_frame())
+        tracemalloc.start()
+        result.by("area")
+        peak = tracemalloc.get_traced_memory()[1] / 1e6
+        tracemalloc.stop()
+        print(f"| {count:,} | {base:.1f} s | {taken:.1f} s | {taken / base:.1f} | {peak:.0f} MB |", flush=True)
+
+
+def curve(points: int) -> pd.DataFrame:
+    dose = np.linspace(0, 100, points)
+    rr = (1 + dose / 2) ** 0.1
+    return pd.DataFrame({"exposure": "pm", "dose": dose, "rr": rr, "lower": rr**0.7, "upper": rr**1.3})
+
+
+def long_curves() -> None:
+    print("\n| exposure | 25 points | 1,000 points | ratio |\n|---|--:|--:|--:|")
+    for name, count, columns in (
+        ("a dose in 1 area", 1, {"dose": 25}),
+        ("a dose in 200 areas", 200, {"dose": np.linspace(10, 40, 200)}),
+        ("normal in 1 area", 1, {"mean": 25, "sd": 6}),
+        ("normal in 200 areas", 200, {"mean": np.linspace(10, 40, 200), "sd": 6}),
+        ("lognormal in 200 areas", 200, {"mean": np.linspace(10, 40, 200), "sd": 6, "distribution": "lognormal"}),
+    ):
+        areas = grid(area=range(count))
+        calls = [(areas.assign(exposure="pm", **columns), curve(n), areas.assign(cases=100)) for n in (25, 1000)]
+        short, long = (min(seconds(lambda x=x: ar.burden(*x, progress=False)) for _ in range(3)) for x in calls)
+        print(f"| {name} | {short:.2f} s | {long:.2f} s | {long / short:.1f} |", flush=True)
+
+
+def counts(rng: np.random.Generator, labels: int, groups: int, typical: float) -> np.ndarray:
+    """Labels x groups, as Poisson counts about sizes that are lognormal and nearly in proportion."""
+    means = np.outer(rng.lognormal(0, 1, labels), rng.lognormal(0, 1, groups)) * rng.lognormal(0, 0.1, (labels, groups))
+    return rng.poisson(typical * means) + 1
+
+
+def is_warned_of(table: np.ndarray) -> bool:
+    cases = grid(area=[f"area {i}" for i in range(len(table))], year=range(table.shape[1])).assign(cases=table.ravel())
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        ar.burden({"exposure": "e", "prevalence": 0.2}, {"exposure": "e", "rr": 2}, cases)
+    return bool(caught)
+
+
+def totals(tables: int = 1000) -> None:
+    """The labels say nothing, so only the sums can tell. A total goes in at a random place."""
+    print(
+        "\n| areas x years, typical count | false alarms | total of all found | total of two found |\n|---|--:|--:|--:|"
+    )
+    rng = np.random.default_rng(2)
+    for labels, groups, typical in ((4, 1, 100), (4, 1, 1000), (30, 1, 1000), (4, 10, 100), (30, 10, 1000)):
+        rates = np.zeros(3)
+        for _ in range(tables):
+            table, place = counts(rng, labels, groups, typical), rng.integers(labels)
+            with_totals = (np.insert(table, place, parts.sum(axis=0), axis=0) for parts in (table, table[[0, -1]]))
+            rates += [is_warned_of(each) / tables for each in (table, *with_totals)]
+        print(f"| {labels} x {groups}, {typical:,} | {' | '.join(f'{rate:.1%}' for rate in rates)} |", flush=True)
+
+
 def published(rng: np.random.Generator | None, setting: str) -> Tables:
     """What surveys of 800 people and cohorts of 4,000 a level would print. Without a generator, the truth."""
     areas = ["north", "south", "east"]
@@ -140,4 +206,5 @@ def precision() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--coverage", action="store_true")
-    precision() if parser.parse_args().coverage else scale()
+    for part in (precision, totals) if parser.parse_args().coverage else (scale, many_areas, long_curves):
+        part()

@@ -29,6 +29,9 @@ implied = (1 + factors.printed / (1 - factors.printed) / factors.prevalence).to_
 table = Comparison()
 as_printed = ar.burden(prevalence, implied, communality=factors.communality)
 table.add("joint AR, from the twelve printed ARs", "0.397", as_printed.estimate)
+weighted = as_printed.partition(method="proportional")
+for name, printed in (("hearing loss", "0.082"), ("less education", "0.071")):
+    table.add(f"weighted AR of {name}", printed, weighted[name].estimate)
 reason = (
     "The printed ARs of social isolation and physical inactivity do not follow from the prevalence and relative risk "
     "beside them. The other ten do, within the rounding of the relative risk."

@@ -1,7 +1,7 @@
 """Ask a result the follow-up questions that the options name.
 
-A fitted result and a burden answer the same methods, so the same code asks either. The options that only `fit` has are
-looked up with `get`, and so are never asked of a burden.
+A fitted result and a burden answer the same methods, so the same code asks either. The options that only one command
+has are looked up with `get`.
 """
 
 from collections.abc import Iterable
@@ -59,6 +59,7 @@ def _count_breakdowns(options: Options) -> int:
     asked_once = [
         options["by_exposure"],
         options["partition"] or options["order"],
+        options.get("proportional"),
         options["scenario"],
         options["sweep"],
         options.get("over_time"),
@@ -78,6 +79,8 @@ def _ask_for_breakdowns(result: Any, options: Options, data: Any) -> Answers:
         answers[f"by:{column}"] = result.by(column, **measure)
     if options["partition"] or options["order"]:
         answers["partition"] = result.partition(_parse_order(options["order"], data), **measure)
+    if options.get("proportional"):
+        answers["proportional"] = result.partition(method="proportional", **measure)
     if options["scenario"]:
         answers["scenarios"] = result.scenarios(parse_scenarios(options["scenario"], data), **measure)
     if options["sweep"]:

@@ -16,17 +16,20 @@ def burden(
     cases: Data | None = None,
     *,
     baseline: Baseline | None = None,
+    count: str | None = None,
     communality: Mapping[Hashable, float] | None = None,
     nsim: int | None = None,
     seed: Seed | None = None,
     conf: float = 0.95,
-    rr_correlation: float | Mapping[Hashable, float] = 0.5,
+    rr_correlation: float | Mapping[Hashable, float] | None = None,
+    cases_correlation: float = 0.0,
     progress: bool | None = None,
 ) -> Burden:
     """Estimate the attributable risk of several exposures across strata, from published figures.
 
     Each row of the three tables is one published estimate. Give its uncertainty as 95% limits in the columns `lower`
-    and `upper`, or as `se`. A row serves every stratum that matches its labels, and a blank label matches all.
+    and `upper`, or as `se`. A row serves every stratum that matches its labels. A blank label matches all, and an age
+    band matches the bands inside it.
 
     Parameters
     ----------
@@ -36,14 +39,19 @@ def burden(
         "lognormal") of a dose.
     risks
         The relative risk `rr` of each `exposure`, in one of three forms: for a `level`; `per` so many units above a
-        `threshold`, for a log-linear slope; or at a `dose`, for a point on a curve. If `rr` is adjusted for
-        confounding, add `crude_rr` to avoid the bias of Levin's formula.
+        `threshold` or up to an `optimum`, for a log-linear slope; or at a `dose`, for a point on a curve. If `rr` is
+        adjusted for confounding, add `crude_rr` to avoid the bias of Levin's formula.
     cases
         The number of `cases` in each stratum, with the columns that name it, such as sex, age, area, disease and
-        year. Without it there is one stratum.
+        year. A results file from the Global Burden of Disease study (GBD) serves as it is: its rates, and its totals
+        over sex and age, are left out. Without `cases` there is one stratum.
     baseline
         The target of each exposure: a level, a dose, a rule such as ``ar.cap(140)``, or a mapping from level to
-        prevalence. By default it is the reference category, a slope's threshold, or the dose of a curve's lowest risk.
+        prevalence. By default it is the reference category, a slope's threshold or optimum, or the dose of a curve's
+        lowest risk. A DataFrame with stratum columns and a column for each exposure gives each stratum its own.
+    count
+        Which measure to use if `cases` has several, by the start of its label, such as "Deaths" or "DALYs". By default
+        the first, with a warning.
     communality
         For each exposure, the share of its attributable risk to discount for its overlap with the others.
     nsim
@@ -55,7 +63,9 @@ def burden(
         The confidence level of the result. The inputs' limits are always read as 95% limits.
     rr_correlation
         The correlation between the log relative risks of an exposure's levels, or of a curve's points: one value, or
-        a mapping by exposure. An exposure that the mapping leaves out gets the default.
+        a mapping by exposure. The default is 0.5 for levels, and 1 for the points of a curve.
+    cases_correlation
+        The correlation between the errors of the rows of `cases`. For modelled counts, such as GBD's, it is near 1.
     progress
         Whether to show a progress bar. By default one appears after two seconds, in a terminal or notebook.
 
@@ -91,5 +101,7 @@ def burden(
         seed=seed,
         conf=conf,
         progress=progress,
+        count=count,
+        cases_correlation=cases_correlation,
     )
     return Burden._of(call)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
@@ -10,19 +11,22 @@ import numpy as np
 from attribrisk_py import limits
 from attribrisk_py.aliases import Measure
 from attribrisk_py.arrays import Floats
-from attribrisk_py.errors import AttribriskError, note, show
+from attribrisk_py.errors import AttribriskError, note, show, warn
 from attribrisk_py.estimates.intervals import Draws
 from attribrisk_py.published import subgroups
 from attribrisk_py.published.assessment import Assessment, Batch
 from attribrisk_py.published.call import Call
 from attribrisk_py.published.compute import shares
+from attribrisk_py.published.compute.by_stratum import ByStratum
 from attribrisk_py.published.compute.changes import DistributionChange
-from attribrisk_py.published.compute.exposure import side_by_side
+from attribrisk_py.published.compute.exposure import Exposure, side_by_side
 from attribrisk_py.published.compute.groups import Groups, Moves
 from attribrisk_py.published.simulation import Effort, Simulation
 from attribrisk_py.published.subgroups import StrataSubgroups, summing
+from attribrisk_py.reports.formatting import number_of_cases
 from attribrisk_py.results.arithmetic import Answer, Arithmetic
 from attribrisk_py.results.subgroups import check_count
+from attribrisk_py.targets import rules
 
 _STEPS_A_SHARE, _STEPS_A_LEVEL = 4, 15  # for each stratum and draw, in the unit of `limits.BURDEN_STEPS`
 
@@ -86,6 +90,60 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         steps = assessment.steps(changes) + _STEPS_A_SHARE * passes * count * assessment.strata.count
         return self._answer(Question(answers, steps, averted, observed), measure)
 
+    def proportional_shares(self, subgroups: StrataSubgroups | None, measure: Measure) -> Answer:
+        assessment, changes = self.assessment, self.changes
+        total = _over_all_strata if subgroups is None else subgroups.total
+        answers = len(changes) * (1 if subgroups is None else len(subgroups.labels))
+
+        def alone(batch: Batch) -> Floats:
+            each = [total(batch.cases * batch.before_communality(change)) for change in changes]
+            return np.stack(np.broadcast_arrays(*each), axis=2)
+
+        def averted(batch: Batch) -> Floats:
+            joint = total(batch.cases * batch.joint(changes))
+            return shares.proportional(joint, alone(batch)).reshape(-1, answers)
+
+        def observed(batch: Batch) -> Floats:
+            return total(batch.cases).repeat(len(changes), axis=1)
+
+        given = alone(assessment.given)
+        if np.any((given.min(axis=2) < -1e-9) & (given.max(axis=2) > 1e-9)):
+            warn(
+                "Some exposures have a negative attributable risk and some a positive one, so proportional shares can "
+                "be far too large. Use the average shares, which partition() gives by default."
+            )
+        return self._answer(Question(answers, 2 * assessment.steps(changes), averted, observed), measure)
+
+    def weighted(self, weights: Floats, subgroups: StrataSubgroups | None) -> Answer:
+        """The cases averted at the call's own target, with a weight for each stratum."""
+        total = _over_all_strata if subgroups is None else subgroups.total
+        question = Question(
+            answers=1 if subgroups is None else len(subgroups.labels),
+            steps=self.assessment.steps(self.changes),
+            averted=lambda batch: total(weights * batch.cases * batch.joint(self.changes)),
+        )
+        return self._answer(question, "cases")
+
+    def by_exposure_within(self, subgroups: StrataSubgroups) -> list[Answer]:
+        """Numbers of cases, and then fractions, in one pass through the draws.
+
+        Each has a figure for every exposure alone and for all together, within each subgroup and then overall.
+        """
+        targets = [*([change] for change in self.changes), self.changes]
+        answers = len(targets) * (len(subgroups.labels) + 1)
+
+        def total(values: Floats) -> Floats:
+            return np.hstack([subgroups.total(values), _over_all_strata(values)])
+
+        @lru_cache(maxsize=1)
+        def averted(batch: Batch) -> Floats:
+            each = [total(batch.cases * batch.joint(changes)) for changes in targets]
+            return np.stack(np.broadcast_arrays(*each), axis=2).reshape(-1, answers)
+
+        numbers = Question(answers, self.assessment.steps(self.changes), averted, observed=lambda _: np.ones((1, 1)))
+        fractions = numbers._replace(observed=lambda batch: total(batch.cases).repeat(len(targets), axis=1))
+        return self._answers([numbers, fractions], as_fractions=True)
+
     def by_level(self, change: DistributionChange, measure: Measure) -> tuple[list[Hashable], Answer]:
         levels, question = self._pose_levels(change)
         return levels, self._answer(question, measure)
@@ -101,7 +159,7 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         cases = self.assessment.cases
         if total is None:
             how = "whose uncertainty counts too" if cases.size else "a number taken as known"
-            note(f"Of {cases.figures.value.sum():,.10g} cases, {how}.")
+            note(f"Of {number_of_cases(cases.figures.value.sum())} {self.assessment.what_is_counted}, {how}.")
             return self.for_targets([self.changes], "cases")
         note(f"Of {total:,.10g} cases, a number taken as known.")
         fraction = self.for_targets([self.changes], "fraction")
@@ -114,8 +172,11 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         if not exposure.has_levels:
             raise AttribriskError(f"{show(exposure.name)} has no levels or bands. Use sweep() for a range of targets.")
         check_count(count, exposure.name, limits.SUBGROUPS)
-        parts = [part for part in exposure.parts if isinstance(part, Groups)]
-        every_level = _averted_at_each_level(change, parts, change.share * assessment.own_share(exposure))
+        factor = change.share * assessment.own_share(exposure)
+        as_given, as_drawn = (_averted_at_each_level(each, change.rule) for each in (exposure, exposure.as_drawn))
+
+        def every_level(batch: Batch) -> Floats:
+            return factor * (as_given if batch.is_given else as_drawn)(batch)
 
         is_moved = np.abs(every_level(assessment.given)[0]) > 1e-12
         # A level that the target names is reported even if its figure is 0. The reference level is last.
@@ -126,7 +187,7 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         if not is_moved.any():
             raise AttribriskError(f"The target leaves the risk of every level of {show(exposure.name)} as it is.")
         levels = [exposure.levels[code] for code in np.flatnonzero(is_moved)]
-        steps = assessment.steps([change]) + _STEPS_A_LEVEL * sum(part.width for part in parts)
+        steps = assessment.steps([change]) + _STEPS_A_LEVEL * sum(part.width for part in exposure.parts)
         return levels, Question(len(levels), steps, lambda batch: every_level(batch)[:, is_moved])
 
     def _answer(self, question: Question, measure: Measure) -> Answer:
@@ -164,21 +225,26 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         return answers
 
 
-def _averted_at_each_level(change: DistributionChange, parts: list[Groups], factor: float) -> Callable[[Batch], Floats]:
-    """A function that gives the cases averted, draws x levels, times `factor`."""
-    exposure = change.exposure
-    risks_by_slot = [part.risk_function_by_slot(change.rule) for part in parts]
-    ends = np.cumsum([len(part.set_of_profile) for part in parts])
+def _averted_at_each_level(exposure: Exposure, rule: rules.Target | None) -> Callable[[Batch], Floats]:
+    """A function that gives the cases averted, draws x levels."""
+    parts = [part for part in exposure.parts if isinstance(part, Groups)]
+    passes: list[tuple[rules.Target | None, Floats | float]] = [(rule, 1.0)]
+    if isinstance(rule, ByStratum):
+        check_count(len(rule.choices), f"the target for {exposure.name}", limits.TARGETS)
+        passes = [(choice, rule.weights(i)) for i, choice in enumerate(rule.choices) if rule.uptake[i]]
+    risks_by_slot = [[part.risk_function_by_slot(choice) for part in parts] for choice, _ in passes]
+    ends = exposure.first_profiles[1:]
     sum_strata = summing(exposure.profile, ends[-1])
     sum_slots = [summing(part.codes.ravel(), len(exposure.levels)) for part in parts]
 
     def averted(batch: Batch) -> Floats:
-        cases = np.split(sum_strata(batch.cases), ends[:-1], axis=1)
-        total = np.zeros(1)
-        for i, seen in enumerate(batch.seen(exposure)):
-            in_slots = risks_by_slot[i](seen) * cases[i][:, None]
-            total = total + sum_slots[i](in_slots.reshape(len(in_slots), -1))
-        return factor * total
+        total = np.zeros((1, len(exposure.levels)))
+        for (_, weights), of_parts in zip(passes, risks_by_slot, strict=True):
+            cases = np.split(sum_strata(batch.cases * weights), ends[:-1], axis=1)
+            for i, seen in enumerate(batch.seen(exposure)):
+                in_slots = of_parts[i](seen) * cases[i][:, None]
+                total = total + sum_slots[i](in_slots.reshape(len(in_slots), -1))
+        return total
 
     return averted
 

@@ -8,21 +8,21 @@ import numpy as np
 
 from attribrisk_py import arguments
 from attribrisk_py.arrays import Floats
-from attribrisk_py.errors import listing, note, show
+from attribrisk_py.errors import AttribriskError, listing, note, show
 from attribrisk_py.published import sizes
 from attribrisk_py.published.call import Call
 from attribrisk_py.published.compute.changes import DistributionChange, DistributionMover, as_mapping
 from attribrisk_py.published.compute.draws import Uncertain
 from attribrisk_py.published.compute.exposure import Exposure
 from attribrisk_py.published.compute.groups import Drawn
+from attribrisk_py.published.inputs import area_na
+from attribrisk_py.published.inputs.cases import Cases, read_cases
 from attribrisk_py.published.inputs.figures import Figures
-from attribrisk_py.published.inputs.input_table import InputTable
-from attribrisk_py.published.inputs.rows import Prevalence, Risks, read_cases
+from attribrisk_py.published.inputs.input_table import InputTable, own_copy
+from attribrisk_py.published.inputs.rows import Prevalence, Risks
+from attribrisk_py.published.join import target_table
 from attribrisk_py.published.join.assembly import assemble
-from attribrisk_py.published.join.strata import Strata
 from attribrisk_py.targets.baseline import ExposureNames
-
-_CORRELATION = 0.5  # of log relative risks against one reference group, when all groups are of a size
 
 
 class Assessment:
@@ -35,29 +35,45 @@ class Assessment:
         sizes.check_rows({name: len(frame) for name, frame in frames.items() if frame is not None})
         tables = InputTable("prevalence", call.prevalence), InputTable("risks", call.risks)
         prevalence, risks = Prevalence(tables[0]), Risks(tables[1])
-        cases = None if call.cases is None else InputTable("cases", call.cases)
-        self.cases = Uncertain(Figures(*np.ones((3, 1))) if cases is None else read_cases(cases), "plain")
-        self.strata = Strata(cases, *tables)
+        self.counted = counted = _cases(call, tables)
+        cases_correlation = arguments.proportion("cases_correlation", call.cases_correlation, closed=True)
+        counts = Figures(*np.ones((3, 1))) if counted is None else counted.counts
+        self.cases = Uncertain(counts, "plain")
+        if cases_correlation:
+            self.cases = Uncertain.correlated(counts, "plain", np.zeros(len(counts.value), np.intp), cases_correlation)
 
         names = prevalence.table.labels("exposure").values
-        sizes.check_exposures(len(names), self.strata.count)
+        sizes.check_exposures(len(names), len(counts.value))
         correlation = _correlation(call.rr_correlation, names)
         communality = None if call.communality is None else _communality(call.communality, names)
-        self.exposures = assemble(prevalence, risks, self.strata, correlation, call.baseline is None)
+        cases = None if counted is None else counted.table
+        self.strata, self.exposures = assemble(prevalence, risks, cases, correlation, call.baseline is None)
         self.position = {name: k for k, name in enumerate(names)}
 
-        self.mover = DistributionMover(self.exposures)
+        self.mover = DistributionMover(self.exposures, self.strata)
         baseline = self.mover.freeze(call.baseline)
         self.changes = self.mover.resolve(baseline)
         self.call = replace(
-            call, conf=conf, seed=seed, rr_correlation=correlation, communality=communality, baseline=baseline
+            call,
+            conf=conf,
+            seed=seed,
+            rr_correlation=correlation,
+            cases_correlation=cases_correlation,
+            communality=communality,
+            baseline=own_copy(call.baseline, "baseline") if target_table.is_table(call.baseline, names) else baseline,
         )
 
-        # The errors of one draw lie in this order: three inputs for each exposure, then the cases.
-        self.inputs = [*(each.values for exposure in self.exposures for each in exposure.inputs), self.cases]
+        # The errors of one draw lie in this order: the inputs of each exposure, then the cases.
+        self.inputs = [*(each.values for exposure in self.exposures for each in exposure.as_drawn.inputs), self.cases]
         self.ends = np.cumsum([each.size for each in self.inputs])
         self.error_count = int(self.ends[-1])  # 0 if no input is uncertain
-        self.given = Batch(self, np.empty((1, 0)))  # the inputs' own estimates, as a single draw
+        self.given = Batch(self, None)
+        # What the draws vary about. It differs from `given` only if they use the outline of a long curve.
+        self.centre = Batch(self, np.empty((1, 0))) if any(x.outline for x in self.exposures) else self.given
+
+    @property
+    def what_is_counted(self) -> str:
+        return "cases" if self.counted is None else self.counted.noun
 
     def own_share(self, exposure: Exposure) -> float:
         """The share of its attributable risk that an exposure keeps, after its communality."""
@@ -66,15 +82,18 @@ class Assessment:
     def steps(self, together: Sequence[DistributionChange]) -> int:
         """The work for one draw of these changes, in the unit of `limits.BURDEN_STEPS`."""
         moving = [change for change in together if change.share]
-        in_parts = sum(part.steps(change.rule) for change in moving for part in change.exposure.parts)
-        return in_parts + 3 * self.strata.count * (len(moving) + 1)
+        return sum(change.steps for change in moving) + 3 * self.strata.count * (len(moving) + 1)
 
 
 class Batch:
-    """Some draws of every input. Arrays are draws x strata, with a single draw where nothing is uncertain."""
+    """Some draws of every input. Arrays are draws x strata, with a single draw where nothing is uncertain.
 
-    def __init__(self, assessment: Assessment, errors: Floats) -> None:
-        self._assessment, self._errors = assessment, errors
+    With no `errors`, it holds the inputs' own estimates, with every point of their curves.
+    """
+
+    def __init__(self, assessment: Assessment, errors: Floats | None) -> None:
+        self.is_given = errors is None
+        self._assessment, self._errors = assessment, np.empty((1, 0)) if errors is None else errors
         self._seen: dict[int, list[Any]] = {}
         self.cases = np.maximum(self._draw(len(assessment.inputs) - 1), 1e-9 * assessment.cases.figures.value)
 
@@ -82,17 +101,17 @@ class Batch:
         """The exposure's inputs in these draws, in the form that its changes take."""
         k = self._assessment.position[exposure.name]
         if k not in self._seen:
-            drawn = (self._draw(3 * k + j) for j in range(3))
-            self._seen[k] = exposure.see(Drawn(*drawn))
+            count = len(Drawn._fields)
+            drawn = (self._draw(count * k + j) for j in range(count))
+            self._seen[k] = exposure.see(exposure.given) if self.is_given else exposure.as_drawn.see(Drawn(*drawn))
         return self._seen[k]
 
     def alone(self, change: DistributionChange) -> Floats:
         """The attributable risk of one change. Partial uptake and communality each scale it."""
-        factor = change.share * self._assessment.own_share(change.exposure)
-        if not factor:
-            return np.zeros((1, self._assessment.strata.count))
-        risk = change.alone(self.seen(change.exposure))
-        return risk if factor == 1 else factor * risk
+        return self._scaled(change, change.share * self._assessment.own_share(change.exposure))
+
+    def before_communality(self, change: DistributionChange) -> Floats:
+        return self._scaled(change, change.share)
 
     def joint(self, together: Sequence[DistributionChange]) -> Floats:
         """The attributable risk of several changes. Exposures are independent, and their risks multiply."""
@@ -101,15 +120,34 @@ class Batch:
             left = left * (1 - self.alone(change))
         return 1 - left
 
+    def _scaled(self, change: DistributionChange, factor: float) -> Floats:
+        if not factor:
+            return np.zeros((1, self._assessment.strata.count))
+        risk = (change.alone if self.is_given else change.alone_as_drawn)(self.seen(change.exposure))
+        return risk if factor == 1 else factor * risk
+
     def _draw(self, position: int) -> Floats:
         values, end = self._assessment.inputs[position], self._assessment.ends[position]
         return values.draw(self._errors[:, end - values.size : end])
 
 
+def _cases(call: Call, others: Sequence[InputTable]) -> Cases | None:
+    if call.cases is None:
+        if call.count is not None:
+            raise AttribriskError("count chooses a measure in the table of cases, and there is no such table. Drop it.")
+        return None
+    table = InputTable("cases", call.cases)
+    area_na.restore(table, others)
+    return read_cases(table, call.count)
+
+
 def _correlation(argument: Any, names: list[Any]) -> dict[Any, float]:
+    """The correlations that were given. The others depend on the form of the relative risks."""
+    if argument is None:
+        return {}
     if np.isscalar(argument):
         argument = dict.fromkeys(names, argument)
-    return dict.fromkeys(names, _CORRELATION) | _proportions(argument, names, "rr_correlation")
+    return _proportions(argument, names, "rr_correlation")
 
 
 def _communality(argument: Any, names: list[Any]) -> dict[Any, float]:

@@ -24,14 +24,22 @@ class Call:
     seed: Any
     conf: float
     progress: bool | None
+    # Format 1 has none of these.
+    count: Any = None
+    cases_correlation: Any = 0.0
 
     def to_plain(self) -> dict[str, Any]:
         """With no DataFrames, so that another version of pandas can load it."""
-        return {name: _plain(value) if name in _FRAMES else value for name, value in vars(self).items()}
+        plain = {name: _plain(value) if name in _FRAMES else value for name, value in vars(self).items()}
+        if isinstance(self.baseline, pd.DataFrame):
+            plain |= {"baseline": None, "baseline_table": _plain(self.baseline)}
+        return plain
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Call":
         fields: dict[str, Any] = plain | {name: _framed(plain[name]) for name in _FRAMES}
+        if "baseline_table" in fields:
+            fields["baseline"] = _framed(fields.pop("baseline_table"))
         return cls(**fields)
 
 

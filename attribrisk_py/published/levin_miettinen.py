@@ -212,7 +212,7 @@ def _uncertainty(
     is_exposed = _is_exposed(ratios)
     one_group = np.zeros(len(is_exposed), dtype=np.intp)
     uncertain_shares = draws.Uncertain.shares(shares, one_group, z)
-    uncertain_ratios = draws.Uncertain.ratios(ratios, one_group, correlation, z)
+    uncertain_ratios = draws.Uncertain.correlated(ratios, "log", one_group, correlation, z)
 
     by_share, by_log_ratio = formula.derivatives(_of_exposed(shares.value[None], is_exposed)[0], ratios.value)
     by_share = by_share * is_exposed / max(np.sum(shares.value * is_exposed), 1)

@@ -1,20 +1,26 @@
-"""The result of a burden from published figures. Its public methods are in `results/base.py`."""
+"""The result of a burden from published figures. Most of its public methods are in `results/base.py`."""
+
+from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
-from typing import Any
+from itertools import product
+from typing import Any, overload
 
+import pandas as pd
+
+from attribrisk_py.aliases import Columns, Standard
 from attribrisk_py.computing import working
-from attribrisk_py.errors import warnings_among
+from attribrisk_py.errors import AttribriskError, collect_notes, warn, warnings_among
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.estimates import Estimates
-from attribrisk_py.estimates.provenance import ATTRIBUTABLE_RISK, Provenance
+from attribrisk_py.estimates.provenance import ATTRIBUTABLE_CASES, ATTRIBUTABLE_RISK, Provenance
 from attribrisk_py.pickles import public
-from attribrisk_py.published import doubts
+from attribrisk_py.published import doubts, rates
 from attribrisk_py.published.arithmetic import DistributionArithmetic
 from attribrisk_py.published.call import Call
 from attribrisk_py.published.compute.changes import DistributionChange
-from attribrisk_py.published.writeup import methods, paper_table, pooling_key, summary
+from attribrisk_py.published.writeup import disease_table, methods, paper_table, pooling_key, summary
 from attribrisk_py.published.writeup.facts import BurdenFacts, facts_of
 from attribrisk_py.reports.citations import Citations
 from attribrisk_py.reports.paper_table import PaperTable
@@ -45,10 +51,55 @@ class Burden(BaseResult):
 
     _call: Call
     _TITLE = "Attributable risk from published figures"
-    _PICKLE_FORMAT = 1
+    _PICKLE_FORMAT = 2
+
+    @overload
+    def attributable_rate(  # type: ignore[overload-overlap]  # None is hashable, and so could name a column
+        self, by: None = None, standard: Standard | None = None, per: float = ...
+    ) -> Estimate: ...
+
+    @overload
+    def attributable_rate(self, by: Columns, standard: Standard | None = None, per: float = ...) -> Estimates: ...
+
+    def attributable_rate(
+        self, by: Columns | None = None, standard: Standard | None = None, per: float = 100_000
+    ) -> Estimate | Estimates:
+        """The attributable cases for so many people, crude or standardised for age.
+
+        It needs the column `population` in `cases`, which is taken as known. The rows of several diseases repeat the
+        same people, and each person is counted once.
+
+        Parameters
+        ----------
+        by
+            Subgroups to give the rate within, defined as for the method `by`.
+        standard
+            A standard population, as a mapping from age to weight. Its bands can be finer or wider than those of
+            `cases`. By default the rate is crude.
+        per
+            The number of people that the rate is for.
+
+        Returns
+        -------
+        Estimate or Estimates
+            The rate, or with `by` one for each subgroup.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> prevalence, risks = {"exposure": "smoking", "prevalence": 0.25}, {"exposure": "smoking", "rr": 2}
+        >>> cases = {"age": ["40-59", "60+"], "cases": [200, 800], "population": [400_000, 100_000]}
+        >>> result = ar.burden(prevalence, risks, cases)
+        >>> round(result.attributable_rate().estimate)
+        40
+        >>> round(result.attributable_rate(standard={"40-59": 0.7, "60+": 0.3}).estimate)
+        55
+        """
+        ask = self._ask_one if by is None else self._ask
+        return ask(rates.attributable_rate, by, standard, per)
 
     @classmethod
-    def _of(cls, call: Call) -> "Burden":
+    def _of(cls, call: Call) -> Burden:
         """Join the tables and answer the main question."""
         with working(call.progress) as notes:
             arithmetic = DistributionArithmetic(call)
@@ -92,6 +143,24 @@ class Burden(BaseResult):
             change.label: self._estimates(Asked(ATTRIBUTABLE_RISK.name, ATTRIBUTABLE_RISK, answer, levels), notes={})
             for change, (levels, answer) in zip(changes, answers, strict=True)
         }
+
+    def _table_by_disease(self) -> pd.DataFrame | None:
+        arithmetic, column = self._arithmetic, self._facts.disease_column
+        if column is None:
+            return None
+        try:
+            with collect_notes(silent=True):  # a disease with no cases just has no rows
+                diseases = arithmetic.subgroups(column)
+            answers = arithmetic.by_exposure_within(diseases)
+        except AttribriskError as error:
+            warn(f"The report has no table by disease. {error}")
+            return None
+        labels = list(product(range(len(diseases.labels) + 1), range(len(arithmetic.changes) + 1)))
+        numbers, fractions = (
+            self._estimates(Asked(quantity.name, quantity, answer, labels), notes={})
+            for quantity, answer in zip((ATTRIBUTABLE_CASES, ATTRIBUTABLE_RISK), answers, strict=True)
+        )
+        return disease_table.build(arithmetic.assessment, self._facts, diseases, numbers, fractions)
 
     def _methods(self, cite: Citations, shows_shares: bool) -> str:
         return methods.paragraph(self._facts, self.conf, shows_shares, cite)

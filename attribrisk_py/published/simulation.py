@@ -47,6 +47,7 @@ class Simulation:
         estimate = _finite(answers(assessment.given)[0])
         if not count:
             return estimate, None
+        offset = estimate - answers(assessment.centre)[0] if assessment.centre is not assessment.given else 0.0
         block, size = self._block_and_batch(effort)
         # Once glibc has freed a block this large, it reuses the batches' memory and stops asking the system for more.
         np.empty(30 * 2**20, dtype=np.uint8)
@@ -54,7 +55,7 @@ class Simulation:
         values = np.empty((count, len(estimate)), precision)
         with tracking("draws", -(-count // size)) as step:
             for i, errors in enumerate(draws.errors(*self._direction, count, assessment.call.seed, block, size)):
-                values[i * size : (i + 1) * size] = _finite(answers(Batch(assessment, errors)))
+                values[i * size : (i + 1) * size] = _finite(answers(Batch(assessment, errors))) + offset
                 step()
         return estimate, values
 
@@ -65,7 +66,7 @@ class Simulation:
             self._assessment.strata.count,
             self._assessment.error_count,
         )
-        widths = [part.width for exposure in exposures for part in exposure.parts]
+        widths = [part.width for exposure in exposures for part in exposure.as_drawn.parts]
         widest = max([strata, *widths])
         block = max(1, _BATCH // max(widest, effort.widest, errors // 8))
         if len(exposures) <= _FEW_EXPOSURES:
@@ -84,7 +85,7 @@ class Simulation:
         for change, risk in zip(assessment.changes, alone, strict=True):
             left_by_others = np.divide(left_by_all, 1 - risk, out=np.zeros_like(left_by_all), where=risk != 1)
             weight = left_by_others * change.share * assessment.own_share(change.exposure)
-            slopes.append(change.exposure.slopes(change.alone, weight))
+            slopes.append(change.exposure.as_drawn.slopes(change.alone_as_drawn, weight))
         joint = assessment.given.joint(assessment.changes)[0]
         overall = joint @ cases.figures.value / cases.figures.value.sum()
         spread = np.nan_to_num(cases.figures.upper - cases.figures.lower) / (2 * draws.Z95)
@@ -98,7 +99,7 @@ class Simulation:
         assessment, strata = self._assessment, self._assessment.strata.count
         if len(assessment.exposures) > _MANY_EXPOSURES:
             return _FEWEST_DRAWS
-        cost = strata + sum(part.cost for exposure in assessment.exposures for part in exposure.parts)
+        cost = strata + sum(part.cost for exposure in assessment.exposures for part in exposure.as_drawn.parts)
         in_time = sizes.draws_in_time(self._steps_a_draw(Effort(assessment.steps(assessment.changes), 1, 1)), strata)
         most = max(min(_WORK / cost, in_time), 1)
         return int(np.clip(2 ** int(np.log2(most)), _FEWEST_DRAWS, _MOST_DRAWS))

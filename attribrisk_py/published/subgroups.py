@@ -15,7 +15,7 @@ from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.errors import AttribriskError, as_text, note
 from attribrisk_py.published.assessment import Assessment
-from attribrisk_py.published.inputs.headers import column_name
+from attribrisk_py.published.inputs.headers import ROLES, column_name
 from attribrisk_py.published.inputs.input_table import InputTable
 from attribrisk_py.results.subgroups import Subgroups, check_count, check_have_cases
 
@@ -24,6 +24,7 @@ Summing = Callable[[Floats], Floats]  # from draws x columns to draws x their su
 
 @dataclass(frozen=True)
 class StrataSubgroups(Subgroups):
+    of_stratum: Ints  # -1 for a stratum in none
     total: Summing  # adds up the strata of each subgroup
 
 
@@ -48,7 +49,8 @@ def find(assessment: Assessment, column: Any) -> StrataSubgroups:
 
     subgroup = np.full(len(combinations.first), -1)
     subgroup[in_order[has_cases]] = np.arange(count)
-    return StrataSubgroups(name, list(compress(labels, has_cases)), summing(subgroup[combinations.of_row], count))
+    of_stratum = subgroup[combinations.of_row]
+    return StrataSubgroups(name, list(compress(labels, has_cases)), of_stratum, summing(of_stratum, count))
 
 
 def summing(codes: Ints, count: int) -> Summing:
@@ -61,13 +63,19 @@ def summing(codes: Ints, count: int) -> Summing:
 def _factors(cases: InputTable, column: Any) -> tuple[str, list[pd.Categorical]]:
     """What the argument of `by` stands for: a name, and one or more labels for each stratum."""
     names = [column] if isinstance(column, str) else column
-    if isinstance(names, list | tuple) and names and all(column_name(name) in cases.others for name in names):
-        factors = [cases.in_order(column_name(name)) for name in names]
+    if isinstance(names, list | tuple) and names and all(_column(cases, x) in cases.others for x in names):
+        factors = [cases.in_order(_column(cases, name)) for name in names]
     else:
-        columns = user_data.per_row_labels(cases.frame[cases.others], column, "by()")
+        columns = user_data.per_row_labels(cases.as_given[cases.others], column, "by()")
         names = [values.name or "subgroup" for values in columns]
-        factors = [dtypes.as_levels(dtypes.plain(values)) for values in columns]
+        factors = [dtypes.as_levels(dtypes.plain(values.iloc[cases.kept])) for values in columns]
     return ", ".join(map(str, names)), factors
+
+
+def _column(cases: InputTable, typed: Any) -> str:
+    """The column cause_name also answers to cause and to disease."""
+    name = column_name(typed)
+    return name if name in cases.frame else cases.named(next((role for role in ROLES if name in ROLES[role]), name))
 
 
 def _label(factors: list[pd.Categorical], row: int) -> Hashable:

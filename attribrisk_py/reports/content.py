@@ -28,7 +28,7 @@ class Report:
     headline: str
     warnings: list[str]
     notes: list[str]
-    table: pd.DataFrame  # formatted, with its footnotes in attrs["notes"]
+    tables: dict[str, pd.DataFrame]  # by heading; formatted, with their footnotes in attrs["notes"]
     picture: Picture | None
     details: dict[str, str]
     methods: str

@@ -29,11 +29,12 @@ def render(report: Report) -> bytes:
     _add_list(document, "Warnings", report.warnings, stands_out=True)
     _add_list(document, "Notes", report.notes, stands_out=False)
 
-    document.add_heading("Results", 2)
-    _add_table(document, rows_of(report.table), has_header=True)
-    footnotes = document.add_paragraph()
-    _write(footnotes, " ".join(report.table.attrs["notes"]), size=_SMALL_PRINT)
-    footnotes.paragraph_format.space_before = Pt(4)
+    for title, table in report.tables.items():
+        document.add_heading(title, 2)
+        _add_table(document, rows_of(table), has_header=True)
+        footnotes = document.add_paragraph()
+        _write(footnotes, " ".join(table.attrs["notes"]), size=_SMALL_PRINT)
+        footnotes.paragraph_format.space_before = Pt(4)
     if report.picture:
         _add_figure(document, report.picture)
 
@@ -82,7 +83,7 @@ def _add_figure(document: Any, picture: Picture) -> None:
 
 
 def _add_table(document: Any, rows: list[list[str]], has_header: bool) -> None:
-    """Add the paper table, which has a header, or the table of details, which has none."""
+    """Add a table of results, which has a header, or the table of details, which has none."""
     # python-docx is slow to format a cell, so the rows after the second are copies of it.
     formatted, copied = rows[:2], rows[2:]
     table = document.add_table(len(formatted), len(rows[0]), style="Table Grid")
@@ -94,7 +95,7 @@ def _add_table(document: Any, rows: list[list[str]], has_header: bool) -> None:
         for j, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
             cell.width = table.columns[j].width
             is_heading = j == 0 or (has_header and i == 0)
-            is_figure = has_header and j > 1  # after the exposure and the level
+            is_figure = has_header and j > 1  # after the two columns of labels
             _fill_cell(cell, text, is_heading, is_figure)
     _add_copies_of_last_row(table, copied)
     if has_header:  # repeat it on each page

@@ -42,6 +42,11 @@ def count(value: float, share: float = math.nan) -> str:
     return number if math.isnan(share) else f"{number} ({percent(share)}%)"
 
 
+def number_of_cases(value: float) -> str:
+    """A whole number, or two digits of one under 10."""
+    return f"{value:z,.0f}" if abs(value) >= 10 else f"{value:z.2g}"
+
+
 def joined(items: Sequence[str]) -> str:
     """As in "a, b and c"."""
     if len(items) < 2:
@@ -50,9 +55,9 @@ def joined(items: Sequence[str]) -> str:
 
 
 def rows_of(table: pd.DataFrame) -> list[list[str]]:
-    """A formatted table's header and rows. An exposure is named in its first row only."""
-    rows, last = [["Exposure", "Level", *table.columns]], None
-    for (exposure, level), texts in zip(table.index, table.to_numpy().tolist(), strict=True):
-        rows.append(["" if exposure == last else exposure, level, *texts])
-        last = exposure
+    """A formatted table's header and rows. Its first label, such as the exposure, is shown only where it changes."""
+    rows, last = [[*(str(name).capitalize() for name in table.index.names), *table.columns]], None
+    for (block, label), texts in zip(table.index, table.to_numpy().tolist(), strict=True):
+        rows.append(["" if block == last else block, label, *texts])
+        last = block
     return rows

@@ -38,7 +38,7 @@ def render(report: Report) -> bytes:
         _tag("p", report.headline, "headline"),
         *_box("Warnings", report.warnings, "warnings"),
         *_box("Notes", report.notes, "notes"),
-        *_results(report.table),
+        *(line for title, table in report.tables.items() for line in _table(title, table)),
         *_figure(report.picture),
         "<h2>Methods</h2>",
         _tag("p", report.methods),
@@ -67,19 +67,19 @@ def _box(title: str, items: list[str], css_class: str) -> list[str]:
     return [f'<section class="{css_class}">{_tag("h2", title)}<ul>{_tags("li", items)}</ul></section>']
 
 
-def _results(paper_table: pd.DataFrame) -> list[str]:
-    """The paper table and its footnotes."""
-    header, *rows = rows_of(paper_table)
+def _table(title: str, table: pd.DataFrame) -> list[str]:
+    """A table of results and its footnotes."""
+    header, *rows = rows_of(table)
     header = [heading.replace("% CI", "%\N{NO-BREAK SPACE}CI") for heading in header]  # a line must not break there
     lines = [
-        '<h2>Results</h2><div class="wide"><table class="main">',
+        f'{_tag("h2", title)}<div class="wide"><table class="main">',
         f"<thead><tr>{_tags('th', header)}</tr></thead><tbody>",
     ]
-    for exposure, level, *figures in rows:
-        css_class = "first" if exposure else ""  # an exposure is named in its first row only
-        lines.append(f'<tr class="{css_class}">{_tags("th", [exposure, level])}{_tags("td", figures)}</tr>')
+    for block, label, *figures in rows:
+        css_class = "first" if block else ""  # an exposure or a disease is named in its first row only
+        lines.append(f'<tr class="{css_class}">{_tags("th", [block, label])}{_tags("td", figures)}</tr>')
     lines.append("</tbody></table></div>")
-    lines.append(_tag("p", " ".join(paper_table.attrs["notes"]), "small"))
+    lines.append(_tag("p", " ".join(table.attrs["notes"]), "small"))
     return lines
 
 

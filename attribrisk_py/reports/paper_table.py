@@ -11,6 +11,7 @@ SUBTOTAL, JOINT = "these levels together", ("All exposures", "")
 RATIO = ["ratio", "ratio_lower", "ratio_upper"]
 Row = dict[str, float]
 REFERENCE: Row = {"ratio": 1.0}
+MEANING = "A row's attributable risk is the share of all {} that would go if it alone moved to its target"
 
 
 @dataclass(frozen=True)
@@ -40,14 +41,13 @@ def risk_of(estimate: Estimate) -> Row:
     return dict(zip(COLUMNS, estimate._row()[0], strict=True))
 
 
-def numbers_of(rows: list[tuple[tuple[str, str], Row]], counts: list[str], notes: list[str]) -> pd.DataFrame:
+def numbers_of(
+    rows: list[tuple[tuple[str, str], Row]], counts: list[str], notes: list[str], meaning: str = MEANING.format("cases")
+) -> pd.DataFrame:
     """Rows labelled (exposure, level) as a DataFrame: the columns in `counts`, the ratio and the attributable risk."""
     index = pd.MultiIndex.from_tuples([label for label, _ in rows], names=["exposure", "level"])
     frame = pd.DataFrame([row for _, row in rows], index, [*counts, *RATIO, *COLUMNS], dtype=float)
-    notes = [
-        *notes,
-        "A row's attributable risk is the share of all cases that would go if it alone moved to its target.",
-    ]
+    notes = [*notes, f"{meaning}."]
     if len(index.unique("exposure")) > 2:
         notes.append("The exposures' own figures need not sum to that of all together.")
     frame.attrs["notes"] = notes

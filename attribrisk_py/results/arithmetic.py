@@ -9,6 +9,7 @@ from typing import Any, Generic, TypeVar
 from attribrisk_py import limits
 from attribrisk_py.aliases import Measure
 from attribrisk_py.arrays import Floats
+from attribrisk_py.errors import AttribriskError
 from attribrisk_py.estimates.intervals import Draws
 from attribrisk_py.results.subgroups import Subgroups
 from attribrisk_py.targets.baseline import ChangeT, ExposureNames, Mover
@@ -59,6 +60,13 @@ class Arithmetic(ABC, Generic[ChangeT, SubgroupsT]):
 
         With subgroups, all the shares of the first subgroup come first.
         """
+
+    def proportional_shares(self, subgroups: SubgroupsT | None, measure: Measure) -> Answer:
+        """The joint figure in proportion to each exposure's own, laid out as `shares` is."""
+        raise AttribriskError(
+            "method='proportional' is for a burden from published figures, where the exposures' overlap is not known. "
+            "A fitted model knows it, so leave method out."
+        )
 
     @abstractmethod
     def by_level(self, change: ChangeT, measure: Measure) -> tuple[Sequence[Hashable], Answer]:

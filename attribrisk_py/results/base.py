@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from attribrisk_py import limits
-from attribrisk_py.aliases import Axes, Baseline, Columns, FilePath, Measure, TargetOfValue
+from attribrisk_py.aliases import Axes, Baseline, Columns, FilePath, Measure, ShareMethod, TargetOfValue
 from attribrisk_py.computing import working
 from attribrisk_py.errors import AttribriskError, collect_notes, warnings_among
 from attribrisk_py.estimates.estimate import Estimate
@@ -151,7 +151,12 @@ class BaseResult(Estimate, ABC):
         return self._ask(questions.by, column, checked_measure(measure))
 
     def partition(
-        self, order: Sequence[Hashable] | None = None, *, by: Columns | None = None, measure: Measure = "fraction"
+        self,
+        order: Sequence[Hashable] | None = None,
+        *,
+        by: Columns | None = None,
+        method: ShareMethod = "average",
+        measure: Measure = "fraction",
     ) -> Estimates:
         """Divide the joint attributable risk into a share for each exposure.
 
@@ -164,6 +169,9 @@ class BaseResult(Estimate, ABC):
             orders.
         by
             Subgroups to give the shares within, defined as for the method `by`.
+        method
+            A burden also takes "proportional", which divides the joint figure in proportion to each exposure's own
+            attributable risk before any communality. Studies of dementia call that the weighted PAF.
         measure
             "fraction" gives the share of the cases that would go, and "cases" their number. "risk-difference" gives
             the fall in mean risk, and needs a fitted model that shows absolute risks.
@@ -187,7 +195,7 @@ class BaseResult(Estimate, ABC):
         smoke       0.182  0.050  0.078  0.274
         alcohol     0.617  0.053  0.499  0.708
         """
-        return self._ask(questions.partition, order, by, checked_measure(measure))
+        return self._ask(questions.partition, order, by, method, checked_measure(measure))
 
     def scenarios(self, baselines: Mapping[Any, Baseline | None], *, measure: Measure = "fraction") -> Estimates:
         """The attributable risk under each of several targets.
@@ -421,6 +429,7 @@ class BaseResult(Estimate, ABC):
         with collect_notes() as doubts:
             with working(self._progress):
                 paper_table = self._paper_table()
+                by_disease = self._table_by_disease()
             picture = self._picture(paper_table)
         # A result that 0.1 stored does not say which of its notes were warnings.
         own_warnings = self._provenance.warnings if self._provenance.question else self.notes
@@ -433,12 +442,16 @@ class BaseResult(Estimate, ABC):
             headline=headline(self, self._facts),
             warnings=warnings,
             notes=[note for note in (*self.notes, why_no_limits) if note and note not in warnings],
-            table=paper_table.formatted(),
+            tables={"Results": paper_table.formatted(), **({} if by_disease is None else {"By disease": by_disease})},
             picture=picture,
             details=self.details,
             methods=f"{methods} We used attribrisk_py {__version__}.",
             references=cite.references,
         )
+
+    def _table_by_disease(self) -> pd.DataFrame | None:
+        """A second table for the report, formatted, if the result covers several diseases."""
+        return None
 
     def _picture(self, paper_table: PaperTable) -> Picture | None:
         """The report's figure: the exposures' shares, the levels of the only exposure, or each exposure alone."""

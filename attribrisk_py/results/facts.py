@@ -25,6 +25,7 @@ class Facts:
     exposures: tuple[Hashable, ...]
     target: tuple[Wording, ...]  # one for each exposure
     share_of: ShareOf = "cases"
+    counted: str = "cases"  # the word for the cases, such as "deaths" or "DALYs"
     cause: str | None = None  # the kind of event that counts, if there are others
     period: Period | None = None
     population_cases: float | None = None  # the number that the figure is a share of, if the input gives it

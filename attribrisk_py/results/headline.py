@@ -3,7 +3,7 @@
 import math
 
 from attribrisk_py.estimates.estimate import Estimate
-from attribrisk_py.reports.formatting import percent
+from attribrisk_py.reports.formatting import number_of_cases, percent
 from attribrisk_py.results.facts import Facts
 from attribrisk_py.results.phrases import period_in_words, target_in_words
 
@@ -18,14 +18,14 @@ def headline(result: Estimate, facts: Facts) -> str:
             f"{target}: the attributable risk is {percent(estimate)}%{limits}."
         )
     if facts.population_cases is not None:
-        counted = f"the {facts.population_cases:,.10g} {counted}"
+        counted = f"the {number_of_cases(facts.population_cases)} {counted}"
     share = f"{percent(estimate)}%{limits} of {counted}"
     return f"If the effects are causal, an estimated {share} would not occur with {target}."
 
 
 def _what_is_counted(facts: Facts) -> str:
     """As in "cases" or "'cancer' events by time 10"."""
-    words = "cases" if facts.share_of == "cases" else "events"
+    words = facts.counted if facts.share_of == "cases" else "events"
     if facts.cause is not None:
         words = f"'{facts.cause}' {words}"
     if facts.period is not None:

@@ -6,13 +6,13 @@ Each gets its figures from the result's `Arithmetic`. Those for fitted models al
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import product
-from typing import Any, cast
+from typing import Any, cast, get_args
 
 import numpy as np
 import pandas as pd
 
 from attribrisk_py import arguments, limits
-from attribrisk_py.aliases import Measure
+from attribrisk_py.aliases import Measure, ShareMethod
 from attribrisk_py.errors import AttribriskError, choose, listing, note, show
 from attribrisk_py.estimates.provenance import ATTRIBUTABLE_CASES, ATTRIBUTABLE_RISK, RISK_DIFFERENCE, Quantity
 from attribrisk_py.results.arithmetic import Answer, Arithmetic
@@ -60,11 +60,14 @@ def by(arithmetic: Arithmetic, column: Any, measure: Measure) -> Asked:
     return Asked(f"{quantity.name} within each subgroup of {subgroups.name}", quantity, answer, subgroups.labels)
 
 
-def partition(arithmetic: Arithmetic, order: Any, column: Any, measure: Measure) -> Asked:
+def partition(arithmetic: Arithmetic, order: Any, column: Any, method: Any, measure: Measure) -> Asked:
     quantity, in_order = QUANTITIES[measure], order is not None
+    method = choose("method", method, get_args(ShareMethod))
+    if in_order and method == "proportional":
+        raise AttribriskError("Proportional shares have no order. Leave out order or method.")
     changes = _ordered(arithmetic, order) if in_order else arithmetic.changes
     labels: list[Hashable] = [change.label for change in changes]
-    name = f"{'sequential' if in_order else 'average'} share of the {quantity.name}"
+    name = f"{'sequential' if in_order else method} share of the {quantity.name}"
     about = {"order": listing(labels, len(labels))} if in_order else {}
     subgroups = None
     if column is not None:
@@ -72,7 +75,11 @@ def partition(arithmetic: Arithmetic, order: Any, column: Any, measure: Measure)
         _check_answers(len(subgroups.labels) * len(labels), subgroups.name, arithmetic.most_answers)
         name += f" within each subgroup of {subgroups.name}"
         labels = list(product(subgroups.labels, labels))
-    return Asked(name, quantity, arithmetic.shares(changes, in_order, subgroups, measure), labels, about)
+    if method == "proportional":
+        answer = arithmetic.proportional_shares(subgroups, measure)
+    else:
+        answer = arithmetic.shares(changes, in_order, subgroups, measure)
+    return Asked(name, quantity, answer, labels, about)
 
 
 def scenarios(arithmetic: Arithmetic, baselines: Any, measure: Measure) -> Asked:

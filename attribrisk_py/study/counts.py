@@ -137,7 +137,7 @@ def doubt_totals(data: pd.DataFrame, amounts: Floats) -> None:
         return
     for j, codes in enumerate(_codes_of_columns(data)):
         by_level = np.column_stack([np.bincount(codes, amount) for amount in amounts.T])
-        is_total = is_sum_of_others(by_level, evidence="size")
+        is_total = is_sum_of_others(by_level)
         if not is_total.any():
             continue
         level = data.iloc[:, j].iloc[int(np.argmax(is_total[codes]))]

@@ -243,7 +243,7 @@ def _levels(values: pd.Series, binary: bool) -> pd.Categorical:
 
 def doubt_total(counts: Floats, kind: str) -> None:
     """Warn if one row of `counts` is the total of the others. `kind` says what a row is: "level" or "stratum"."""
-    is_total = is_sum_of_others(counts.reshape(len(counts), -1), evidence="size")
+    is_total = is_sum_of_others(counts.reshape(len(counts), -1))
     if kind == "level":
         is_total[0] = False  # the reference: a study may well take as many unexposed subjects as exposed ones
     if is_total.any():

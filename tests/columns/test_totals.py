@@ -15,9 +15,8 @@ ONLY_AS_A_STRATUM = ["Both", "Both sexes", "All ages", "all_ages", "Persons", "A
 PREVALENCE, RISKS = {"exposure": "s", "prevalence": 0.3}, {"exposure": "s", "rr": 2}
 
 
-def sums(amounts, evidence, **options):
-    amounts = np.array(amounts, dtype=float).reshape(len(amounts), -1)
-    return np.flatnonzero(is_sum_of_others(amounts, evidence=evidence, **options)).tolist()
+def sums(amounts):
+    return np.flatnonzero(is_sum_of_others(np.array(amounts, dtype=float))).tolist()
 
 
 def read(*lines):
@@ -44,26 +43,15 @@ def test_a_remainder_is_no_total_of_strata():
     assert not reads_as_total("Total of other cancers", names_stratum=True)
 
 
-@pytest.mark.parametrize("evidence", ["size", "digits"])
-def test_a_sum_needs_two_other_rows_and_every_column(evidence):
-    assert sums([[31, 412], [58, 690], [27, 278]], evidence) == [1]
-    assert sums([[31, 412], [58, 691], [27, 278]], evidence) == []
-    assert sums([[58, 690], [58, 690], [0, 0]], evidence) == []
+def test_a_sum_needs_two_other_rows_and_every_column():
+    assert sums([[31, 412], [58, 690], [27, 278]]) == [1]
+    assert sums([[31, 412], [58, 691], [27, 278]]) == []
+    assert sums([[58, 690], [58, 690], [0, 0]]) == []
 
 
-def test_small_or_round_figures_agree_by_chance():
-    assert sums([[5, 20], [5, 20], [10, 40]], "size") == []
-    assert sums([[5, 20], [5, 21], [10, 41]], "size") == [2]
-    assert sums([1000, 2000, 3000], "digits") == []
-    assert sums([1203, 877, 2080], "digits") == [2]
-
-
-def test_the_rows_of_a_label_are_judged_together():
-    layout = {"group": np.repeat([0, 1, 2], 3), "label": np.tile([0, 1, 2], 3)}
-    counts = [31, 12, 43, 25, 17, 42, 20, 19, 39]
-    assert sums(counts, "digits", group=layout["group"]) == []
-    assert sums(counts, "digits", **layout) == [2, 5, 8]
-    assert sums([*counts[:-1], 40], "digits", **layout) == []
+def test_small_figures_agree_by_chance():
+    assert sums([[5, 20], [5, 20], [10, 40]]) == []
+    assert sums([[5, 20], [5, 21], [10, 41]]) == [2]
 
 
 @pytest.mark.parametrize("label", ANYWHERE)
@@ -94,7 +82,7 @@ def test_tables_regressions_and_burdens_find_the_same_sum():
         ar.StratifiedTable(list(tables))
     with pytest.warns(ar.AttribriskWarning, match="area = 'England' add up"):
         ar.attribrisk("y ~ expos(e) + area", rows.assign(n=tables.ravel()), weights="n")
-    with pytest.warns(ar.AttribriskWarning, match="Row 3 of cases.*as many cases"):
+    with pytest.warns(ar.AttribriskWarning, match="'England' sums 'North', 'South'"):
         ar.burden(PREVALENCE, RISKS, {"area": areas, "cases": tables[:, :, 0].sum(axis=1)})
 
 

@@ -217,6 +217,7 @@ def expectation(distribution, sd, function):
     ],
 )
 @pytest.mark.parametrize("confounded", [False, True])
+@pytest.mark.filterwarnings("ignore:The target for 'e' changes no risk")
 def test_integrals_match_quadrature(shape, distribution, sd, confounded):
     columns, log_rr = SHAPES[shape]
     power = 0.7 if confounded else 1  # the crude relative risk is the adjusted one to this power
@@ -231,6 +232,7 @@ def test_integrals_match_quadrature(shape, distribution, sd, confounded):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.filterwarnings("ignore:The target for 'e' changes no risk")
 def test_bands_are_a_weighted_sum(shape):
     columns, log_rr = SHAPES[shape]
     doses, shares = [17, 26, 45], [0.2, 0.5, 0.3]

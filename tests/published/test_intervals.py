@@ -44,6 +44,7 @@ def levin(p, rr):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The target for 'e' changes no risk")  # at a prevalence of 0
 def test_with_one_uncertain_input_the_limits_are_its_own_substituted(prevalence, rr, expected):
     assert ar.burden(ONE | prevalence, ONE | rr).conf_int() == approx(expected, abs=1e-6)
 

@@ -56,9 +56,11 @@ def test_released_names_and_arguments_remain(release, today):
     released, current = release[0]["signatures"], today["signatures"]
     assert not released.keys() - current.keys()
     # Users call a VarianceProblem and never make one.
-    assert not {
-        name: why for name in released.keys() - {"VarianceProblem"} if (why := breaks(released[name], current[name]))
+    found = {
+        (name, why) for name in released.keys() - {"VarianceProblem"} for why in breaks(released[name], current[name])
     }
+    # docs/upgrading.md lists this correction: the default is still 0.5 for levels, and is 1 for the points of a curve.
+    assert found <= {("burden", "rr_correlation has another default")}
 
 
 def test_released_attributes_options_keys_and_columns_remain(release, today):

@@ -143,4 +143,4 @@ def test_a_report_is_written_from_facts_and_not_from_the_summarys_words(make):
     reworded.details = dict.fromkeys(reworded.details, "reworded")
     first, second = plain._report(), reworded._report()
     assert (second.headline, second.methods) == (first.headline, first.methods)
-    pd.testing.assert_frame_equal(second.table, first.table)
+    pd.testing.assert_frame_equal(second.tables["Results"], first.tables["Results"])

@@ -23,14 +23,23 @@ from attribrisk_py.cli.targets import parse_baseline
     "partly(unexposed, 0.3). Repeat for each exposure.",
 )
 @option("--target-prevalence", multiple=True, metavar="EXPOSURE:LEVEL=SHARE", help="In place of its --baseline.")
+@option("--baseline-table", metavar="FILE", help="A target for each stratum: its labels, and a column per exposure.")
+@option("--count", metavar="MEASURE", help="Which measure of the cases, such as Deaths or DALYs.  [default: the first]")
 @option("--communality", multiple=True, metavar="EXPOSURE=SHARE", help="Repeat for each exposure.")
-@option("--rr-correlation", type=float, help="Between an exposure's log relative risks.  [default: 0.5]")
+@option(
+    "--rr-correlation", type=float, help="Between an exposure's log relative risks.  [default: 0.5, or 1 on a curve]"
+)
+@option("--cases-correlation", type=float, help="Between the rows of the cases. Give 1 for GBD's.  [default: 0]")
 @option("--nsim", type=int, help="Draws.  [default: 65,536, or fewer for large tables]")
 @shared_options.seed(help="Picks other draws.")
 @shared_options.progress
 @shared_options.breakdowns(exposure="EXPOSURE", by_help="Each subgroup of the cases.")
+@option("--proportional", is_flag=True, help="Shares in proportion to each exposure's own: the weighted PAF.")
 @shared_options.measure(help="Of those questions: fraction (default) or cases.")
 @shared_options.attributable_cases(total_help="The number of cases, if there is no table of them.")
+@option("--attributable-rate", is_flag=True, help="Attributable cases over the population, also for each --by.")
+@option("--standard", metavar="FILE", help="Standardise that rate for age. Two columns: age and weight.")
+@option("--per", type=float, help="The people that the rate is for.  [default: 100,000]")
 @shared_options.plot_table_and_report
 @shared_options.reading(na_values_help="Another mark for a blank. Repeat for each.")
 @shared_options.conf
@@ -46,6 +55,7 @@ def burden(files: tuple[str, ...], template: str | None, **options: Any) -> None
       attribrisk burden --template burden.xlsx
       attribrisk burden burden.xlsx --by disease --measure cases
       attribrisk burden prevalence.csv risks.csv cases.csv --partition --plot shares.png
+      attribrisk burden prevalence.csv risks.csv IHME-GBD_DATA.csv --count Deaths --report deaths.html
     """
     if len(files) > 3 or bool(files) == bool(template):
         raise click.UsageError("Give a WORKBOOK, or the files PREVALENCE RISKS [CASES], or --template FILE alone.")
@@ -55,17 +65,33 @@ def burden(files: tuple[str, ...], template: str | None, **options: Any) -> None
         workbook.write_template(template)
         click.echo(f"Wrote {template}. Replace its made-up figures, then run: attribrisk burden {template}")
         return
-    for file in files:  # Destination refuses to overwrite its input file, and each of them must be spared
+    if options["baseline_table"] and (options["baseline"] or options["target_prevalence"]):
+        raise click.UsageError("--baseline-table gives every target. Leave out --baseline and --target-prevalence.")
+    # Destination refuses to overwrite its input file, and each of them must be spared.
+    for file in filter(None, [*files, options["baseline_table"], options["standard"]]):
         destination = Destination(options, input_file=file)
     questions.check(options)
-    input_tables = workbook.read_tables(files, chosen(options, shared_options.READING))
+    reading = chosen(options, shared_options.READING)
+    input_tables = workbook.read_tables(files, reading)
+    standard = workbook.read_standard(options["standard"], **reading) if options["standard"] else None
     levels = workbook.levels(input_tables[0])
-    settings = chosen(options, ["rr_correlation", "nsim", "seed", "conf", "progress"])
+    settings = chosen(options, ["count", "rr_correlation", "cases_correlation", "nsim", "seed", "conf", "progress"])
+    settings["baseline"] = _baseline(options, levels)
+    if options["baseline_table"]:
+        cases = input_tables[2] if len(input_tables) > 2 else None
+        settings["baseline"] = workbook.read_beside(cases, options["baseline_table"], **reading)
     if options["communality"]:
         settings["communality"] = _parse_shares(options["communality"], "--communality", "smoking=0.6")
-    result = ar.burden(*input_tables, baseline=_baseline(options, levels), **settings)
+    result = ar.burden(*input_tables, **settings)
     answers, figure = questions.ask(result, options, levels)
+    if options["attributable_rate"] or standard or options["per"] is not None:
+        answers |= _rates(result, options["by"], standard=standard, **chosen(options, ["per"]))
     destination.deliver(result, answers, figure)
+
+
+def _rates(result: Any, by: Iterable[str], **arguments: Any) -> questions.Answers:
+    within = {f"attributable_rate:{column}": result.attributable_rate(column, **arguments) for column in by}
+    return {"attributable_rate": result.attributable_rate(**arguments), **within}
 
 
 def _baseline(options: Options, levels: Any) -> dict[str, Any] | None:

@@ -3,7 +3,9 @@
 import datetime
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +19,7 @@ BLANK, NUMBER, TEXT = 0, 1, 2  # the kinds of cell
 MISSING = {"", ".", "NA", "N/A", "n/a", "NaN", "nan", "#N/A", "<NA>"}
 # These are missing only in a column of numbers. Among words, "Na" or "null" may be a level.
 _MISSING_NUMBER = {"na", "n/a", "n.a.", "nan", "null", "#null!"}
+_na_is_a_label: ContextVar[Callable[[str], bool] | None] = ContextVar("na_is_a_label", default=None)
 _SPACE = " \t\n\r\u00a0\u2009\u202f\u3000\u200b\ufeff"
 _FULL_WIDTH_NUMBER = re.compile(r"[-+.,0-9\uff0b-\uff0e\uff10-\uff19]+")
 
@@ -81,16 +84,35 @@ def factorize(name: str, cells: Any, missing: frozenset[str]) -> Column:
     distinct = np.asarray(distinct, dtype=object)
     is_ascii = pd.api.types.infer_dtype(distinct) == "string" and "".join(distinct).isascii()  # the quick case
     values = list(map(str.strip if is_ascii else tidy, distinct))
+    label = "NA" if _has_label_na(name, values, missing) else None
     if not is_ascii or not (MISSING | missing).isdisjoint(values):
-        values = [None if _is_missing(value, missing) else value for value in values]
+        values = [None if value != label and _is_missing(value, missing) else value for value in values]
     decimal_marks = {
         mark
         for mark, notation in _NOTATIONS.items()
         if all(notation.fullmatch(text) or text.lower() in _MISSING_NUMBER for text in values if isinstance(text, str))
+        and label is None
     }
     if (codes < 0).any():
         values.append(None)  # pandas gives NaN the code -1, which picks the last value
     return Column(name, codes, values, decimal_marks)
+
+
+@contextmanager
+def na_as_a_label(in_column: Callable[[str], bool]) -> Iterator[None]:
+    """While this lasts, "NA" is text in the columns of text whose names pass the test, such as those of areas."""
+    token = _na_is_a_label.set(in_column)
+    try:
+        yield
+    finally:
+        _na_is_a_label.reset(token)
+
+
+def _has_label_na(name: str, values: list[Any], missing: frozenset[str]) -> bool:
+    in_column = _na_is_a_label.get()
+    if in_column is None or not in_column(name) or "NA" in missing or "NA" not in values:
+        return False
+    return all(kind(value) != NUMBER for value in values)
 
 
 def _is_missing(value: Any, missing: frozenset[str]) -> bool:

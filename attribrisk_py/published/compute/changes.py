@@ -1,6 +1,6 @@
 """What a baseline does to the distribution of each exposure."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -8,15 +8,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from attribrisk_py import arguments
+from attribrisk_py import arguments, limits
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns.names import find
 from attribrisk_py.errors import AttribriskError, did_you_mean, listing, show
+from attribrisk_py.published.compute.by_stratum import ByStratum, RiskFunction, risk_function
 from attribrisk_py.published.compute.curves import Slope
 from attribrisk_py.published.compute.exposure import Exposure
 from attribrisk_py.published.compute.groups import Moves, Shares
 from attribrisk_py.published.inputs import typed_numbers
+from attribrisk_py.published.join import target_table
 from attribrisk_py.published.join.exposure_rows import UNEXPOSED
+from attribrisk_py.published.join.strata import Strata
+from attribrisk_py.published.join.target_table import EachStratum
 from attribrisk_py.targets import rules
 from attribrisk_py.targets.baseline import ExposureNames, Mover
 from attribrisk_py.targets.changes import Change, Wording
@@ -27,20 +31,34 @@ class DistributionChange(Change):
     """A move of an exposure's distribution. `rule` is None for the default target, and `share` 0 if nothing moves."""
 
     exposure: Exposure
-    alone: Callable[[Sequence[Any]], Floats]  # its attributable risk, draws x strata, from the exposure's drawn inputs
+    alone: RiskFunction  # its attributable risk, draws x strata, from the exposure's inputs
+    alone_as_drawn: RiskFunction  # the same for `Exposure.as_drawn`
+
+    @property
+    def steps(self) -> int:
+        """For one draw, in the unit of `limits.BURDEN_STEPS`."""
+        parts, rule = self.exposure.as_drawn.parts, self.rule
+        if not isinstance(rule, ByStratum):
+            return sum(part.steps(rule) for part in parts)
+        return (len(rule.passes) + 1) * (sum(part.steps(rule) for part in parts) + 10 * len(rule.of_stratum))
 
 
 class DistributionMover(Mover[DistributionChange]):
     """A frozen target holds only plain values and public rules, since a pickled `Burden` keeps it."""
 
-    def __init__(self, exposures: Sequence[Exposure]) -> None:
+    def __init__(self, exposures: Sequence[Exposure], strata: Strata) -> None:
+        self._strata = strata
         self._exposures = {exposure.name: exposure for exposure in exposures}
         super().__init__(ExposureNames(self._exposures), f"{UNEXPOSED!r} or another value")
 
     def _as_mapping(self, baseline: Any) -> Mapping[Any, Any]:
+        if target_table.is_table(baseline, self.names.names):
+            return target_table.read(baseline, self.names.names, self._strata)
         return as_mapping(baseline, "baseline", self.names.names[0], "ar.keep()")
 
     def _frozen(self, target: Any, name: Hashable) -> Any:
+        if isinstance(target, EachStratum):
+            return target._replace(targets=[self._frozen(each, name) for each in target.targets])
         if isinstance(target, rules.Target):
             target = rules.as_given(target)
         if isinstance(target, rules.Partly):
@@ -55,20 +73,28 @@ class DistributionMover(Mover[DistributionChange]):
         return target.item() if isinstance(target, np.generic) else target
 
     def _move(self, name: Hashable, target: Any) -> DistributionChange:
-        exposure, share = self._exposures[name], 1.0
-        while isinstance(target, rules.Partly):
-            target, share = target.target, share * target.share
+        if isinstance(target, EachStratum) and len(target.targets) == 1:
+            [target] = target.targets
+        exposure, (target, share) = self._exposures[name], _with_uptake(target)
         if not exposure.parts:
-            return _no_change(exposure, "has no effect")
+            return _no_change(exposure, Wording(str(name), "has no effect", str(rules.Keep())))
         if isinstance(target, rules.Keep):
-            return _no_change(exposure, str(target))
+            return _no_change(exposure, Wording.of(name, str(target)))
         try:
             rule, wording = _rule(exposure, target)
-            alone = exposure.risk_function(rule)
+            alone = risk_function(exposure, rule)
+            as_drawn = alone if exposure.outline is None else risk_function(exposure.outline, rule)
         except AttribriskError as error:
             raise AttribriskError(f"The target for {show(name)} {error}") from None
-        wording = wording.with_uptake(share, "people")
-        return DistributionChange(label=name, wording=wording, rule=rule, share=share, exposure=exposure, alone=alone)
+        return DistributionChange(
+            label=name,
+            wording=wording.with_uptake(share, "people"),
+            rule=rule,
+            share=share,
+            exposure=exposure,
+            alone=alone,
+            alone_as_drawn=as_drawn,
+        )
 
     def _to_references(self) -> list[DistributionChange]:
         return [self._move(name, None) for name in self._exposures]
@@ -86,11 +112,20 @@ def as_mapping(argument: Any, role: str, name: Hashable, example: str) -> Mappin
     return argument
 
 
-def _no_change(exposure: Exposure, action: str) -> DistributionChange:
-    no_risk = np.zeros((1, len(exposure.profile)))
-    wording = Wording.of(exposure.name, action)
+def _with_uptake(target: Any) -> tuple[Any, float]:
+    """The target inside any calls of partly(), and the share of people who reach it."""
+    share = 1.0
+    while isinstance(target, rules.Partly):
+        target, share = target.target, share * target.share
+    return target, share
+
+
+def _no_change(exposure: Exposure, wording: Wording) -> DistributionChange:
+    def no_risk(_: Sequence[Any]) -> Floats:
+        return np.zeros((1, len(exposure.profile)))
+
     return DistributionChange(
-        label=exposure.name, wording=wording, share=0.0, exposure=exposure, alone=lambda _: no_risk
+        label=exposure.name, wording=wording, share=0.0, exposure=exposure, alone=no_risk, alone_as_drawn=no_risk
     )
 
 
@@ -98,6 +133,8 @@ def _rule(exposure: Exposure, target: Any) -> tuple[rules.Target | None, Wording
     """The rule that a target stands for. A refusal from here on completes the sentence "The target for ..."."""
     if target is None:
         return _default(exposure)
+    if isinstance(target, EachStratum):
+        return _by_stratum(exposure, target)
     if isinstance(target, rules.Relative):
         if not exposure.has_doses:
             raise AttribriskError(
@@ -111,6 +148,26 @@ def _rule(exposure: Exposure, target: Any) -> tuple[rules.Target | None, Wording
     if not exposure.has_levels:
         raise AttribriskError("names levels, and the exposure has none. Give a dose, or a rule such as ar.cap().")
     return _recoded(exposure, target) if isinstance(target, rules.Recode) else _redistributed(exposure, target)
+
+
+def _by_stratum(exposure: Exposure, each: EachStratum) -> tuple[rules.Target, Wording]:
+    choices, uptake, actions = [], [], []
+    for target, share in map(_with_uptake, each.targets):
+        stays = isinstance(target, rules.Keep)
+        rule, wording = (None, Wording.of(exposure.name, str(target))) if stays else _rule(exposure, target)
+        choices.append(rule)
+        uptake.append(0.0 if stays else share)
+        actions.append(wording.with_uptake(share, "people").brief_action)
+    by_stratum = ByStratum(choices, np.array(uptake), each.of_stratum)
+    if len(by_stratum.passes) > limits.TARGETS:
+        raise AttribriskError(f"has over {limits.TARGETS} different rules or levels. Give each stratum a dose.")
+    doses = [choice.value for choice in choices if isinstance(choice, rules.Fixed)]
+    if len(doses) == len(choices) and min(uptake) == 1:
+        action = f"set to a dose for each stratum, from {show(min(doses))} to {show(max(doses))}"
+    else:
+        others = " or otherwise" if len(actions) > 4 else ""
+        action = f"{' or '.join(dict.fromkeys(actions[:4]))}{others}, depending on the stratum"
+    return by_stratum, Wording.of(exposure.name, action)
 
 
 def _level_or_dose(exposure: Exposure, target: Any) -> tuple[rules.Target | None, Wording]:
@@ -131,7 +188,7 @@ def _level_or_dose(exposure: Exposure, target: Any) -> tuple[rules.Target | None
 
 
 def _default(exposure: Exposure) -> tuple[rules.Target | None, Wording]:
-    """The reference level, a slope's threshold or a curve's lowest risk. Strata may differ in which it is."""
+    """The reference level, a slope's threshold or optimum, or a curve's lowest risk. Strata may differ in which."""
     if exposure.floated is not None:
         wording = Wording.of(exposure.name, f"set to {show(exposure.levels[exposure.floated])}", "its reference")
         return Moves(np.full(len(exposure.levels), exposure.floated)), wording
@@ -139,15 +196,19 @@ def _default(exposure: Exposure) -> tuple[rules.Target | None, Wording]:
     for curve in exposure.curves:
         if np.isnan(curve.lowest).any():
             raise AttribriskError(
-                "is not clear: a slope with no threshold has no dose of no risk. Give threshold in risks, or a "
-                f"baseline such as {{{exposure.name!r}: ar.shift(-1)}} or a dose."
+                "is not clear: a slope with no threshold has no dose of no risk. Give threshold in risks (optimum, "
+                f"if the exposure protects), or a baseline such as {{{exposure.name!r}: ar.shift(-1)}} or a dose."
             )
-        doses.setdefault("its threshold" if isinstance(curve, Slope) else "its lowest risk", []).extend(curve.lowest)
+        remark = "its lowest risk"
+        if isinstance(curve, Slope):
+            remark = "its optimum" if curve.is_protective else "its threshold"
+        doses.setdefault(remark, []).extend(curve.lowest)
     places = {remark: listing(np.unique(values).tolist(), 4) for remark, values in doses.items()}
     if not exposure.has_doses:
         places["its reference"] = show(exposure.levels[-1])
     action = " or ".join(f"{place} ({remark})" for remark, place in places.items())
-    return None, Wording(str(exposure.name), f"set to {action}", f"set to {' or '.join(places.values())}")
+    verb = "raised to at least" if list(places) == ["its optimum"] else "set to"
+    return None, Wording(str(exposure.name), f"{verb} {action}", f"{verb} {' or '.join(places.values())}")
 
 
 def _recoded(exposure: Exposure, target: rules.Recode) -> tuple[rules.Target, Wording]:

@@ -1,6 +1,6 @@
 """Relative risks as functions of a dose. The log of each is a straight line between one edge and the next."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,6 +9,7 @@ import numpy as np
 from attribrisk_py.arrays import Floats, Ints, Mask
 
 _FEW_POINTS = 64  # up to which a comparison with each is quicker than a search
+_FAR = 1e300  # a dose beyond any edge, which a slope of 0 still takes to 0
 
 
 class Lines(NamedTuple):
@@ -27,6 +28,15 @@ class Curve:
     set_of_profile: Ints
     lowest: Floats  # the dose of each set's default target
 
+    @property
+    def default_dose(self) -> Floats:
+        """For each set, a dose that has the risk of the default target in every draw."""
+        return self.lowest
+
+    def drawn(self, edge: Floats) -> "Curve":
+        """The curve in a batch of draws, where `edge` is the thresholds or optima, draws x rows."""
+        return self
+
     def lines(self, rr: Floats) -> Lines:
         """The segments through these relative risks, which are draws x rows."""
         heights = np.log(rr)[:, self.rows]
@@ -37,9 +47,9 @@ class Curve:
 
     def segment(self, dose: Floats) -> Ints:
         """Where the segment that holds each dose is in `Lines`. The last axis of `dose` is the profiles."""
-        count, sets = self.edges.shape
+        count, sets = len(self.edges), len(self.lowest)
         if count <= _FEW_POINTS:
-            return sum(dose >= edge[self.set_of_profile] for edge in self.edges) * sets + self.set_of_profile
+            return sum(dose >= edge[..., self.set_of_profile] for edge in self.edges) * sets + self.set_of_profile
         passed = np.zeros(dose.shape, dtype=np.intp)
         for power in reversed(range(count.bit_length())):  # a binary search in each profile's own curve
             more = np.minimum(passed + 2**power, count)
@@ -47,7 +57,7 @@ class Curve:
         return passed * sets + self.set_of_profile
 
     def is_flat(self, segment: Ints) -> Mask:
-        return np.isin(segment // self.edges.shape[1], (0, len(self.edges)))
+        return np.isin(segment // len(self.lowest), (0, len(self.edges)))
 
     def log_ratio(self, lines: Lines, dose: Floats) -> Floats:
         """The log relative risk at doses that are draws x slots x profiles."""
@@ -57,24 +67,49 @@ class Curve:
 
 @dataclass(frozen=True)
 class Slope(Curve):
-    """One line above a threshold. With no threshold the edge is minus infinity, and `lowest` is NaN."""
+    """One line above a threshold, or below an optimum if it `is_protective`, and flat on the other side.
+
+    With no threshold the edge is minus infinity, and `lowest` is NaN. If the edge has limits, `drawn` gives `edges` the
+    shape 1 x draws x 1 x sets.
+    """
 
     per: Floats
+    is_protective: bool
+
+    @property
+    def default_dose(self) -> Floats:
+        return np.full(len(self.per), _FAR if self.is_protective else -_FAR)
+
+    def drawn(self, edge: Floats) -> "Slope":
+        if len(edge) == 1 and np.array_equal(edge[0, self.rows[0]], self.lowest, equal_nan=True):
+            return self
+        edges = edge[:, self.rows[0]]
+        return replace(self, edges=np.where(np.isnan(edges), -np.inf, edges)[None, :, None])
 
     def lines(self, rr: Floats) -> Lines:
-        slope = np.log(rr)[:, self.rows[0]] / self.per
+        origin = _finite_or_zero(self.edges[0]).reshape(-1, len(self.per))
+        slope, origin = np.broadcast_arrays(np.log(rr)[:, self.rows[0]] / self.per, origin)
         flat = np.zeros_like(slope)
-        return Lines(np.hstack([flat, -slope * np.nan_to_num(self.lowest)]), np.hstack([flat, slope]))
+        if self.is_protective:
+            return Lines(np.hstack([-slope * origin, flat]), np.hstack([slope, flat]))
+        return Lines(np.hstack([flat, -slope * origin]), np.hstack([flat, slope]))
 
     def is_flat(self, segment: Ints) -> Mask:
-        return segment < len(self.per)
+        return segment // len(self.per) == int(self.is_protective)
 
     def log_ratio(self, lines: Lines, dose: Floats) -> Floats:
         edge, origin = self._edge_and_origin
-        return lines.slope[:, None, len(self.per) :].take(self.set_of_profile, axis=2) * (
-            np.maximum(dose, edge) - origin
-        )
+        if self.is_protective:
+            slope, counted = lines.slope[:, None, : len(self.per)], np.minimum(dose, edge)
+        else:
+            slope, counted = lines.slope[:, None, len(self.per) :], np.maximum(dose, edge)
+        return slope.take(self.set_of_profile, axis=2) * (counted - origin)
 
     @cached_property
     def _edge_and_origin(self) -> tuple[Floats, Floats]:
-        return self.edges[0, self.set_of_profile], np.nan_to_num(self.lowest)[self.set_of_profile]
+        edge = self.edges[0][..., self.set_of_profile]
+        return edge, _finite_or_zero(edge)
+
+
+def _finite_or_zero(edges: Floats) -> Floats:
+    return np.where(np.isfinite(edges), edges, 0.0)

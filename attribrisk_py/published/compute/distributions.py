@@ -8,7 +8,7 @@ Gauss-Legendre quadrature takes as many nodes as it needs.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, cached_property
-from itertools import pairwise
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -24,12 +24,19 @@ from attribrisk_py.targets import rules
 # `tail_share` says whether that matters.
 _FARTHEST = 7.0
 _NODES = (3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 128)
+_NODES_IF_CUTS_MOVE = 48  # at least
+_SHORT_CURVE = 32  # points, up to which the ranges between them are taken one by one
+_ENTRIES_AT_A_TIME = 2**13  # ranges x profiles, of a longer curve
 _LARGEST_EXPONENT = 600.0
 _UNCHANGED = rules.Relative("scale", 1.0)
 
 
 class Piece(NamedTuple):
-    """A range of doses. In each profile, a dose x from `lower` to `upper` goes to offset + factor x at the target."""
+    """A range of doses. In each profile, a dose x from `lower` to `upper` goes to offset + factor x at the target.
+
+    The arrays are draws x ranges x profiles. There is one draw unless a threshold is uncertain, and one range unless
+    the curve is so long that its ranges are taken many at a time.
+    """
 
     lower: Floats
     upper: Floats
@@ -37,14 +44,17 @@ class Piece(NamedTuple):
     factor: Floats
     before: Ints  # the curve's segment as observed
     after: Ints  # and at the target
-    flat: Patterns | None  # if the relative risk is constant over the piece, the profiles with the same probability
+    is_flat: bool  # whether the relative risk at the target is constant over each range
+    alike: Patterns | None  # if so, perhaps the profiles that have the same probability
 
 
 class Seen(NamedTuple):
     """What every target needs from one batch of draws."""
 
+    curve: Curve
     lines: Lines
-    centre: Floats  # draws x sets: the mean of the dose, or of its log
+    confounding: Lines | None  # log(crude RR / RR)
+    centre: Floats  # draws x 1 x sets: the mean of the dose, or of its log
     spread: Floats  # the standard deviation, likewise
     mean_ratio: Floats  # draws x profiles, as observed
 
@@ -58,19 +68,18 @@ class Distribution:
 
     rows: Ints  # of prevalence, one for each set
     set_of_profile: Ints
-    sd: Floats
     lognormal: bool
     curve: Curve
-    confounding: Lines | None  # log(crude RR / RR)
+    confounding: Floats | None  # crude RR / RR, for each row
     given: Drawn
 
     @property
     def width(self) -> int:
-        return len(self.set_of_profile)
+        return len(self.set_of_profile) * self._ranges_at_a_time
 
     @property
     def cost(self) -> int:
-        return self.width * (len(self.curve.edges) + 1) * (4 if self.lognormal else 1)
+        return len(self.set_of_profile) * (len(self.curve.edges) + 1) * (4 if self.lognormal else 1)
 
     def steps(self, rule: rules.Target | None) -> int:
         """For one draw, in the unit of `limits.BURDEN_STEPS`."""
@@ -88,80 +97,97 @@ class Distribution:
 
     def risk_function(self, rule: rules.Target | None) -> Callable[[Seen], Floats]:
         """The attributable risk of each profile as a function of a batch. None is the default target."""
-        if isinstance(rule, rules.Relative):
-            at_target = self._integral(self._pieces(rule))
-            return lambda seen: 1 - at_target(seen) / seen.mean_ratio
         if rule is None and isinstance(self.curve, Slope) and self.confounding is None:
             return lambda seen: 1 - 1 / seen.mean_ratio
-        if isinstance(rule, rules.Fixed):
-            dose = np.full(self.width, rule.value)
+        if isinstance(rule, rules.Relative):
+            at_target = self._integral(rule)
         else:
-            dose = self.curve.lowest[self.curve.set_of_profile]
-        at_dose = self._integral(self._pieces(rules.Relative("scale", 0.0), dose))
-        return lambda seen: 1 - at_dose(seen) / seen.mean_ratio
+            dose = rule.value if isinstance(rule, rules.Fixed) else self.curve.default_dose[self.curve.set_of_profile]
+            at_target = self._integral(rules.Relative("scale", 0.0), dose)
+        return lambda seen: 1 - at_target(seen) / seen.mean_ratio
 
     def tail_share(self, drawn: Drawn) -> Floats:
         """The share of each profile's mean relative risk that comes from the top billionth of a lognormal."""
-        seen, pieces = self._parameters(drawn), self._pieces(_UNCHANGED)
-        start = np.exp(seen.centre + 6 * seen.spread)[0, self.set_of_profile]
-        top = pieces[-1]._replace(lower=np.maximum(pieces[-1].lower, start), flat=None)
+        seen, pieces = self._parameters(drawn), self._pieces(self.curve, _UNCHANGED)
+        start = np.exp(seen.centre + 6 * seen.spread)[..., self.set_of_profile]
+        top = pieces[-1]._replace(lower=np.maximum(pieces[-1].lower, start), alike=None)
         return (self._piece(seen, top, _NODES[-1]) / sum(self._piece(seen, each, _NODES[-1]) for each in pieces))[0]
 
     @cached_property
     def _as_observed(self) -> Callable[[Seen], Floats]:
-        return self._integral(self._pieces(_UNCHANGED))
+        return self._integral(_UNCHANGED)
+
+    @property
+    def _ranges_at_a_time(self) -> int:
+        count = len(self.curve.edges)
+        return 1 if count <= _SHORT_CURVE else int(np.clip(_ENTRIES_AT_A_TIME // len(self.set_of_profile), 1, count))
 
     def _parameters(self, drawn: Drawn) -> Seen:
         """All of a batch but its mean relative risk, which is computed from these."""
-        centre, spread = drawn.dose.take(self.rows, axis=1), self.sd[None]
+        centre = drawn.dose.take(self.rows, axis=1)[:, None]
+        spread = np.maximum(drawn.sd.take(self.rows, axis=1)[:, None], self._least)
         if self.lognormal:
-            mean = np.maximum(centre, 1e-6 * self.sd)  # a draw of the mean can be negative
-            variance = np.log1p((self.sd / mean) ** 2)
+            mean = np.maximum(centre, self._least)
+            variance = np.log1p((spread / mean) ** 2)
             centre, spread = np.log(mean) - variance / 2, np.sqrt(variance)
-        return Seen(self.curve.lines(drawn.rr), centre, spread, np.empty(0))
+        curve = self.curve.drawn(drawn.edge)
+        confounding = None if self.confounding is None else curve.lines(self.confounding[None])
+        return Seen(curve, curve.lines(drawn.rr), confounding, centre, spread, np.empty(0))
 
-    def _pieces(self, rule: rules.Relative, start: Floats | float = 0.0) -> list[Piece]:
+    @cached_property
+    def _least(self) -> Floats:
+        """What stands in for a draw of the sd, or of a lognormal's mean, that is not positive."""
+        return 1e-6 * self.given.sd[0, self.rows]
+
+    def _pieces(self, curve: Curve, rule: rules.Relative, start: Floats | float = 0.0) -> list[Piece]:
         """The pieces for a target that takes each dose to `start` plus what the rule makes of it."""
-        pieces = []
-        for lower, upper in pairwise(self._cuts(rule)):
-            if (lower == upper).all():
-                continue
+        cuts, pieces = self._cuts(curve, rule), []
+        ranges = np.flatnonzero((cuts[:, :-1] != cuts[:, 1:]).any(axis=(0, 2)))
+        # The first and the last range are endless, and stand alone.
+        for block in np.split(ranges, sorted({*range(1, len(ranges), self._ranges_at_a_time), len(ranges) - 1} - {0})):
+            lower, upper = cuts[:, block], cuts[:, block + 1]
             inside = _point_between(lower, upper)
             moved = rule.apply(inside)
-            if rule.kind == "scale":
-                factor = np.full(self.width, rule.amount)
-            elif rule.kind == "shift":
-                factor = np.ones(self.width)
-            else:  # a cap or a floor leaves a piece as it is, or takes it all to one dose
+            if rule.kind in ("scale", "shift"):
+                factor = np.full(inside.shape, rule.amount if rule.kind == "scale" else 1.0)
+            else:  # a cap or a floor leaves a range as it is, or takes it all to one dose
                 factor = np.where(moved == inside, 1.0, 0.0)
-            before, after = self.curve.segment(inside), self.curve.segment(start + moved)
-            is_flat = self.curve.is_flat(after) | (factor == 0)
+            before, after = curve.segment(inside), curve.segment(start + moved)
+            is_flat = curve.is_flat(after) | (factor == 0)
             if self.confounding is not None:
-                is_flat &= self.curve.is_flat(before)
-            flat = distinct([self.set_of_profile, lower, upper], self.width) if is_flat.all() else None
-            pieces.append(Piece(lower, upper, start + moved - factor * inside, factor, before, after, flat))
+                is_flat &= curve.is_flat(before)
+            alike = None
+            if is_flat.all() and lower.shape[:2] == (1, 1):
+                alike = distinct([self.set_of_profile, lower[0, 0], upper[0, 0]], len(self.set_of_profile))
+            offset = start + moved - factor * inside
+            pieces.append(Piece(lower, upper, offset, factor, before, after, bool(is_flat.all()), alike))
         return pieces
 
-    def _cuts(self, rule: rules.Relative) -> Floats:
-        """Cuts x profiles: the doses at which the integrand has a kink, in order from minus to plus infinity."""
-        edges = self.curve.edges[:, self.curve.set_of_profile]
-        cuts = [np.full((2, self.width), [[-np.inf], [np.inf]])]
+    def _cuts(self, curve: Curve, rule: rules.Relative) -> Floats:
+        """Draws x cuts x profiles: the doses at which the integrand has a kink, from minus to plus infinity."""
+        edges = curve.edges[..., curve.set_of_profile].reshape(-1, len(curve.edges), len(self.set_of_profile))
+        cuts: list[Floats] = [np.full(edges[:, :1].shape, end) for end in (-np.inf, np.inf)]
         if rule.kind in ("cap", "floor"):
-            cuts += [np.full((1, self.width), rule.amount), rule.apply(edges)]
+            cuts += [np.full(edges[:, :1].shape, rule.amount), rule.apply(edges)]
         elif rule.kind == "shift":
             cuts.append(edges - rule.amount)
         elif rule.amount:
             cuts.append(edges / rule.amount)
         if self.confounding is not None:
             cuts.append(edges)
-        return np.sort(np.vstack(cuts), axis=0)
+        return np.sort(np.concatenate(cuts, axis=1), axis=1)
 
-    def _integral(self, pieces: list[Piece]) -> Callable[[Seen], Floats]:
+    def _integral(self, rule: rules.Relative, start: Floats | float = 0.0) -> Callable[[Seen], Floats]:
         """The mean relative risk at the target, as a function of a batch."""
+        pieces = self._pieces(self.curve, rule, start)
         nodes = self._count_nodes(pieces) if self.lognormal else [0] * len(pieces)  # the normal needs no quadrature
 
         def integral(seen: Seen) -> Floats:
-            return sum((self._piece(seen, piece, n) for piece, n in zip(pieces, nodes, strict=True)), np.zeros(1))
+            if seen.curve is self.curve:
+                each = zip(pieces, nodes, strict=True)
+            else:  # the threshold was drawn, so each draw has its own cuts
+                each = zip(self._pieces(seen.curve, rule, start), repeat(max(*nodes, _NODES_IF_CUTS_MOVE)))
+            return sum((self._piece(seen, piece, count) for piece, count in each), np.zeros(1))
 
         return integral
 
@@ -184,34 +210,46 @@ class Distribution:
 
     def _piece(self, seen: Seen, piece: Piece, nodes: int) -> Floats:
         """The integral of exp(a + b x) times the density over one piece, draws x profiles."""
-        a, b = self._exponent(seen.lines, piece)
-        profiles = piece.flat.first if piece.flat else slice(None)
-        centre, spread = (each.take(self.set_of_profile[profiles], axis=1) for each in (seen.centre, seen.spread))
-        lower, upper = (self._deviate(end[profiles], centre, spread) for end in (piece.lower, piece.upper))
-        if piece.flat:
-            return np.exp(a) * _between(lower, upper).take(piece.flat.of_row, axis=1)
-        if self.lognormal:
-            return _by_quadrature(a, b, centre, spread, lower, upper, nodes)
-        tilt = b * spread
-        return _tilted(a + b * centre + tilt * tilt / 2, tilt, lower, upper)
-
-    def _exponent(self, lines: Lines, piece: Piece) -> tuple[Floats, Floats]:
-        """The a and b for which someone observed at the dose x has the relative risk exp(a + b x) at the target."""
-        a, b = lines.intercept.take(piece.after, axis=1), np.zeros(1)
-        if piece.offset.any() or not piece.flat:
-            slope = lines.slope.take(piece.after, axis=1)
-            b = slope * piece.factor
-            if piece.offset.any():
-                a = a + slope * piece.offset
-        if self.confounding is not None:
-            a = a + self.confounding.intercept[:, piece.before]
-            b = b + self.confounding.slope[:, piece.before]
-        return a, b
+        a, b = _exponent(seen, piece)
+        profiles = piece.alike.first if piece.alike else slice(None)
+        centre, spread = (each.take(self.set_of_profile[profiles], axis=2) for each in (seen.centre, seen.spread))
+        lower, upper = (self._deviate(end[..., profiles], centre, spread) for end in (piece.lower, piece.upper))
+        if piece.is_flat:
+            probability = _between(lower, upper)
+            by_range = np.exp(a) * (probability.take(piece.alike.of_row, axis=2) if piece.alike else probability)
+        elif self.lognormal:
+            by_range = _by_quadrature(a, b, centre, spread, lower, upper, nodes)
+        else:
+            tilt = b * spread
+            by_range = _tilted(a + b * centre + tilt * tilt / 2, tilt, lower, upper)
+        return by_range[:, 0] if by_range.shape[1] == 1 else by_range.sum(axis=1)
 
     def _deviate(self, end: Floats, centre: Floats, spread: Floats) -> Floats:
-        """The end of a piece as a standard normal deviate."""
+        """The end of a range as a standard normal deviate."""
         end = np.log(np.maximum(end, 0)) if self.lognormal else end
-        return end[None] if np.isinf(end).all() else (end - centre) / spread
+        return end if np.isinf(end).all() else (end - centre) / spread
+
+
+def _exponent(seen: Seen, piece: Piece) -> tuple[Floats, Floats]:
+    """The a and b for which someone observed at the dose x has the relative risk exp(a + b x) at the target."""
+    a, b = _of_segments(seen.lines.intercept, piece.after), np.zeros(1)
+    has_offset = piece.offset.any()
+    if has_offset or not piece.is_flat:
+        slope = _of_segments(seen.lines.slope, piece.after)
+        b = slope * piece.factor
+        if has_offset:
+            a = a + slope * piece.offset
+    if seen.confounding is not None:
+        a = a + _of_segments(seen.confounding.intercept, piece.before)
+        b = b + _of_segments(seen.confounding.slope, piece.before)
+    return a, b
+
+
+def _of_segments(values: Floats, segments: Ints) -> Floats:
+    """Pick from draws x segments, by segments that are draws x ranges x profiles."""
+    if len(segments) == 1:
+        return values.take(segments[0], axis=1)
+    return np.take_along_axis(values[:, None], segments, axis=2)
 
 
 def _point_between(lower: Floats, upper: Floats) -> Floats:
@@ -227,10 +265,14 @@ def _point_between(lower: Floats, upper: Floats) -> Floats:
 def _between(lower: Floats, upper: Floats, shift: Floats | None = None) -> Floats:
     """The normal probability between lower - shift and upper - shift."""
     # The distribution function is the slow step, so it is not called for an infinite end.
-    if np.isposinf(upper[0]).all():
+    if _is_all(upper, np.inf):
         return special.ndtr(-lower if shift is None else shift - lower)
     below = special.ndtr(upper if shift is None else upper - shift)
-    return below if np.isneginf(lower[0]).all() else below - special.ndtr(lower if shift is None else lower - shift)
+    return below if _is_all(lower, -np.inf) else below - special.ndtr(lower if shift is None else lower - shift)
+
+
+def _is_all(values: Floats, value: float) -> bool:
+    return bool(values.flat[0] == value and (values == value).all())
 
 
 def _tilted(exponent: Floats, tilt: Floats, lower: Floats, upper: Floats) -> Floats:

@@ -27,6 +27,8 @@ _NARROW = 64  # errors, below which a slice of a batch is copied before use
 _SMALL_GROUP = 8  # rows, up to which the square of their number is quicker than two passes
 _TO_SCALE: dict[str, Any] = {"logit": special.logit, "log": np.log, "plain": np.asarray}
 
+Scale = Literal["logit", "log", "plain"]
+
 
 class Uncertain:
     """A column of estimates, each normal on some scale, with a spread of its own on either side.
@@ -35,9 +37,7 @@ class Uncertain:
     or None if they are independent. `size` is how many errors a draw takes: one for each row, or none if no row varies.
     """
 
-    def __init__(
-        self, figures: Figures, scale: Literal["logit", "log", "plain"], z: float = Z95, mixing: Any = None
-    ) -> None:
+    def __init__(self, figures: Figures, scale: Scale, z: float = Z95, mixing: Any = None) -> None:
         self.figures = figures
         self.varies = figures.uncertain
         self.size = len(self.varies) if self.varies.any() else 0
@@ -63,13 +63,15 @@ class Uncertain:
         return cls(figures, "logit", z, _mixing(group, figures.uncertain, own, common, np.sqrt(share)))
 
     @classmethod
-    def ratios(cls, figures: Figures, group: Ints, correlation: float, z: float = Z95) -> Self:
-        """Relative risks, of which any two of a group have this correlation on the log scale."""
+    def correlated(
+        cls, figures: Figures, scale: Scale, group: Ints, correlation: Floats | float, z: float = Z95
+    ) -> Self:
+        """Estimates of which any two in a group have this correlation on the `scale`. Each group may have its own."""
         varies = figures.uncertain
         count = np.maximum(np.bincount(group, varies), 1)[group]
         own = np.full(len(group), np.sqrt(1 - correlation))
         common = (np.sqrt(1 + (count - 1) * correlation) - own) / count
-        return cls(figures, "log", z, _mixing(group, varies, own, common * varies, 1.0 * varies))
+        return cls(figures, scale, z, _mixing(group, varies, own, common * varies, 1.0 * varies))
 
     @property
     def is_correlated(self) -> bool:

@@ -10,7 +10,7 @@ from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.published.compute.curves import Curve
 from attribrisk_py.published.compute.distributions import Distribution
 from attribrisk_py.published.compute.draws import Uncertain
-from attribrisk_py.published.compute.groups import Drawn, Groups
+from attribrisk_py.published.compute.groups import ByLevel, Drawn, Groups
 from attribrisk_py.published.compute.level_sums import place_in_group
 from attribrisk_py.published.join.matcher import Sets
 from attribrisk_py.targets import rules
@@ -22,26 +22,51 @@ Formula = Literal["levin", "miettinen", "miettinen from crude_rr"]
 
 
 class Input(NamedTuple):
-    """An exposure's shares, doses or relative risks."""
+    """One kind of figure in an exposure's rows."""
 
     values: Uncertain
     sets: Sets
     group: Ints  # a code for each row, shared by those with the same stratum labels
+    correlation: Floats | float = 0.0  # of the relative risks within a group, for each row
+
+
+class Inputs(NamedTuple):
+    """In the order of `Drawn`."""
+
+    share: Input
+    dose: Input
+    rr: Input
+    sd: Input
+    edge: Input
 
 
 @dataclass(frozen=True)
 class Exposure:
     name: Any
     levels: list[Any]  # of its levels or bands, with the reference last
-    inputs: tuple[Input, Input, Input]  # in the order of `Drawn`
+    inputs: Inputs
     parts: list[Groups | Distribution]  # each has the profiles whose inputs take one form
     profile: Ints  # each stratum's, counted through the parts; -1 where the exposure has no effect
     floated: int | None  # a reference level whose relative risk of 1 has limits
+    outline: "Exposure | None" = None  # the same with fewer points on its long curves: see `join/outline.py`
+
+    @property
+    def as_drawn(self) -> "Exposure":
+        return self.outline or self
+
+    @property
+    def risks(self) -> list[ByLevel | Curve]:
+        """Those of each part."""
+        return [part.risk if isinstance(part, Groups) else part.curve for part in self.parts]
 
     @property
     def curves(self) -> list[Curve]:
-        risks = (part.risk if isinstance(part, Groups) else part.curve for part in self.parts)
-        return [risk for risk in risks if isinstance(risk, Curve)]
+        return [risk for risk in self.risks if isinstance(risk, Curve)]
+
+    @property
+    def first_profiles(self) -> Ints:
+        """Where each part's profiles start, and last the number of them all."""
+        return np.cumsum([0, *(len(part.set_of_profile) for part in self.parts)])
 
     @property
     def formulas(self) -> list[Formula]:
@@ -81,9 +106,9 @@ class Exposure:
     def slopes(self, alone: Callable[[Sequence[Any]], Floats], weight: Floats) -> Floats:
         """How fast the weighted sum of `alone` over the strata changes with each of the exposure's errors."""
         slopes = [np.empty(0)]
-        for position, (values, _, _) in enumerate(self.inputs):
-            if values.size:
-                slopes.append(values.by_error(self._slopes_by_row(position, alone, weight)))
+        for position, each in enumerate(self.inputs):
+            if each.values.size:
+                slopes.append(each.values.by_error(self._slopes_by_row(position, alone, weight)))
         return np.concatenate(slopes)
 
     def _slopes_by_row(self, position: int, alone: Callable[[Sequence[Any]], Floats], weight: Floats) -> Floats:
@@ -91,10 +116,12 @@ class Exposure:
 
         A stratum uses one row for each slot, so the rows of a slot can all be moved at once. Where there are too many
         slots to take in turn, several move together and share the change. That costs the draws only some precision.
+        Rows that have one error between them move together at no cost.
         """
-        values, sets, group = self.inputs[position]
+        values, sets, group, correlation = self.inputs[position]
         steps_a_turn = sum(part.steps(None) for part in self.parts) + 20 * (len(self.profile) + len(group))
         turn_of_row = place_in_group(group) % max(_WORK // steps_a_turn, 1)
+        turn_of_row = np.where(correlation == 1, 0, turn_of_row)
         changes = np.zeros(len(group))
         for turn in np.unique(turn_of_row[values.varies]):
             moves = turn_of_row == turn

@@ -46,6 +46,8 @@ class Drawn(NamedTuple):
     share: Floats
     dose: Floats
     rr: Floats
+    sd: Floats
+    edge: Floats  # a slope's threshold or optimum
 
 
 class Seen(NamedTuple):
@@ -54,7 +56,12 @@ class Seen(NamedTuple):
     shares: Floats  # draws x slots x sets
     ratios: Floats  # draws x slots x sets if they are by level
     doses: Floats  # empty if the relative risks are by level
+    curve: Curve | None  # likewise None
     lines: Lines | None
+
+    def ratio_at(self, doses: Floats) -> Floats:
+        assert self.curve and self.lines
+        return np.exp(self.curve.log_ratio(self.lines, doses))
 
 
 @dataclass(frozen=True)
@@ -114,9 +121,10 @@ class Groups:
     def see(self, drawn: Drawn) -> Seen:
         shares = _normalised(drawn.share.take(self.rows, axis=1), self.is_whole)
         if isinstance(self.risk, ByLevel):
-            return Seen(shares, drawn.rr.take(self.risk.rows, axis=1), np.empty(0), None)
-        doses, lines = drawn.dose.take(self.rows, axis=1).take(self.set_of_profile, axis=2), self.risk.lines(drawn.rr)
-        return Seen(shares, self._ratio_at(lines, doses), doses, lines)
+            return Seen(shares, drawn.rr.take(self.risk.rows, axis=1), np.empty(0), None, None)
+        doses, curve = drawn.dose.take(self.rows, axis=1).take(self.set_of_profile, axis=2), self.risk.drawn(drawn.edge)
+        lines = curve.lines(drawn.rr)
+        return Seen(shares, np.exp(curve.log_ratio(lines, doses)), doses, curve, lines)
 
     def shares(self, seen: Seen) -> Floats:
         """The shares of each profile."""
@@ -156,15 +164,18 @@ class Groups:
             return self._redistribute(rule.wanted)
         if isinstance(rule, rules.Relative):
             lowest = self._default_dose()
-            if np.any(~self.is_whole[self.set_of_profile] & (rule.apply(lowest) > lowest)):
+            is_protective = isinstance(self.risk, Slope) and self.risk.is_protective
+            adds_risk = rule.apply(lowest) < lowest if is_protective else rule.apply(lowest) > lowest
+            if np.any(~self.is_whole[self.set_of_profile] & adds_risk):
                 raise AttribriskError(
-                    "raises doses, so it needs the dose of those whom the bands leave over. Give them a band."
+                    f"{'lowers' if is_protective else 'raises'} doses, so it needs the dose of those whom the bands "
+                    "leave over. Give them a band."
                 )
-            return lambda seen, shares, ratios: _with_last_slot(self._ratio_at(seen.lines, rule.apply(seen.doses)), 1.0)
+            return lambda seen, shares, ratios: _with_last_slot(seen.ratio_at(rule.apply(seen.doses)), 1.0)
         if isinstance(self.risk, ByLevel):
             return lambda seen, shares, ratios: 1.0
-        doses = np.full(len(self.risk.lowest), rule.value) if isinstance(rule, rules.Fixed) else self.risk.lowest
-        return lambda seen, shares, ratios: self._ratio_at(seen.lines, doses[None, None, self.risk.set_of_profile])
+        doses = np.full(len(self.risk.lowest), rule.value) if isinstance(rule, rules.Fixed) else self.risk.default_dose
+        return lambda seen, shares, ratios: seen.ratio_at(doses[None, None, self.risk.set_of_profile])
 
     def _redistribute(self, wanted: Floats) -> Callable[[Seen, Floats, Floats], Floats]:
         """People leave the levels that shrink at random, for those that grow, in proportion to their growth."""
@@ -236,11 +247,9 @@ class Groups:
             return 1.0
         if isinstance(self.risk, ByLevel):
             return _with_last_slot(self.confounding[None, self.risk.rows], 1.0).take(self.risk.set_of_profile, axis=2)
-        return _with_last_slot(self._ratio_at(self.risk.lines(self.confounding[None]), seen.doses), 1.0)
-
-    def _ratio_at(self, lines: Lines | None, doses: Floats) -> Floats:
-        assert isinstance(self.risk, Curve) and lines
-        return np.exp(self.risk.log_ratio(lines, doses))
+        assert seen.curve
+        crude = seen._replace(lines=seen.curve.lines(self.confounding[None]))
+        return _with_last_slot(crude.ratio_at(seen.doses), 1.0)
 
 
 def _with_last_slot(values: Floats, last: Any) -> Floats:

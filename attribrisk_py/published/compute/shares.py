@@ -18,6 +18,12 @@ def sequential(alone: list[Floats]) -> list[Floats]:
     return shares
 
 
+def proportional(joint: Floats, alone: Floats) -> Floats:
+    """The joint figure divided in proportion to the exposures' own, which are on the last axis."""
+    total = alone.sum(axis=-1, keepdims=True)
+    return joint[..., None] * alone / np.where(total == 0, 1.0, total)
+
+
 def average(alone: list[Floats]) -> list[Floats]:
     """Each gain averaged over all orders, without visiting the subsets.
 

@@ -8,6 +8,19 @@ from attribrisk_py.columns.names import plain
 from attribrisk_py.errors import did_you_mean, show, warn
 
 STRATA = ("sex", "age", "area", "disease", "year")
+# The names that a column can have for each meaning, in order of preference. Those that end in _name are GBD's.
+ROLES = {
+    "sex": ("sex", "sex_name", "gender"),
+    "age": ("age", "age_name", "age_group", "age_group_name", "agegroup", "age_band", "ageband"),
+    "area": ("area", "location", "location_name", "country"),
+    "disease": ("disease", "cause", "cause_name"),
+    "measure": ("measure", "measure_name"),
+    "metric": ("metric", "metric_name"),
+    "rei": ("rei", "rei_name"),  # GBD's risk factor, aetiology or impairment
+    "unit": ("unit", "units", "dose_unit", "exposure_unit"),
+}
+_DOWNLOADED_LIMITS = {"95%_ui_low": "lower", "95%_ui_high": "upper"}  # GLOBOCAN's
+_DOWNLOADED_COUNTS = ("val", "number")  # what GBD and GLOBOCAN call the column cases
 _LIMITS = ("lower", "upper", "se")
 COLUMNS = {
     "cases": ("cases", *_LIMITS),
@@ -22,7 +35,8 @@ COLUMNS = {
         "distribution",
         *_LIMITS,
     ),
-    "risks": ("exposure", "level", "rr", "crude_rr", "per", "threshold", "dose", *_LIMITS),
+    "risks": ("exposure", "level", "rr", "crude_rr", "per", "threshold", "optimum", "dose", *_LIMITS),
+    "baseline": (),  # its columns of targets are read apart
 }
 _ARGUMENTS = {"correlation": "rr_correlation", "rr_correlation": "rr_correlation", "communality": "communality"}
 # Columns that never name strata.
@@ -35,6 +49,7 @@ _LIKE_LIMITS = re.compile(
     r"|((rr|prev(alence)?|mean|cases|conf|95%?)[._]*)?(low?|hi(gh)?|up)([._]*(95%?|limit|bound|rr))?"
     r"|(rr|prev(alence)?|cases)[._](min|max|[lu])|[pq]?(2|97)[._]5_?%?"
 )
+_LIMIT_OF_A_DOSE = re.compile(r"(threshold|optimum|sd)_(lower|upper|low|high|lb|ub|min|max|se|ci)")
 # A name, then perhaps "%", then perhaps "95% CI", as in "RR (95% CI)" and "Prevalence, %".
 _HEADER = re.compile(
     r"(?P<name>[a-z_]+?)(?P<percent>[_,(\[]+(?:in_)?(?:%|percent)[)\]]?|%)?"
@@ -60,11 +75,17 @@ def read(table: str, headers: Iterable[object]) -> tuple[list[str], set[str]]:
         elif table == "prevalence" and found["name"] in _CAN_BE_PERCENT:
             names[i] = found["name"]
             in_percent.add(found["name"])
+    counts = [name for name in _DOWNLOADED_COUNTS if name in names]
+    if table == "cases" and counts and "cases" not in names:
+        names[names.index(counts[0])] = "cases"
+        names = [_DOWNLOADED_LIMITS.get(name, name) for name in names]
     return names, in_percent
 
 
 def check_unknown(table: str, columns: Sequence[str]) -> None:
     """Warn of each unknown column that seems meant to count, since it will be ignored."""
+    if table == "baseline":  # whose unknown columns are refused
+        return
     absent = [column for column in COLUMNS[table] if column not in columns]
     for column in columns:
         if column not in (*COLUMNS[table], *STRATA) and (mend := _mend(table, column, absent)):
@@ -75,10 +96,12 @@ def _mend(table: str, column: str, absent: list[str]) -> str | None:
     """How to make an unknown column count, or None if nothing suggests that it should."""
     if column in _ARGUMENTS:
         return f"Pass it as the argument {_ARGUMENTS[column]}."
-    if table != "cases" and column in ("threshold", "crude_rr"):
+    if table != "cases" and column in ("threshold", "optimum", "crude_rr"):
         return "It belongs in risks."
     if table != "cases" and column in ("case_prevalence", "distribution"):
         return "It belongs in prevalence."
+    if found := _LIMIT_OF_A_DOSE.fullmatch(column):
+        return f"Type the limits beside each {found[1]}, as in 4 (2-6)."
     near = [known for known in absent if difflib.SequenceMatcher(None, column, known).ratio() > 0.8]
     near += [known for known in absent if known in column.split("_") and known in ("threshold", "distribution")]
     if near:

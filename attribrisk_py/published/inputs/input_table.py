@@ -1,5 +1,6 @@
 """One of the three input tables of a burden: its labels and figures, and messages that name one of its rows."""
 
+import copy
 import difflib
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -11,12 +12,12 @@ import pandas as pd
 from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.columns import dtypes
 from attribrisk_py.columns.names import find, plain
-from attribrisk_py.columns.patterns import distinct
+from attribrisk_py.columns.patterns import distinct, varies_within
 from attribrisk_py.columns.user_data import as_frame
 from attribrisk_py.errors import AttribriskError, as_text, listing, show, warn
 from attribrisk_py.published.inputs import headers, typed_numbers
 from attribrisk_py.published.inputs.figures import Figures
-from attribrisk_py.published.inputs.headers import COLUMNS, REMARK, STRATA
+from attribrisk_py.published.inputs.headers import COLUMNS, REMARK, ROLES, STRATA
 
 _GENOTYPE = re.compile(r"\b(([a-z])/?\2)+\b")
 
@@ -47,12 +48,14 @@ class InputTable:
     """`prevalence`, `risks` or `cases`, with standard column names and without blank rows.
 
     `others` lists the columns that are not among the table's own `COLUMNS`: strata and remarks. `percent` holds the
-    columns whose headers say that they are percentages.
+    columns whose headers say that they are percentages. `is_download` says that its columns are named as in an export
+    of GBD or GLOBOCAN.
     """
 
     def __init__(self, name: str, frame: pd.DataFrame) -> None:
         self.name = name
         columns, self.percent = headers.read(name, frame.columns)
+        self.is_download = "cases" in columns and not any(headers.column_name(x).startswith("cases") for x in frame)
         frame = frame.set_axis(columns, axis=1)
         is_repeat = frame.columns.duplicated()
         for column in frame.columns[is_repeat]:
@@ -63,12 +66,49 @@ class InputTable:
             raise AttribriskError(f"{name} has no rows.")
         self.frame = frame.loc[is_filled, ~is_repeat]
         self.others = [column for column in self.frame.columns if column not in COLUMNS[name]]
+        self.as_given = self.frame  # with the rows that `only` leaves out
+        self.kept = np.arange(len(self.frame))  # the positions of its rows among those
         self._row_numbers = np.flatnonzero(is_filled) + 1
         self._labels: dict[str, Labels] = {}
         headers.check_unknown(name, list(self.frame.columns))
 
     def __len__(self) -> int:
         return len(self.frame)
+
+    @property
+    def stratum_columns(self) -> list[str]:
+        """The columns that can tell strata apart."""
+        return [column for column in self.others if not REMARK.fullmatch(column)]
+
+    def telling_apart(self) -> list[str]:
+        """The stratum columns that vary. Numbers, such as codes or rates, count only if rows need them to differ."""
+        varying = [column for column in self.stratum_columns if np.ptp(self.labels(column).codes)]
+        strata = [self.named(role) for role in STRATA]
+        columns = [x for x in varying if x in strata or not dtypes.is_number(dtypes.plain(self.frame[x]))]
+        rows = distinct((self.labels(column).codes for column in columns), len(self))
+        for column in varying:
+            if len(rows.first) < len(self) and varies_within(self.labels(column).codes, rows.of_row):
+                columns.append(column)
+                rows = distinct([rows.of_row, self.labels(column).codes], len(self))
+        return columns
+
+    def named(self, role: str) -> str:
+        """The name of the column with this meaning, such as cause_name for disease. Any other name is returned."""
+        return next((name for name in ROLES.get(role, ()) if name in self.frame), role)
+
+    def only(self, rows: Ints) -> "InputTable":
+        """The table with only these rows, which keep their numbers in messages."""
+        if len(rows) == len(self):
+            return self
+        table = copy.copy(self)
+        table.frame, table.kept, table._row_numbers = self.frame.iloc[rows], self.kept[rows], self._row_numbers[rows]
+        table._labels = {}
+        return table
+
+    def fill(self, column: str, rows: Mask, label: str) -> None:
+        """Give these rows a label."""
+        self.frame = self.frame.assign(**{column: self.frame[column].astype(object).mask(rows, label)})
+        self._labels.pop(column, None)
 
     def require(self, *choices: str) -> None:
         """Refuse a table that has none of these columns."""
@@ -84,6 +124,7 @@ class InputTable:
 
         2020, 2020.0 and "2020 " are one label, and so are "Current" and "current".
         """
+        column = self.named(column)
         if column not in self.frame:
             return Labels(np.full(len(self), -1), [])
         if column not in self._labels:
@@ -98,8 +139,11 @@ class InputTable:
         levels = pd.Index(values, dtype=object, tupleize_cols=False)
         return pd.Categorical.from_codes(codes, levels).reorder_categories(levels[pd.unique(order[order >= 0])])
 
-    def figures(self, column: str, kind: typed_numbers.Kind, percent: bool = False) -> Figures:
-        """A column's numbers, with any limits typed in the same cells. With `percent`, 25 is read as 25%."""
+    def figures(self, column: str, kind: typed_numbers.Kind, percent: Mask | bool = False) -> Figures:
+        """A column's numbers, with any limits typed in the same cells. In the rows of `percent`, 25 is read as 25%."""
+        if np.any(percent) and not np.all(percent):
+            return self.figures(column, kind, True).where(np.asarray(percent), self.figures(column, kind))
+        percent = bool(np.all(percent))
         figures = np.full((3, len(self)), np.nan)
         if column in self.frame:
             values = dtypes.plain(self.frame[column])

@@ -10,11 +10,13 @@ from attribrisk_py.arrays import Floats, Mask
 from attribrisk_py.columns.names import plain
 from attribrisk_py.errors import AttribriskError, did_you_mean, note, show
 from attribrisk_py.published.compute.draws import Z95
+from attribrisk_py.published.inputs import units
 from attribrisk_py.published.inputs.figures import LOPSIDED, Figures, lopsided
 from attribrisk_py.published.inputs.input_table import InputTable
 from attribrisk_py.published.inputs.typed_numbers import Kind
 
 _POSSIBLE_LIMITS = {"share": "between 0 and 1", "ratio": "above 0", "count": "at 0 or above"}
+_MOST_TYPED_POINTS = 50  # more come from a program, whose limits are percentiles and need not be symmetric
 
 
 class Form(IntEnum):
@@ -35,10 +37,14 @@ class Prevalence:
         table.require("exposure")
         table.require("prevalence", "case_prevalence", "dose", "mean")
         _check_exposure_names(table)
-        of_cases, of_everyone = _shares(table, "case_prevalence"), _shares(table, "prevalence")
-        share = of_cases.where(of_cases.given, of_everyone)
         dose, mean = table.figures("dose", "dose"), table.figures("mean", "dose")
-        self.sd = sd = table.figures("sd", "dose").value
+        by_unit = _in_percent_by_unit(table, dose.given)
+        of_cases, of_everyone = _shares(table, "case_prevalence", by_unit), _shares(table, "prevalence", by_unit)
+        share = of_cases.where(of_cases.given, of_everyone)
+        units.check_shares(table, share.given & ~dose.given)
+        self.has_unit_of_dose = mean.given | (dose.given & ~(share.given & units.says_percent(table)))
+        self.sd = _with_typed_limits(table, "sd")
+        sd = self.sd.value
         table.refuse(
             ~(share.given | dose.given | mean.given), "has no prevalence, dose or mean. Give one, or remove the row."
         )
@@ -61,11 +67,14 @@ class Prevalence:
             [Form.CASE_SHARE, Form.SHARE, Form.DOSE, Form.LOGNORMAL],
             default=Form.NORMAL,
         )
-        self.share, self.dose = _assign_limits(table, share, dose.where(dose.given, mean))
+        self.share, self.dose = _assign_limits(table, share, dose.where(dose.given, mean), by_unit)
 
 
 class Risks:
-    """The rows of `risks`. Each gives the `rr` of a level, of a slope (with `per`) or of a point (with `dose`)."""
+    """The rows of `risks`. Each gives the `rr` of a level, of a slope (with `per`) or of a point (with `dose`).
+
+    A slope is flat on one side of its `edge`: below a threshold, or above the optimum if it `is_protective`.
+    """
 
     def __init__(self, table: InputTable) -> None:
         self.table = table
@@ -78,8 +87,11 @@ class Risks:
             "has a relative risk that is not positive. Give the ratio, not its log.",
         )
         self.rr = rr = _with_limits(table, rr, "ratio")
-        self.per, self.threshold, self.dose = (table.figures(x, "dose").value for x in ("per", "threshold", "dose"))
+        self.per, self.dose = _without_limits(table, "per"), _without_limits(table, "dose")
+        threshold, optimum = _with_typed_limits(table, "threshold"), _with_typed_limits(table, "optimum")
         self.is_slope = ~np.isnan(self.per)
+        self.is_protective = _is_protective(table, rr, self.is_slope, threshold, optimum)
+        self.edge = optimum.where(self.is_protective, threshold)
         is_point = ~np.isnan(self.dose)
         table.refuse(
             ~rr.given & ((table.labels("level").codes < 0) | self.is_slope | is_point),
@@ -90,21 +102,62 @@ class Risks:
         )
         table.refuse(self.is_slope & is_point, "has both per and dose. Keep per for a slope, or dose for a curve.")
         table.refuse(
-            ~self.is_slope & ~np.isnan(self.threshold),
+            ~self.is_slope & threshold.given,
             "has a threshold and no per. Give per for a slope; on a curve, give a point with an rr of 1 instead.",
         )
+        exposure = table.labels("exposure").codes
+        is_fitted = is_point & (np.bincount(exposure, is_point)[exposure] > _MOST_TYPED_POINTS)
         table.doubt(
-            lopsided(rr), lambda i: f"has an rr of {rr.value[i]:g}, and its limits, {rr.span(i)}, are {LOPSIDED}."
+            lopsided(rr) & ~is_fitted,
+            lambda i: f"has an rr of {rr.value[i]:g}, and its limits, {rr.span(i)}, are {LOPSIDED}.",
         )
 
 
-def read_cases(table: InputTable) -> Figures:
-    table.require("cases")
+def read_counts(table: InputTable) -> Figures:
     cases = table.figures("cases", "count")
     table.refuse(~(cases.value >= 0), "needs a number of cases, 0 or more. Give one, or remove the row.")
     if not cases.value.any():
         raise AttribriskError("Every row of cases has 0 cases, so nothing can be attributed. Give the counts.")
     return _with_limits(table, cases, "count")
+
+
+def _with_typed_limits(table: InputTable, column: str) -> Figures:
+    """A threshold, optimum or sd. The columns lower and upper belong to another figure, so limits are in its cell."""
+    figures = table.figures(column, "dose")
+    is_unusable = (figures.lower > figures.value) | (figures.upper < figures.value)
+    if column == "sd":
+        is_unusable |= figures.uncertain & (figures.value <= 0)
+    table.doubt(
+        is_unusable,
+        lambda i: f"has limits, {figures.span(i)}, that do not fit its {column}, and they were not used. Correct them.",
+    )
+    return figures.where(~is_unusable, (figures.value, np.nan, np.nan))
+
+
+def _without_limits(table: InputTable, column: str) -> Floats:
+    figures = table.figures(column, "dose")
+    table.doubt(figures.uncertain, f"has limits on its {column}, which were not used. Give the {column} alone.")
+    return figures.value
+
+
+def _is_protective(table: InputTable, rr: Figures, is_slope: Mask, threshold: Figures, optimum: Figures) -> Mask:
+    """Which rows are slopes up to an optimum."""
+    table.doubt(
+        optimum.given & ~is_slope,
+        "has an optimum and no per, so the optimum was not used. Give per for a slope, or drop the optimum.",
+    )
+    table.doubt(
+        optimum.given & threshold.given & is_slope,
+        "has both a threshold and an optimum. The optimum was used where the rr is below 1, and otherwise the "
+        "threshold. Keep one, or give the curve as points.",
+    )
+    is_protective = is_slope & optimum.given & (~threshold.given | (rr.value < 1))
+    table.doubt(
+        is_protective & (rr.value > 1) & ~(rr.lower <= 1),
+        "has an optimum and an rr above 1, so the risk rises towards the optimum. If the rr is for a decrease, give "
+        "1 / rr. If the exposure is harmful, give a threshold instead.",
+    )
+    return is_protective
 
 
 def _check_exposure_names(table: InputTable) -> None:
@@ -117,17 +170,28 @@ def _check_exposure_names(table: InputTable) -> None:
     )
 
 
-def _shares(table: InputTable, column: str) -> Figures:
-    share = table.figures(column, "share", column in table.percent)
-    if column in table.percent:
+def _in_percent_by_unit(table: InputTable, has_dose: Mask) -> Mask:
+    """The rows whose shares the column unit calls percentages. A band's unit is its dose's if no share is over 1."""
+    says_percent = units.says_percent(table)
+    if not says_percent.any():
+        return says_percent
+    share = np.fmax(*(table.figures(column, "share").value for column in ("prevalence", "case_prevalence")))
+    return says_percent & ~np.isnan(share) & (~has_dose | (share[says_percent] > 1).any())
+
+
+def _shares(table: InputTable, column: str, by_unit: Mask) -> Figures:
+    in_percent = by_unit | (column in table.percent)
+    share = table.figures(column, "share", in_percent)
+    if in_percent.any():
         as_typed = table.figures(column, "share").value
         has_no_sign = as_typed > share.value
+        place = "header" if column in table.percent else "unit"
         if (as_typed[has_no_sign] <= 1).all():
             table.doubt(
                 has_no_sign,
                 lambda i: (
-                    f"has a {column} of {as_typed[i]:g}, which was read as {as_typed[i]:g}% because of its header, "
-                    "though none is above 1. Write the sign in each cell, or for shares take it out of the header."
+                    f"has a {column} of {as_typed[i]:g}, which was read as {as_typed[i]:g}% because of its {place}, "
+                    f"though none is above 1. Write the sign in each cell, or for shares take it out of the {place}."
                 ),
             )
     table.refuse(
@@ -140,9 +204,9 @@ def _shares(table: InputTable, column: str) -> Figures:
     return share
 
 
-def _in_percent(table: InputTable, column: str) -> bool:
-    """Whether a column of limits or standard errors holds percentages, by its header or that of the prevalence."""
-    return bool(table.percent & {column, "prevalence", "case_prevalence"})
+def _in_percent(table: InputTable, column: str, by_unit: Mask | bool) -> Mask | bool:
+    """Whether limits or standard errors are percentages: by their header, that of the prevalence, or the unit."""
+    return by_unit | bool(table.percent & {column, "prevalence", "case_prevalence"})
 
 
 def _is_lognormal(table: InputTable) -> Mask:
@@ -160,19 +224,19 @@ def _is_lognormal(table: InputTable) -> Mask:
     return words == "lognormal"
 
 
-def _assign_limits(table: InputTable, share: Figures, dose: Figures) -> tuple[Figures, Figures]:
+def _assign_limits(table: InputTable, share: Figures, dose: Figures, by_unit: Mask) -> tuple[Figures, Figures]:
     """The shares and the doses, each with the limits that belong to it.
 
     A band has both, and one pair of limits. Those belong to the share, unless only the dose lies between them.
     """
     kind: Kind = "share" if share.given.any() else "dose"
-    lower, upper = (table.figures(x, kind, _in_percent(table, x)).value for x in ("lower", "upper"))
+    lower, upper = (table.figures(x, kind, _in_percent(table, x, by_unit)).value for x in ("lower", "upper"))
     lowest_dose, highest_dose = (table.figures(x, kind).value for x in ("lower", "upper"))
     hold_share = (lower <= share.value) & (share.value <= upper) & (upper <= 1)
     hold_dose = (lowest_dose <= dose.value) & (dose.value <= highest_dose)
     for_share = share.given & (hold_share | ~hold_dose)
     return (
-        _with_limits(table, share, "share", for_share, (lower, upper)),
+        _with_limits(table, share, "share", for_share, (lower, upper), by_unit),
         _with_limits(table, dose, "dose", ~for_share, (lowest_dose, highest_dose)),
     )
 
@@ -183,10 +247,11 @@ def _with_limits(
     kind: Kind,
     rows: Mask | None = None,
     limits: tuple[Floats, Floats] | None = None,
+    by_unit: Mask | bool = False,
 ) -> Figures:
     """Add the limits in the columns lower and upper, or else those from se, to the estimates of these `rows`.
 
-    `limits` holds lower and upper if the caller has read them already.
+    `limits` holds lower and upper if the caller has read them already. `by_unit` marks the rows in percentages.
     """
     rows = typed.given if rows is None else rows & typed.given
     limits = limits or (table.figures("lower", kind).value, table.figures("upper", kind).value)
@@ -197,11 +262,17 @@ def _with_limits(
         "has one pair of limits beside its estimate and another in lower and upper. Keep one.",
     )
     figures = typed.where(np.isnan(lower), (typed.value, lower, upper))
-    percent = kind == "share" and _in_percent(table, "se")
+    percent = _in_percent(table, "se", by_unit) if kind == "share" else False
     se = table.figures("se", "share" if table.name == "prevalence" else "dose", percent).value
     from_se = rows & np.isnan(figures.lower) & ~np.isnan(se)
     if from_se.any():
         figures = figures.where(~from_se, _from_se(table, typed.value, np.where(from_se, se, 0.0), kind))
+        if kind == "share":
+            _check_se_units(table, typed.value, np.where(from_se, se, 0.0), bool(np.any(percent)))
+    if table.is_download:  # GBD's estimate is a mean of draws, which can lie outside their percentiles
+        figures = Figures(
+            figures.value, np.clip(figures.lower, 0, figures.value), np.maximum(figures.upper, figures.value)
+        )
     table.refuse(
         (figures.lower > figures.value) | (figures.upper < figures.value),
         lambda i: (
@@ -229,14 +300,13 @@ def _from_se(table: InputTable, value: Floats, se: Floats, kind: Kind) -> Figure
     limits = value + margins
     if kind == "share":
         table.refuse(se >= 0.5, "has an se too large for a prevalence. Give it as a share, as in 0.012 or '1.2%'.")
-        _check_se_units(table, value, se)
         note("Each se of a prevalence is taken as that of the share itself, not of its logit.")
         on_logit = special.expit(special.logit(value) + margins / (value * (1 - value)))
         limits = np.where((value > 0) & (value < 1), on_logit, np.clip(limits, 0, 1))
     return Figures(value, *np.where(se > 0, limits, value))
 
 
-def _check_se_units(table: InputTable, share: Floats, se: Floats) -> None:
+def _check_se_units(table: InputTable, share: Floats, se: Floats, in_percent: bool) -> None:
     """Warn of standard errors that may be percentage points read as shares, or the reverse."""
     # A share from n people has the variance p (1 - p) / n, and no survey has fewer than 10.
     widest = np.sqrt(share * (1 - share) / 10)
@@ -247,7 +317,7 @@ def _check_se_units(table: InputTable, share: Floats, se: Floats) -> None:
             f"10 people. For {se[i]:g} points, write '{se[i]:g}%'. If it is that uncertain, give lower and upper."
         ),
     )
-    if "se" not in table.percent and _in_percent(table, "se"):
+    if "se" not in table.percent and in_percent:
         as_typed = table.figures("se", "share").value
         has_no_sign = (se > 0) & (as_typed > se)
         if (as_typed <= widest)[has_no_sign].all():

@@ -11,6 +11,8 @@ from attribrisk_py.columns.names import find
 from attribrisk_py.errors import AttribriskError, as_text, collect_notes, listing, show, warn
 from attribrisk_py.files import read_table
 from attribrisk_py.files.formats.workbook import sheet_names
+from attribrisk_py.files.values.from_text import na_as_a_label
+from attribrisk_py.published.inputs import area_na
 from attribrisk_py.published.inputs.input_table import InputTable, misspelt
 
 _SHEETS = ("prevalence", "risks", "cases")
@@ -44,21 +46,45 @@ _TEMPLATE: dict[str, list[list[Any]]] = {
 
 def read_tables(files: Sequence[str], options: dict[str, Any]) -> list[pd.DataFrame]:
     """The input tables, from a file each or from the sheets of one workbook, whose names may be in any letter case."""
-    if len(files) > 1:
-        return [read_table(file, **options) for file in files]
-    sheets = _sheets(files[0])
+    sources: Sequence[tuple[str, str | None]]
+    sources = [(file, None) for file in files] if len(files) > 1 else _sheets_to_read(files[0])
+    with na_as_a_label(area_na.names_places):  # no row of cases can be without its area
+        cases = [read_table(file, sheet=sheet, **options) for file, sheet in sources[2:]]
+    return [
+        read_beside(cases[0] if cases else None, file, sheet=sheet, **options) for file, sheet in sources[:2]
+    ] + cases
+
+
+def read_beside(cases: pd.DataFrame | None, file: str, **options: Any) -> pd.DataFrame:
+    """Read a table in which "NA" is an area if it is one in `cases`. Otherwise it is a blank, as R writes one."""
+    places = [] if cases is None else [labels for name, labels in cases.items() if area_na.names_places(name)]
+    has_na = any(labels.isin([area_na.NA]).any() for labels in places)
+    with na_as_a_label(lambda name: has_na and area_na.names_places(name)):
+        return read_table(file, **options)
+
+
+def read_standard(file: str, **options: Any) -> dict[Any, Any]:
+    """A standard population, from a file with a column of ages and a column of weights."""
+    frame = read_table(file, **options)
+    if frame.shape[1] != 2 or frame.iloc[:, 0].duplicated().any():
+        raise AttribriskError(f"{file} must have two columns: each age once, and then its weight.")
+    return dict(zip(frame.iloc[:, 0], frame.iloc[:, 1], strict=True))
+
+
+def _sheets_to_read(file: str) -> list[tuple[str, str | None]]:
+    sheets = _sheets(file)
     places = find(_SHEETS, sheets)
     has_prevalence, has_risks, has_cases = places >= 0
     if not (has_prevalence and has_risks):
         raise AttribriskError(
-            f"{files[0]} needs sheets named prevalence and risks, and it has {listing(sheets)}. Rename them; "
+            f"{file} needs sheets named prevalence and risks, and it has {listing(sheets)}. Rename them; "
             "--template FILE writes a workbook to start from."
         )
     if not has_cases:
         others = [name for i, name in enumerate(sheets) if i not in places]
-        if any(misspelt(name, ["cases"]) or "cases" in _columns(files[0], name) for name in others):
-            warn(f"{files[0]} has no sheet named cases, so there is one stratum. Its others are {listing(others)}.")
-    return [read_table(files[0], sheet=sheets[i], **options) for i in places if i >= 0]
+        if any(misspelt(name, ["cases"]) or "cases" in _columns(file, name) for name in others):
+            warn(f"{file} has no sheet named cases, so there is one stratum. Its others are {listing(others)}.")
+    return [(file, sheets[i]) for i in places if i >= 0]
 
 
 def levels(prevalence: pd.DataFrame) -> pd.DataFrame:

@@ -1,51 +1,106 @@
 """Build the exposures of a burden from its input tables."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from attribrisk_py.arrays import Ints
-from attribrisk_py.errors import AttribriskError, as_text, did_you_mean
+from attribrisk_py.columns.patterns import distinct
+from attribrisk_py.errors import AttribriskError, as_text, collect_notes, did_you_mean, note, warn
 from attribrisk_py.published.compute.draws import Uncertain
-from attribrisk_py.published.compute.exposure import Exposure, Input
+from attribrisk_py.published.compute.exposure import Exposure, Input, Inputs
 from attribrisk_py.published.inputs.input_table import InputTable, misspelt
 from attribrisk_py.published.inputs.rows import Prevalence, Risks
-from attribrisk_py.published.join import parts, reference
-from attribrisk_py.published.join.exposure_rows import ExposureRows
+from attribrisk_py.published.join import outline, parts, reference
+from attribrisk_py.published.join.exposure_rows import ExposureRows, Shape
 from attribrisk_py.published.join.join import Join
 from attribrisk_py.published.join.matcher import Matcher
 from attribrisk_py.published.join.strata import Strata
 from attribrisk_py.published.sizes import Tally
 
+# The default correlations between log relative risks.
+_OF_LEVELS = 0.5  # which a shared reference group causes, when all groups are of a size
+_OF_POINTS = 1.0  # which come from one fitted curve
+
+Joined = tuple[Strata, list[Exposure]]
+
 
 def assemble(
-    prevalence: Prevalence, risks: Risks, strata: Strata, correlation: Mapping[Any, float], by_default: bool
-) -> list[Exposure]:
-    """The exposures, in the order of `prevalence`. With `by_default`, no baseline names their targets."""
-    join, tally = Join(prevalence, risks, strata), Tally()
-    exposures = []
+    prevalence: Prevalence, risks: Risks, cases: InputTable | None, correlation: Mapping[Any, float], by_default: bool
+) -> Joined:
+    """The strata, and the exposures in the order of `prevalence`. With `by_default`, no baseline names the targets.
+    `correlation` has those that the user gave.
+
+    Version 0.2 matched tables only by names and text, and ignored a column such as age_group if none of its labels was
+    in `cases`. What ran then must still run. So tables that do not fit by their meaning get a second try in that way.
+    """
+
+    def join(by_meaning: bool) -> Joined:
+        strata = Strata(cases, prevalence.table, risks.table, by_meaning)
+        return strata, _exposures(Join(prevalence, risks, strata), correlation, by_default)
+
+    outcome, notes = _attempt(lambda: join(by_meaning=True))
+    if isinstance(outcome, AttribriskError) and cases is not None and not cases.is_download:
+        literal, literal_notes = _attempt(lambda: join(by_meaning=False))
+        if not isinstance(literal, AttribriskError):
+            why = f"Only equal column names and labels were matched, since matching by meaning fails: {outcome}"
+            outcome, notes = literal, literal_notes | {why: True}
+    for message, is_warning in notes.items():
+        (warn if is_warning else note)(message)
+    if isinstance(outcome, AttribriskError):
+        raise outcome
+    return outcome
+
+
+def _attempt(work: Callable[[], Joined]) -> tuple[Joined | AttribriskError, dict[str, bool]]:
+    """The result or the refusal, with the notes that were held back."""
+    with collect_notes(silent=True) as notes:
+        try:
+            return work(), notes
+        except AttribriskError as refusal:
+            return refusal, notes
+
+
+def _exposures(join: Join, correlation: Mapping[Any, float], by_default: bool) -> list[Exposure]:
+    tally, exposures = Tally(), []
     for position, name in enumerate(join.names):
         rows, floated = reference.put_last(join.rows_of(position))
-        inputs = _inputs(join, rows, correlation[name])
         join.check_copies(rows)
-        own_parts, profile = parts.build(rows, floated is not None, tally)
-        exposures.append(Exposure(name, rows.levels, inputs, own_parts, profile, floated))
+        exposure = _exposure(join, rows, correlation.get(name), floated, tally)
+        errs_as_one = correlation.get(name, 1) == 1 or not rows.risks.rr.uncertain.any()
+        if errs_as_one and (fewer := outline.of(rows)):
+            in_outline = _exposure(join, replace(rows, risks=fewer), correlation.get(name), floated, Tally())
+            exposure = replace(exposure, outline=in_outline)
+        exposures.append(exposure)
         if by_default:
             reference.check_default_target(rows)
-    _check_reach(exposures, strata, risks.table)
+    _check_reach(exposures, join.risk_matcher.strata, join.risk_matcher.table)
     return exposures
 
 
-def _inputs(join: Join, exposure: ExposureRows, correlation: float) -> tuple[Input, Input, Input]:
-    """The shares, doses and relative risks, ready to be drawn."""
+def _exposure(join: Join, rows: ExposureRows, correlation: float | None, floated: int | None, tally: Tally) -> Exposure:
+    own_parts, profile = parts.build(rows, floated is not None, tally)
+    return Exposure(rows.name, rows.levels, _inputs(join, rows, correlation), own_parts, profile, floated)
+
+
+def _inputs(join: Join, exposure: ExposureRows, given_correlation: float | None) -> Inputs:
     prevalence, risks = exposure.prevalence, exposure.risks
     samples = _groups(join.prevalence_matcher, prevalence.table_rows)
     studies = _groups(join.risk_matcher, risks.table_rows)
-    return (
-        Input(Uncertain.shares(prevalence.share, samples), prevalence.sets, samples),
-        Input(Uncertain(prevalence.dose, "plain"), prevalence.sets, samples),
-        Input(Uncertain.ratios(risks.rr, studies, correlation), risks.sets, studies),
+    correlation = np.where(risks.shape == Shape.POINT, _OF_POINTS, _OF_LEVELS)
+    if given_correlation is not None:
+        correlation[:] = given_correlation
+    edges = Uncertain(risks.edge, "plain")
+    if edges.size:  # a threshold that is typed alike for several diseases is one estimate
+        edges = Uncertain.correlated(risks.edge, "plain", distinct(risks.edge, len(risks.shape)).of_row, 1.0)
+    return Inputs(
+        share=Input(Uncertain.shares(prevalence.share, samples), prevalence.sets, samples),
+        dose=Input(Uncertain(prevalence.dose, "plain"), prevalence.sets, samples),
+        rr=Input(Uncertain.correlated(risks.rr, "log", studies, correlation), risks.sets, studies, correlation),
+        sd=Input(Uncertain(prevalence.sd, "plain"), prevalence.sets, samples),
+        edge=Input(edges, risks.sets, studies),
     )
 
 

@@ -56,7 +56,7 @@ class PrevalenceRows(_Rows):
     form: Ints  # a `Form`
     share: Figures  # 1 where a row describes everyone
     dose: Figures
-    sd: Floats
+    sd: Figures
     total: Floats  # of each set's shares
     is_complete: Mask  # whether each set's shares sum to 1, within rounding
 
@@ -68,7 +68,29 @@ class RiskRows(_Rows):
     confounding: Floats  # crude RR / RR, or NaN
     dose: Floats
     per: Floats
-    threshold: Floats
+    edge: Figures  # a slope's threshold or optimum
+    is_protective: Mask  # whether the edge is an optimum
+
+    def only(self, rows: Ints) -> "RiskRows":
+        """With only these rows, which are in ascending order."""
+        position = np.full(len(self.shape), -1)
+        position[rows] = np.arange(len(rows))
+        in_sets = position[self.sets.rows]
+        in_sets = np.take_along_axis(in_sets, np.argsort(in_sets < 0, axis=1, kind="stable"), axis=1)
+        padded = np.append(rows, -1)
+        return RiskRows(
+            table=self.table,
+            table_rows=self.table_rows[rows],
+            level=self.level[padded],
+            sets=self.sets._replace(rows=in_sets[:, (in_sets >= 0).any(axis=0)]),
+            shape=self.shape[padded],
+            rr=self.rr.take(padded),
+            confounding=self.confounding[padded],
+            dose=self.dose[padded],
+            per=self.per[padded],
+            edge=self.edge.take(padded),
+            is_protective=self.is_protective[padded],
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -7,11 +7,13 @@ import pandas as pd
 
 from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.columns.names import find
-from attribrisk_py.errors import AttribriskError, did_you_mean, listing, note, show, warn
+from attribrisk_py.errors import did_you_mean, listing, show
 from attribrisk_py.published.compute.groups import rounding
+from attribrisk_py.published.inputs import units
 from attribrisk_py.published.inputs.figures import Figures
 from attribrisk_py.published.inputs.input_table import InputTable
 from attribrisk_py.published.inputs.rows import Prevalence, Risks
+from attribrisk_py.published.join import gaps, ignored_columns, unknown_labels
 from attribrisk_py.published.join.exposure_rows import (
     UNEXPOSED,
     ExposureRows,
@@ -33,10 +35,12 @@ class Join:
         self._prevalence, self._risks, self._strata = prevalence, risks, strata
         self._exposure_of_prevalence, self.names = prevalence.table.labels("exposure")
         self._exposure_of_risk = _match_exposures(risks.table, self.names)
-        self.prevalence_matcher = Matcher(prevalence.table, strata)
-        self.risk_matcher = Matcher(risks.table, strata)
-        self.prevalence_matcher.check_labels(self._exposure_of_prevalence)
-        self.risk_matcher.check_labels(self._exposure_of_risk)
+        self.prevalence_matcher = Matcher(prevalence.table, strata, strata.links(prevalence.table))
+        self.risk_matcher = Matcher(risks.table, strata, strata.links(risks.table))
+        ignored_columns.check(self.prevalence_matcher)
+        ignored_columns.check(self.risk_matcher)
+        unknown_labels.check(self.prevalence_matcher, self._exposure_of_prevalence)
+        unknown_labels.check(self.risk_matcher, self._exposure_of_risk)
 
     def rows_of(self, exposure: int) -> ExposureRows:
         """The rows of the exposure at this position in `names`. Its levels are in the order of `prevalence`."""
@@ -54,12 +58,17 @@ class Join:
         prevalence = self._prevalence_rows(name, rows, level)
         risks = self._risk_rows(name, risk_rows, shape, risk_level)
         _check_sets(prevalence, risks)
+        if len(dose_rows := risk_rows[shape != Shape.LEVEL]):
+            with_dose = rows[self._prevalence.has_unit_of_dose[rows]]
+            units.check_doses(name, self._prevalence.table, with_dose, self._risks.table, dose_rows)
 
         has_prevalence, has_risk = _is_served(prevalence.sets), _is_served(risks.sets)
+        self.risk_matcher.refuse_straddling(risk_rows, risks.sets)
+        self.prevalence_matcher.refuse_straddling(rows, prevalence.sets, needed=has_risk)
         lacks_prevalence = has_risk & ~has_prevalence
         if lacks_prevalence.any():
-            raise self._no_prevalence(name, int(lacks_prevalence.argmax()))
-        self._report_no_risk(name, has_risk, has_prevalence)
+            raise gaps.no_prevalence(self.prevalence_matcher, name, int(lacks_prevalence.argmax()))
+        gaps.report_no_risk(self.risk_matcher, name, has_risk, has_prevalence)
         return ExposureRows(
             name=name,
             levels=levels,
@@ -120,7 +129,7 @@ class Join:
             form=np.append(source.form[rows], -1),
             share=share,
             dose=_padded(source.dose.take(rows), 0.0),
-            sd=np.append(source.sd[rows], np.nan),
+            sd=_padded(source.sd.take(rows), np.nan),
             total=total,
             is_complete=np.abs(total - 1) <= _rounding_of(sets),
         )
@@ -138,7 +147,8 @@ class Join:
             confounding=np.append(source.crude[rows], np.nan) / rr.value,
             dose=np.append(source.dose[rows], np.nan),
             per=np.append(source.per[rows], np.nan),
-            threshold=np.append(source.threshold[rows], np.nan),
+            edge=_padded(source.edge.take(rows), np.nan),
+            is_protective=np.append(source.is_protective[rows], False),
         )
 
     def check_copies(self, exposure: ExposureRows) -> None:
@@ -152,44 +162,6 @@ class Join:
             rows = np.flatnonzero(figures.uncertain)
             if len(rows):
                 matcher.check_copies(table_rows[rows], slots[rows], figures.take(rows))
-
-    def _no_prevalence(self, name: Any, stratum: int) -> AttribriskError:
-        strata = self._strata
-        where = strata.describe(stratum)
-        if strata.cases is not None:
-            where += f" ({strata.cases.row(stratum)})"
-        hints = ""
-        for column in self.prevalence_matcher.columns:
-            label, known = strata.label(column, stratum), self._prevalence.table.labels(column).values
-            if find([label], known)[0] < 0:
-                hints += f" In prevalence, {column} is one of {listing(known)}.{did_you_mean(label, known)}"
-        return AttribriskError(
-            f"{show(name)} has a relative risk for {where}, and no row of prevalence matches that stratum.{hints} "
-            "Add a row, with a prevalence of 0 if nobody there is exposed, or correct the label."
-        )
-
-    def _report_no_risk(self, name: Any, has_risk: Mask, has_prevalence: Mask) -> None:
-        """Say where the exposure has no relative risk. A gap within a disease is a warning if people are exposed."""
-        cases = self._strata.cases
-        if cases is None or has_risk.all():
-            return
-        disease, diseases = cases.labels("disease")
-        disease_has_risk = np.isin(disease, disease[has_risk])
-        if diseases and not disease_has_risk.all():
-            spared = listing(diseases[code] for code in pd.unique(disease[~disease_has_risk]))
-            note(f"{name} has no relative risk for {spared}, so no effect there.")
-        gaps = disease_has_risk & ~has_risk
-        if not gaps.any():
-            return
-        exposed_gaps = gaps & has_prevalence
-        say, first = (warn, exposed_gaps.argmax()) if exposed_gaps.any() else (note, gaps.argmax())
-        where = self._strata.describe(int(first))
-        if gaps.sum() > 1:
-            where += f" or {gaps.sum() - 1:,} more strata"
-        say(
-            f"{name} has no relative risk for {where}, though it has for others, so it has no effect there. Give one, "
-            "which can be 1."
-        )
 
 
 def _match_exposures(risks: InputTable, names: list[Any]) -> Ints:

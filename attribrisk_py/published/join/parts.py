@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attribrisk_py.arrays import Ints, Mask
+from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.errors import note
 from attribrisk_py.published.compute.curves import Curve, Slope
@@ -40,7 +40,8 @@ def build(exposure: ExposureRows, has_floated: bool, tally: Tally) -> tuple[list
 
     uses_crude = _has_crude(exposure)[risk_sets] & (form != Form.CASE_SHARE)
     points = np.where(shape == Shape.POINT, (risks.sets.rows >= 0).sum(axis=1)[risk_sets], 0)
-    kinds = distinct([form, shape, points, uses_crude], len(strata))
+    is_protective = risks.is_protective[risks.sets.rows[risk_sets, 0]]
+    kinds = distinct([form, shape, points, uses_crude, is_protective], len(strata))
     parts = [
         _part(exposure, strata[kinds.of_row == kind], bool(uses_crude[first]), has_floated)
         for kind, first in enumerate(kinds.first)
@@ -71,7 +72,8 @@ def _part(exposure: ExposureRows, strata: Ints, uses_crude: bool, has_floated: b
     prevalence, risks = exposure.prevalence, exposure.risks
     used, used_risks = _used(prevalence.sets, strata), _used(risks.sets, strata)
     form = prevalence.form[used.rows[0, 0]]
-    given = Drawn(prevalence.share.value[None], prevalence.dose.value[None], risks.rr.value[None])
+    inputs = prevalence.share, prevalence.dose, risks.rr, prevalence.sd, risks.edge
+    given = Drawn(*(figures.value[None] for figures in inputs))
     confounding = np.nan_to_num(risks.confounding, nan=1.0) if uses_crude else None
 
     risk: ByLevel | Curve
@@ -86,10 +88,9 @@ def _part(exposure: ExposureRows, strata: Ints, uses_crude: bool, has_floated: b
             distribution = Distribution(
                 rows=rows[0],
                 set_of_profile=used.set_of_profile,
-                sd=prevalence.sd[rows[0]],
                 lognormal=form == Form.LOGNORMAL,
                 curve=risk,
-                confounding=None if confounding is None else risk.lines(confounding[None]),
+                confounding=confounding,
                 given=given,
             )
             _check_tail(exposure, distribution)
@@ -158,9 +159,15 @@ def _check_levels(exposure: ExposureRows, rows: Ints, risk_rows: Ints, strata: I
 def _curve(exposure: ExposureRows, used: _Used) -> Curve:
     risks, rows = exposure.risks, used.rows
     if risks.shape[rows[0, 0]] == Shape.SLOPE:
-        threshold = risks.threshold[rows]
-        edges = np.where(np.isnan(threshold), -np.inf, threshold)
-        return Slope(rows, edges, used.set_of_profile, lowest=threshold[0], per=risks.per[rows[0]])
+        edge = risks.edge.value[rows]
+        return Slope(
+            rows=rows,
+            edges=np.where(np.isnan(edge), -np.inf, edge),
+            set_of_profile=used.set_of_profile,
+            lowest=edge[0],
+            per=risks.per[rows[0]],
+            is_protective=bool(risks.is_protective[rows[0, 0]]),
+        )
     if len(rows) == 1:
         risks.refuse(
             rows[0], "is the only point of its curve. Add the reference dose with an rr of 1, or for a slope give per."
@@ -186,7 +193,10 @@ def _check_doses(prevalence: PrevalenceRows, used: _Used, curve: Curve) -> None:
     end = np.full_like(start, np.inf) if isinstance(curve, Slope) else curve.edges[-1, curve.set_of_profile]
     doses = np.where(rows >= 0, prevalence.dose.value[rows], 0.0)
     least, most = np.where(doses > 0, doses, np.inf).min(axis=0), doses.max(axis=0)
-    sd = np.nan_to_num(prevalence.sd[rows[0]])
+    sd = np.nan_to_num(prevalence.sd.value[rows[0]])
+    if isinstance(curve, Slope) and curve.is_protective:
+        _check_doses_below_optimum(prevalence, rows[0], most, start)
+        return
     is_above = (most > 0) & (end > 0) & (least > 3 * end)
     is_below = (most > 0) & (3 * most < start) & (most + 4 * sd < start)
     # Some strata can lie far below a curve that starts near 0, as clean air does.
@@ -203,11 +213,20 @@ def _check_doses(prevalence: PrevalenceRows, used: _Used, curve: Curve) -> None:
     )
 
 
+def _check_doses_below_optimum(prevalence: PrevalenceRows, rows: Ints, highest: Floats, optimum: Floats) -> None:
+    """Diets do fall far short of an optimum, so only a shortfall like that of portions against grams is doubted."""
+    if (highest > 0).any() and (50 * highest < optimum).all():
+        prevalence.doubt(
+            rows,
+            f"has doses far below the optimum, which is {optimum[0]:g}. Check that both tables are in the same units.",
+        )
+
+
 def _check_rest(exposure: ExposureRows, sets: Ints, curve: Curve) -> None:
     """Warn if the bands sum to less than 1. `sets` has the set of each profile.
 
     The rest of the population keeps a relative risk of 1. That needs no warning if the curve itself starts at 1, below
-    a threshold or at its first point.
+    a threshold, above an optimum or at its first point.
     """
     prevalence = exposure.prevalence
     starts_at_one = exposure.risks.rr.value[curve.rows[0]] == 1

@@ -13,12 +13,20 @@ def paragraph(facts: BurdenFacts, conf: float, shows_shares: bool, cite: Citatio
         f"We estimated the attributable risk (AR) of {exposures} from published figures, by {_formulas(facts, cite)}.",
         f"The target was {target_in_words(facts)}.",
     ]
+    if facts.scope:
+        sentences.append(f"The {facts.counted} were those of {summary.scope(facts)}.")
     if facts.strata > 1:
-        sentences.append(f"The {facts.strata:,} strata of {joined(facts.strata_columns)} were weighted by their cases.")
+        columns = joined([column.removesuffix("_name") for column in facts.strata_columns])
+        sentences.append(f"The {facts.strata:,} strata of {columns} were weighted by their {facts.weights}.")
     if facts.communality:
         sentences.append(f"Each AR was multiplied by one minus its communality ({summary.communality(facts)}).")
     if len(facts.exposures) > 1:
-        sentences.append("The joint AR assumes that exposures are independent, and that their relative risks multiply.")
+        if facts.communality:
+            sentences.append("Within a stratum, the joint AR is 1 - (1 - AR1)(1 - AR2)... of those.")
+        else:
+            sentences.append(
+                "The joint AR assumes that exposures are independent, and that their relative risks multiply."
+            )
     if shows_shares:
         sentences.append(average_shares(cite))
     return " ".join(sentences + _uncertainty(facts, conf))
@@ -39,8 +47,11 @@ def _uncertainty(facts: BurdenFacts, conf: float) -> list[str]:
         return ["No interval was computed."]
     sentences = [
         f"The {100 * conf:g}% intervals are percentiles of {draws.count:,} draws of the {joined(draws.uncertain)}.",
-        "An estimate that serves several strata was drawn once for all of them.",
     ]
+    if facts.strata > 1:
+        sentences.append("An estimate that serves several strata was drawn once for all of them.")
+    if draws.cases_correlation == 0:
+        sentences.append(f"The strata's {facts.weights} were drawn independently.")
     if correlations := summary.correlations(draws):
         sentences.append(f"The correlation was taken as {correlations}.")
     return sentences

@@ -6,20 +6,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.errors import as_text, show
+from attribrisk_py.arrays import Floats
+from attribrisk_py.errors import as_text
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.published.assessment import Assessment
 from attribrisk_py.published.compute.changes import DistributionChange
-from attribrisk_py.published.compute.curves import Slope
 from attribrisk_py.published.compute.exposure import Exposure
 from attribrisk_py.published.compute.groups import Groups
+from attribrisk_py.published.writeup import relative_risks
 from attribrisk_py.published.writeup.facts import BurdenFacts
 from attribrisk_py.reports import formatting
-from attribrisk_py.reports.paper_table import JOINT, RATIO, REFERENCE, SUBTOTAL, PaperTable, Row, numbers_of, risk_of
-
-_NO_RATIO = dict.fromkeys(RATIO, np.nan)
+from attribrisk_py.reports.paper_table import JOINT, MEANING, REFERENCE, SUBTOTAL, PaperTable, Row, numbers_of, risk_of
 
 
 class _Given(NamedTuple):
@@ -56,16 +54,23 @@ def build(
         has_blank_ratio |= any(np.isnan(each.ratio["ratio"]) for each in given)
         rows += [((as_text(exposure.name), as_text(level)), row) for level, row in own_rows]
 
-    numbers = numbers_of([*rows, (JOINT, risk_of(joint))], ["share"], _notes(facts, has_blank_ratio))
+    meaning = MEANING.format(facts.counted)
+    if facts.communality:
+        meaning += ", multiplied by 1 less the exposure's communality"
+    notes = _notes(assessment, facts, has_blank_ratio)
+    numbers = numbers_of([*rows, (JOINT, risk_of(joint))], ["share"], notes, meaning)
     heading = "Prevalence (among cases for Miettinen's formula)" if "miettinen" in facts.formulas else "Prevalence"
     prevalences = [formatting.count(np.nan, share) for share in numbers.share]
     return PaperTable(numbers, {heading: prevalences}, "Relative risk (95% CI)", joint.conf)
 
 
-def _notes(facts: BurdenFacts, has_blank_ratio: bool) -> list[str]:
+def _notes(assessment: Assessment, facts: BurdenFacts, has_blank_ratio: bool) -> list[str]:
     notes = []
-    if facts.strata > 1:
-        notes.append("Prevalences are means over the strata, weighted by their cases.")
+    with_levels = list(filter(_is_by_level, assessment.exposures))
+    if facts.strata > 1 and with_levels:
+        acts_everywhere = all(exposure.profile.min() >= 0 for exposure in with_levels)
+        strata = "the strata" if acts_everywhere else "the strata where the exposure has a relative risk"
+        notes.append(f"Prevalences are means over {strata}, weighted by their {facts.weights}.")
     if has_blank_ratio:
         notes.append("A relative risk is left blank where no one figure serves every stratum.")
     return notes
@@ -90,36 +95,14 @@ def _levels(exposure: Exposure, cases: Floats) -> list[_Given]:
     parts = [part for part in exposure.parts if isinstance(part, Groups)]
     weights = np.bincount(exposure.profile + 1, cases)[1:]  # without the strata where the exposure has no effect
     prevalences = np.hstack([part.shares(part.see(part.given))[0] for part in parts]) @ weights / weights.sum()
-    risk_rows = np.hstack([part.risk.rows for part in parts])
-    figures = _risk_figures(exposure)
+    ratios = relative_risks.of(exposure, exposure.profile >= 0)
     return [
-        _Given(level, _only_ratio(figures, rows[rows >= 0]), prevalence)
-        for level, prevalence, rows in zip(exposure.levels[:-1], prevalences, risk_rows, strict=False)
+        _Given(level, relative_risks.only(figures), prevalence)
+        for (level, figures), prevalence in zip(ratios, prevalences, strict=False)
     ]
 
 
 def _as_a_whole(exposure: Exposure) -> _Given:
     """The one row of a slope, a curve, or an exposure with no relative risk."""
-    if not exposure.parts:
-        return _Given("no relative risk", _NO_RATIO)
-    slopes = [curve for curve in exposure.curves if isinstance(curve, Slope)]
-    scales = {pair for slope in slopes for pair in zip(slope.per, slope.edges[0], strict=True)}
-    if len(slopes) < len(exposure.parts) or len(scales) > 1:
-        return _Given("dose-response curve", _NO_RATIO)
-    per, threshold = map(float, scales.pop())
-    label = f"per {show(per)} above {show(threshold)}" if np.isfinite(threshold) else f"per {show(per)}"
-    return _Given(label, _only_ratio(_risk_figures(exposure), np.concatenate([slope.rows[0] for slope in slopes])))
-
-
-def _risk_figures(exposure: Exposure) -> Floats:
-    """Rows of the risks x (relative risk, lower limit, upper limit)."""
-    _, _, risks = exposure.inputs
-    return np.array(risks.values.figures).T
-
-
-def _only_ratio(figures: Floats, rows: Ints) -> Row:
-    """The relative risk with its limits, if all these rows give the same."""
-    found = figures[np.unique(rows)]
-    if len(found) and np.array_equal(found[1:], found[:-1], equal_nan=True):
-        return dict(zip(RATIO, found[0].tolist(), strict=True))
-    return _NO_RATIO
+    [(label, figures)] = relative_risks.of(exposure, exposure.profile >= 0)
+    return _Given(label, relative_risks.only(figures))

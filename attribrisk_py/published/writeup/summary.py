@@ -1,6 +1,6 @@
 """The labelled lines at the top of a burden's summary, which are also `Burden.details`."""
 
-from attribrisk_py.errors import listing
+from attribrisk_py.errors import listing, show
 from attribrisk_py.published.writeup.facts import BurdenFacts, DrawFacts
 from attribrisk_py.reports.formatting import joined
 
@@ -16,7 +16,9 @@ def details(facts: BurdenFacts) -> dict[str, str]:
     lines = {
         "Exposures": ", ".join(map(str, facts.exposures)),
         "Strata": _strata(facts),
-        "Cases": "" if facts.population_cases is None else f"{facts.population_cases:,.10g}",
+        "Scope": scope(facts),
+        "Measure": facts.measure or "",
+        "Cases": "" if facts.total is None else f"{facts.total:,.10g}",
         "Formula": _formulas(facts),
         "Target": "; ".join(wording.full for wording in facts.target),
         "Communality": communality(facts),
@@ -24,6 +26,10 @@ def details(facts: BurdenFacts) -> dict[str, str]:
         "Correlation": "" if draws is None else correlations(draws),
     }
     return {label: text for label, text in lines.items() if text}
+
+
+def scope(facts: BurdenFacts) -> str:
+    return ", ".join(f"{role} {show(label)}" for role, label in facts.scope.items())
 
 
 def communality(facts: BurdenFacts) -> str:
@@ -38,6 +44,8 @@ def correlations(draws: DrawFacts) -> str:
     ]
     if draws.correlated_prevalences:
         parts.append(f"that of one sample between the prevalences of {listing(draws.correlated_prevalences)}")
+    if draws.cases_correlation:
+        parts.append(f"{draws.cases_correlation:g} between the numbers of cases")
     return "; ".join(parts)
 
 
