@@ -7,6 +7,7 @@ from functools import cached_property
 from itertools import product
 from typing import Any, overload
 
+import numpy as np
 import pandas as pd
 
 from attribrisk_py.aliases import Columns, Standard
@@ -123,7 +124,14 @@ class Burden(BaseResult):
     @cached_property
     def _arithmetic(self) -> DistributionArithmetic:
         with working(self._progress, silent=True):
-            return DistributionArithmetic(self._call)
+            arithmetic = DistributionArithmetic(self._call)
+            given = arithmetic.assessment.given
+            today = np.average(given.joint(arithmetic.changes), weights=given.cases)
+        self._warn_if_corrected("the estimate", self.estimate, float(today))
+        if "Cases" in self.details:  # a stored result has its total nowhere else
+            stored = float(self.details["Cases"].replace(",", ""))
+            self._warn_if_corrected("a number of cases of", stored, float(given.cases.sum()))
+        return arithmetic
 
     @cached_property
     def _facts(self) -> BurdenFacts:

@@ -14,7 +14,6 @@ from numpy.typing import ArrayLike
 from attribrisk_py.aliases import Axes, Measure
 from attribrisk_py.arrays import Floats
 from attribrisk_py.computing import working
-from attribrisk_py.errors import warn
 from attribrisk_py.estimates import plots
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.estimates import Estimates
@@ -363,12 +362,7 @@ class Result(BaseResult):
         with working(self._progress, silent=True):
             analysis = Analysis(self._request, self._request.variables)
             today = pose_targets(analysis, [analysis.changes]).expansion.estimate[0]
-        if abs(today - self.estimate) > 1e-5:
-            warn(
-                f"This result was stored with the estimate {self.estimate:.4f}, and the same call now gives "
-                f"{today:.4f}, because an error has been corrected since. Its follow-up answers are the corrected "
-                "ones. Run the call again."
-            )
+        self._warn_if_corrected("the estimate", self.estimate, today)
         return RowArithmetic(analysis)
 
     @cached_property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
@@ -14,7 +15,7 @@ from numpy.typing import ArrayLike
 from attribrisk_py import limits
 from attribrisk_py.aliases import Axes, Baseline, Columns, FilePath, Measure, ShareMethod, TargetOfValue
 from attribrisk_py.computing import working
-from attribrisk_py.errors import AttribriskError, collect_notes, warnings_among
+from attribrisk_py.errors import AttribriskError, collect_notes, warn, warnings_among
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.estimates.summary import Summary
@@ -394,6 +395,15 @@ class BaseResult(Estimate, ABC):
         self = cls.__new__(cls)
         vars(self).update(vars(main), **attributes)
         return self
+
+    @staticmethod
+    def _warn_if_corrected(what: str, stored: float, today: float) -> None:
+        """For a result that was unpickled, and whose call has just been run again."""
+        if not math.isclose(stored, today, rel_tol=1e-8, abs_tol=1e-5):
+            warn(
+                f"This result was stored with {what} {stored:,.4f}, and the same call now gives {today:,.4f}, because "
+                "an error has been corrected since. Its follow-up answers are the corrected ones. Run the call again."
+            )
 
     def _ask(self, question: Callable[..., Asked], *arguments: Any) -> Estimates:
         with working(self._progress) as notes:

@@ -235,3 +235,11 @@ def test_the_na_that_pandas_made_a_blank():
     assert ar.burden(P, R, {"area": ["KE", "NA"], "cases": [30, 10]}).estimate == approx(0.2)
     with pytest.raises(ar.AttribriskError, match="has no area.*keep_default_na"):
         ar.burden(P, R, {"area": ["Europe", np.nan], "cases": [30, 10]})
+
+
+def test_a_stored_result_that_counted_its_total_twice_says_so():
+    cases = {"sex": ["F", "M", "Both"], "cases": [10, 30, 40]}
+    stored, _ = warned(P, R, cases)
+    stored.details["Cases"] = "80"  # as version 0.2 added them up
+    with pytest.warns(ar.AttribriskWarning, match="stored with a number of cases of 80.*now gives 40"):
+        assert pickle.loads(pickle.dumps(stored)).attributable_cases().estimate == approx(8)
