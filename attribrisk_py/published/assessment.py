@@ -8,6 +8,7 @@ import numpy as np
 
 from attribrisk_py import arguments
 from attribrisk_py.arrays import Floats
+from attribrisk_py.columns.totals import reads_as_total
 from attribrisk_py.errors import AttribriskError, listing, note, show
 from attribrisk_py.published import sizes
 from attribrisk_py.published.call import Call
@@ -136,9 +137,10 @@ def _cases(call: Call, others: Sequence[InputTable]) -> Cases | None:
         if call.count is not None:
             raise AttribriskError("count chooses a measure in the table of cases, and there is no such table. Drop it.")
         return None
-    table = InputTable("cases", call.cases)
+    table = InputTable("cases", call.cases, shared={column for other in others for column in other.stratum_columns})
     area_na.restore(table, others)
-    return read_cases(table, call.count)
+    needs_ages = any(not reads_as_total(age, names_stratum=True) for x in others for age in x.labels("age").values)
+    return read_cases(table, call.count, needs_ages)
 
 
 def _correlation(argument: Any, names: list[Any]) -> dict[Any, float]:

@@ -106,6 +106,8 @@ def test_a_region_that_an_export_lists_twice_counts_once():
 
 def test_globocans_columns():
     table = {"Label": ["Lung", "Liver"], "Number": [700, 310], "95% UI low": [600, 300], "95% UI high": [800, 320]}
+    closed = pd.concat([pd.DataFrame(table | {"Sex": 0}), pd.DataFrame([{"Label": "Total", "Number": 1010}])])
+    assert total(ar.burden(P, R, closed, nsim=0)) == 1010
     assert ar.burden(P, R, table).by("Label", measure="cases")["Lung"].conf_int() == approx((120, 160), abs=0.5)
 
 
@@ -115,7 +117,9 @@ def test_globocans_columns():
         ({"40-49": 60, "50-59": 120, "60+": 420, "40-59": 180, "40+": 600}, 600, False),
         ({"40-49": 60, "50-59": 120, "40+": 600}, 600, False),  # only the wide band has the people over 60
         ({"15-49": 200, "50+": 800, "All ages": 1000}, 1000, False),  # no child has the disease
-        ({"15-49": 200, "50+": 780, "All ages": 1000}, 980, True),
+        ({"15-49": 200, "50+": 780, "All ages": 1000}, 1000, False),
+        ({"<50": 200, "50+": 300, "All ages": 1000}, 500, True),
+        ({"15-49": 620, "50-84": 380, "85+": 210, "50-85+": 590}, 1210, False),
         ({"70+": 400, "All ages": 1000}, 1000, False),
         ({"<70": 500, "70+": 400, "15-49": 100}, 900, False),
         ({"15-49": 200, "45-64": 300}, 300, True),
@@ -126,6 +130,46 @@ def test_overlapping_bands(bands, kept, loses_cases):
     result, said = warned(P, R, {"age": list(bands), "cases": list(bands.values())})
     assert total(result) == kept and "count twice" in said
     assert ("in no other band" in said) == loses_cases
+
+
+def test_all_ages_beside_the_adults_is_settled_by_whether_ages_are_needed():
+    cases = {"age": ["All ages", "25-49", "50+"], "val": [1000, 200, 650]}
+    result, said = warned(P, R | {"age": "25+"}, cases)
+    assert total(result) == 850 and "only for '25-49', '50+'" in said
+    result, said = warned(P, R, cases)
+    assert total(result) == 1000 and "the rows for all ages were used" in said
+
+
+def test_a_column_that_numbers_the_rows_does_not_keep_overlapping_ones_apart():
+    table = export().query("measure_name == 'Deaths'")
+    assert total(ar.burden(P, R, table.reset_index().assign(pop=table.age_id.to_numpy() * 1000), nsim=0)) == approx(990)
+    _, said = warned(P, R, table.assign(key=[f"row {i}" for i in table.index]))
+    assert "kept because the rows differ in 'key'" in said
+    sites = {"site": [1, 2], "age": ["15-49", "15+"], "cases": [10, 30]}
+    assert total(ar.burden(P, R | {"site": [1, 2]}, sites)) == 40
+
+
+def test_both_sexes_in_other_bands_than_the_sexes():
+    cases = {"sex": ["Both", "Both", "M", "F"], "age": ["0-49", "50+", "All ages", "All ages"]}
+    assert total(ar.burden(P, R, cases | {"val": [100, 900, 600, 400]})) == 1000
+    children_together = {"sex": ["Both", "M", "F"], "age": ["0-14", "15+", "15+"], "val": [100, 600, 400]}
+    assert total(ar.burden(P, R, children_together)) == 1100
+
+
+def test_periods_that_overlap():
+    assert total(ar.burden(P, R, {"year": [2019, 2020, "2019-2020"], "val": [100, 110, 210]})) == 210
+    assert total(ar.burden(P, R, {"year": ["2018-2019", "2019-2020"], "val": [100, 110]})) == 210  # seasons
+    result, said = warned(P, R, {"year": ["2015-2019", "2016-2020"], "val": [100, 110]})
+    assert total(result) == 110 and "only for '2016-2020'" in said
+
+
+def test_metrics_are_never_added_up():
+    result, said = warned(P, R, {"metric": ["Probability of death", "Number"], "val": [0.2, 1000]})
+    assert total(result) == 1000 and "cannot be added to 'Number'" in said
+    assert "its area has no counts" in warned(P, R, {"area": ["A", "B"], "metric": ["Number", "Rate"], "val": 9})[1]
+    assert "'measure' of risks" in warned(P, R | {"measure": "Mortality"}, export(), count="DALYs")[1]
+    with pytest.raises(ar.AttribriskError, match="'measure_id', 'metric_id'.*with names"):
+        ar.burden(P, R, export().filter(regex="_id|val"))
 
 
 def test_each_disease_keeps_the_bands_that_it_has():
@@ -141,7 +185,8 @@ def test_each_disease_keeps_the_bands_that_it_has():
         ({"MLE": 70, "FMLE": 31, "BTSX": 101}, 101, "Remove the rows for 'BTSX'"),
         ({"Female": 31, "Both": 31}, 31, "Remove the rows for 'Both'"),
         ({"Male": 70, "Both": 101}, 101, "a total for both sexes includes it"),
-        ({"M": 70, "F": 31, "Persons": 150}, 101, "has 150 cases, and the sexes that were kept have 101"),
+        ({"M": 70, "F": 31, "Persons": 150}, 101, "150 cases for both sexes, and the sexes that were kept have 101"),
+        ({"M": 620, "F": 380, "T": 1000}, 2000, "remove the rows for 'T'"),
     ],
 )
 def test_both_sexes_beside_the_sexes(sexes, kept, words):

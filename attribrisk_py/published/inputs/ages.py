@@ -1,4 +1,7 @@
-"""Age labels as intervals of years, so that "15-24", "15 to 19 years" and "Y_GE18" can be compared."""
+"""Age labels as intervals of years, so that "15-24", "15 to 19 years" and "Y_GE18" can be compared.
+
+Calendar periods, such as "2015-2019", are read in the same way.
+"""
 
 import math
 import re
@@ -11,14 +14,14 @@ from attribrisk_py.arrays import Floats, Mask
 from attribrisk_py.columns.names import plain
 from attribrisk_py.errors import as_text
 
-_OLDEST = 200.0  # where an open band ends
+OLDEST = 200.0  # where an open band ends
 _ALL = re.compile(r"(years ?)?all( ?ages?)?( combined)?|any( age)?|total|overall")
-_STANDARDISED = re.compile(r"age.?(standard|adjust)")
+_STANDARDISED = re.compile(r"age.?(standard|adjust)|^asr\b")
 _NEWBORN = {"early neonatal": (0, 7), "late neonatal": (7, 28), "neonatal": (0, 28), "post neonatal": (28, 365)}  # days
 _FILLER = re.compile(r"age ?(group)?s?d?|years?|yrs?|months?|days?|\bold\b|\bof\b|^y|y$|\s")
 _RANGE = re.compile(r"(\d+)(?:-|to|t)(<?)(\d+)")
 _BRACKETS = re.compile(r"([(\[])(-?\d+|-inf)(?:\.0)?,(\d+|inf)(?:\.0)?([)\]])")  # as pandas.cut and R's cut write them
-_FROM = re.compile(r"(\d+)(?:\+|plus|(?:and|or|&)(?:over|older|above|more|up))|(?:>=|\u2265|ge)(\d+)")
+_FROM = re.compile(r"(\d+)(?:(?:-\d+)?\+|plus|(?:and|or|&)(?:over|older|above|more|up))|(?:>=|\u2265|ge)(\d+)")
 _OVER = re.compile(r"(?:>|over|above|gt)(\d+)")
 _UNDER = re.compile(r"(?:<|under|below|lessthan|lt)(\d+)")
 _UP_TO = re.compile(r"(?:<=|\u2264|le)(\d+)|(\d+)(?:and|or|&)(?:under|younger|below|less)")
@@ -66,7 +69,7 @@ def is_standardised(label: Any) -> bool:
 
 def _band(text: str) -> _Band:
     if _ALL.fullmatch(text):
-        return _Band(0, _OLDEST)
+        return _Band(0, OLDEST)
     if days := _NEWBORN.get(text.replace("-", " ")):
         return _Band(days[0] / 365, days[1] / 365)
     band = _in_its_own_unit(_FILLER.sub("", text))
@@ -76,7 +79,7 @@ def _band(text: str) -> _Band:
         # The first month is the neonatal period, of 28 days.
         start, end = (28 / 365 if months == 1 else months / 12 for months in (band.start, band.end))
         return _Band(start, end) if "y" not in text else _Band()
-    return band._replace(end=min(band.end, _OLDEST))
+    return band._replace(end=OLDEST) if math.isinf(band.end) else band
 
 
 def _in_its_own_unit(text: str) -> _Band:

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 
 from attribrisk_py.columns.names import plain
 from attribrisk_py.columns.patterns import distinct
+from attribrisk_py.columns.totals import reads_as_total
 from attribrisk_py.errors import AttribriskError, as_text, counted, listing, note, show, warn
 from attribrisk_py.published.inputs import ages, overlaps
 from attribrisk_py.published.inputs.figures import Figures
@@ -16,7 +18,8 @@ from attribrisk_py.published.inputs.input_table import InputTable
 from attribrisk_py.published.inputs.rows import read_counts
 from attribrisk_py.published.inputs.totals import check_totals
 
-_RATE = re.compile(r"\b(rates?|percent(age)?s?|per cent|proportions?|ratios?)\b|%|(\bper|/) ?\d")
+_RATE = re.compile(r"\b(rates?|percent(age)?s?|per cent|proportions?|ratios?|asr)\b|%|(\bper|/) ?\d")
+_NUMBER = re.compile(r"number|count|n$")
 _MULTIPLE = re.compile(r"thousand|million|000s?\b")
 _NOUNS = {"deaths": "deaths", "mortality": "deaths", "incidence": "incident cases", "prevalence": "prevalent cases"}
 
@@ -37,20 +40,41 @@ class Cases:
         return name if name.removesuffix("s").isupper() else "cases"
 
 
-def read_cases(table: InputTable, count: Any) -> Cases:
-    """`count` is the start of the label of the measure to keep."""
+def read_cases(table: InputTable, count: Any, needs_ages: bool) -> Cases:
+    """`count` is the start of the label of the measure to keep. `needs_ages` says that another table has ages."""
     table.require("cases")
+    _check_names(table)
     table, measure = _one_measure(table, count)
     table, are_rates = _without_rates(table)
+    table = _one_metric(table)
     if table.is_download:
-        table = _without_copies(table)
+        table = _without_closing_total(_without_copies(table))
     _check_what_is_counted(table)
     counts = read_counts(table)
-    for find_overlaps in (overlaps.of_sexes, overlaps.of_ages):
+    for find_overlaps in (
+        partial(overlaps.of_bands, role="age", prefers_finer=needs_ages),
+        partial(overlaps.of_bands, role="year"),
+        overlaps.of_sexes,
+    ):
         kept = np.flatnonzero(~find_overlaps(table, counts.value))
         table, counts = table.only(kept), counts.take(kept)
+    if len(years := table.labels("year").values) > 1:
+        note(f"The cases of {len(years):,} years or periods were added up. by('year') gives the figure for each.")
     check_totals(table, counts.value)
     return Cases(table, counts, measure, are_rates)
+
+
+def _check_names(table: InputTable) -> None:
+    """GBD can export its codes without their names, and then nothing says which rows can be added up."""
+    roles = ("measure", "metric", "age", "sex") if table.is_download else ("measure", "metric")
+    if codes := [f"{x}_id" for x in roles if len(table.labels(f"{x}_id").values) > 1 and not table.labels(x).values]:
+        message = (
+            f"cases has {listing(codes)} without their names, so its rates, its other measures and its totals cannot "
+            "be told from its counts. Download it with names as well as IDs."
+        )
+        if table.is_download:
+            raise AttribriskError(message)
+        warn(f"{message} All the rows were added up.")
 
 
 def _one_measure(table: InputTable, count: Any) -> tuple[InputTable, str | None]:
@@ -100,6 +124,9 @@ def _without_rates(table: InputTable) -> tuple[InputTable, bool]:
         return table, False
     if is_count.any():
         note(f"The rows of cases for {listing(pd.unique(kinds[~is_count]))} were left out, since they are not counts.")
+        for role in ("area", "disease", "sex", "year"):
+            codes = table.labels(role).codes
+            table.doubt(~np.isin(codes, codes[is_count]), f"was left out, and its {role} has no counts. Add them.")
         return table.only(np.flatnonzero(is_count)), False
     warn(
         f"cases holds rates or percentages, and no counts. Its rows for {show(kinds[0])} were added up as if they were "
@@ -111,6 +138,28 @@ def _without_rates(table: InputTable) -> tuple[InputTable, bool]:
 
 def _is_rate(label: Any) -> bool:
     return bool(_RATE.search(plain(as_text(label))))
+
+
+def _one_metric(table: InputTable) -> InputTable:
+    """Of several metrics that are not known to be rates, the one that is named as a number, or else the first."""
+    codes, labels = table.labels("metric")
+    if len(labels) < 2:
+        return table
+    chosen = next((code for code, label in enumerate(labels) if _NUMBER.match(plain(as_text(label)))), 0)
+    table.doubt(
+        codes != chosen,
+        f"was left out, since its metric cannot be added to {show(labels[chosen])}. Keep the rows of one metric.",
+    )
+    return table.only(np.flatnonzero(codes == chosen))
+
+
+def _without_closing_total(table: InputTable) -> InputTable:
+    """GLOBOCAN ends a file with a row named Total, whose other labels are blank."""
+    last = table.frame[table.stratum_columns].iloc[-1]
+    if len(table) < 3 or last.notna().all() or not any(map(reads_as_total, last.dropna())):
+        return table
+    note(f"The total at the end, {table.row(len(table) - 1)}, was left out.")
+    return table.only(np.arange(len(table) - 1))
 
 
 def _without_copies(table: InputTable) -> InputTable:
@@ -134,5 +183,3 @@ def _check_what_is_counted(table: InputTable) -> None:
     multiples = [unit for unit in table.labels("unit").values if _MULTIPLE.search(plain(as_text(unit)))]
     if multiples and not any(map(_is_rate, multiples)):
         warn(f"The unit of cases is {listing(multiples)}, and was not applied. Multiply it out, and drop the unit.")
-    if len(years := table.labels("year").values) > 1:
-        note(f"The cases of {len(years):,} years were added up. by('year') gives each year's own figure.")

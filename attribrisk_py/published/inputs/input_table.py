@@ -3,7 +3,7 @@
 import copy
 import difflib
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,11 +49,11 @@ class InputTable:
 
     `others` lists the columns that are not among the table's own `COLUMNS`: strata and remarks. `percent` holds the
     columns whose headers say that they are percentages. `is_download` says that its columns are named as in an export
-    of GBD or GLOBOCAN.
+    of GBD or GLOBOCAN. `shared` names the columns that the other tables have.
     """
 
-    def __init__(self, name: str, frame: pd.DataFrame) -> None:
-        self.name = name
+    def __init__(self, name: str, frame: pd.DataFrame, shared: Collection[str] = ()) -> None:
+        self.name, self.shared = name, shared
         columns, self.percent = headers.read(name, frame.columns)
         self.is_download = "cases" in columns and not any(headers.column_name(x).startswith("cases") for x in frame)
         frame = frame.set_axis(columns, axis=1)
@@ -83,10 +83,10 @@ class InputTable:
     def telling_apart(self) -> list[str]:
         """The stratum columns that vary. Numbers, such as codes or rates, count only if rows need them to differ."""
         varying = [column for column in self.stratum_columns if np.ptp(self.labels(column).codes)]
-        strata = [self.named(role) for role in STRATA]
+        strata = [*map(self.named, STRATA), *self.shared]
         columns = [x for x in varying if x in strata or not dtypes.is_number(dtypes.plain(self.frame[x]))]
         rows = distinct((self.labels(column).codes for column in columns), len(self))
-        for column in varying:
+        for column in sorted(varying, key=lambda column: len(self.labels(column).values)):  # a row's number last
             if len(rows.first) < len(self) and varies_within(self.labels(column).codes, rows.of_row):
                 columns.append(column)
                 rows = distinct([rows.of_row, self.labels(column).codes], len(self))

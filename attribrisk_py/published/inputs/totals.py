@@ -22,7 +22,7 @@ _GENERAL = re.compile(
     r"|(fe)?males?|(wo)?men|[mf])\b"
 )
 _MANY_OTHERS = 4  # labels, which one seldom outnumbers together unless it is their total. Fewer need a wider margin
-_EXCLUDES = re.compile(r"\b(non|not|no|other|excl\w*|except|without|pre|post)\b")
+_EXCLUDES = re.compile(r"\b(non|not|no|other|excl\w*|except|without|pre|post|due)\b")
 _MOST_DISEASES = 1000  # whose names are compared in pairs
 _MOST_ENTRIES = 4_000_000  # labels x groups, of which the largest groups are kept
 
@@ -116,6 +116,8 @@ def _says_total(cases: InputTable, labels: dict[str, Labels], counts: Floats) ->
             is_leukaemia = label == "ALL" and name == cases.named("disease")
             if isinstance(label, str) and reads_as_total(label, names_stratum=True) and not is_leukaemia:
                 is_total[code] = _may_hold_others(code, values, sizes)
+        if name == cases.named("sex") and len(values) > 2:  # a third sex with half the cases, whatever its label
+            is_total[:-1] |= np.abs(2 * sizes - sizes.sum()) <= 0.005 * sizes
         says[name] = is_total[codes]
     strata = [cases.named(role) for role in STRATA]
     for name, other in permutations(labels, 2):

@@ -8,6 +8,7 @@ import pandas as pd
 from attribrisk_py.arrays import Ints, Mask
 from attribrisk_py.errors import AttribriskError, did_you_mean, listing, note, show, warn
 from attribrisk_py.published.inputs import ages
+from attribrisk_py.published.inputs.input_table import misspelt
 from attribrisk_py.published.join.matcher import Matcher
 
 
@@ -24,7 +25,7 @@ def no_prevalence(matcher: Matcher, name: Any, stratum: int) -> AttribriskError:
         hints += f" In prevalence, {link.own} is one of {listing(own)}."
         if link.role == "age" and ages.read([label]).known.all():
             mend += " If the exposure has no effect at that age, give risks a column age, such as '25+'."
-        else:
+        elif misspelt(label, own):
             hints += did_you_mean(label, own)
     return AttribriskError(
         f"{show(name)} has a relative risk for {where}, and no row of prevalence matches that stratum.{hints} {mend}"
@@ -53,10 +54,10 @@ def report_no_risk(matcher: Matcher, name: Any, has_risk: Mask, has_prevalence: 
     if not gaps.any():
         return
     exposed_gaps = gaps & has_prevalence
-    say, first = (warn, exposed_gaps.argmax()) if exposed_gaps.any() else (note, gaps.argmax())
-    where = matcher.strata.describe(int(first))
+    say, named = (warn, exposed_gaps) if exposed_gaps.any() else (note, gaps)
+    where = matcher.strata.describe(int(np.where(named, cases.figures("cases", "count").value, -1).argmax()))
     if gaps.sum() > 1:
-        where += f" or {gaps.sum() - 1:,} more strata"
+        where += f" or {gaps.sum() - 1:,} more of the strata"
     say(
         f"{name} has no relative risk for {where}, though it has for others, so it has no effect there. Give one, "
         "which can be 1."

@@ -11,10 +11,13 @@ from attribrisk_py.columns.totals import reads_as_total
 from attribrisk_py.errors import as_text, listing, note, show, warn
 from attribrisk_py.published.inputs import area_na
 from attribrisk_py.published.inputs.headers import ROLES, STRATA
+from attribrisk_py.published.inputs.input_table import InputTable
 from attribrisk_py.published.join.matcher import Matcher
 
 # Like a source, these say where a figure comes from. So does a year, which is often that of publication.
 _ORIGIN = re.compile(r"(.*_)?(study|studies|authors?|survey|adjusted|adjustment)(_.*)?|year")
+_OF_AN_AREA = re.compile(r"location|spatial|code")
+_MEASURE = re.compile(r"death|inciden|daly|yll|yld")
 _SOME_PEOPLE = {
     "age": re.compile(r"\b(adults?|child\w*|adolescents?|infants?|elderly|aged?|years)\b|\d ?\+|\b\d\d? ?- ?\d\d\b"),
     "sex": re.compile(r"^(?!.*\b(and|both)\b).*\b((wo)?men|(fe)?males?|boys|girls)\b"),
@@ -41,13 +44,15 @@ def _may_name_strata(matcher: Matcher, column: str) -> bool:
     labels = table.labels(column).values
     if all(reads_as_total(label, names_stratum=True) for label in labels) or _ORIGIN.fullmatch(column):
         return False
+    if column in ROLES["measure"] and strata.cases is not None and _is_of_another_measure(labels, strata.cases):
+        return True
     if column in strata.labels and column not in (*ROLES["measure"], *ROLES["metric"]):
         return bool((find(labels, strata.labels[column].values) < 0).any())  # such as Kenya, for the cases of Peru
     if {"age", "sex"} & set(column.split("_")) & _varying_roles(matcher):  # such as min_age
         return True
     is_place = area_na.names_places(column)
     areas = [link.codes + 1 for link in matcher.links if link.role == "area"]
-    if is_place and areas and not varies_within(table.labels(column).codes, areas[0]):
+    if (is_place or _OF_AN_AREA.search(column)) and areas and not varies_within(table.labels(column).codes, areas[0]):
         return False  # the code or the region of an area that was matched
     if column not in STRATA and not is_place and not any(isinstance(label, str) for label in labels):
         return False
@@ -57,6 +62,15 @@ def _may_name_strata(matcher: Matcher, column: str) -> bool:
     is_risk = table is not strata.prevalence
     is_risk_of_some = is_risk and (column == "sex" or (column == table.named("age") and strata.cases is not None))
     return len(labels) > 1 or is_risk_of_some or _has_a_rival(matcher, column)
+
+
+def _is_of_another_measure(labels: list[object], cases: InputTable) -> bool:
+    """Whether rows for deaths serve incident cases, or the like. A measure can also be "odds ratio"."""
+    own, counted = (
+        set(_MEASURE.findall(plain(" ".join(map(as_text, each))).replace("mortal", "death")))
+        for each in (labels, cases.labels("measure").values)
+    )
+    return bool(own and counted and own.isdisjoint(counted))
 
 
 def _population_is_narrower(matcher: Matcher) -> bool:
