@@ -120,10 +120,10 @@ class Estimate(HasProvenance):
             warn(f"alpha={alpha:g} asks for a {1 - alpha:.0%} interval. For {alpha:.0%}, pass alpha={1 - alpha:.3g}.")
         chosen = self.ci if method is None else choose("method", method, intervals.METHODS)
         if math.isnan(self.se):
-            raise AttribriskError(
-                "There is no interval because there is no standard error. "
-                "Choose a varmethod other than 'none', or give the uncertainty of the inputs."
-            )
+            mend = "Choose a varmethod other than 'none', or give the uncertainty of the inputs."
+            if self._provenance.contrast_ci == "simulation":
+                mend = "Give the uncertainty of the inputs, and do not set nsim=0."
+            raise AttribriskError(f"There is no interval because there is no standard error. {mend}")
         if chosen not in intervals.FROM_SE:
             return self._limits_from_draws(chosen, alpha)
         if chosen != "wald" and not self.fraction:

@@ -53,16 +53,25 @@ def _columns_of_people(cases: InputTable, population: Floats) -> list[str]:
         return [x for x in columns if x in certain or varies_within(cases.labels(x).codes, codes)]
 
     if cases.labels("disease").values:
-        return without("disease")
-    for column in columns:
+        columns = without("disease")
+    for column in [column for column in columns if column not in certain]:
         people = distinct((cases.labels(other).codes for other in without(column)), len(cases))
-        if len(people.first) < len(cases) and not varies_within(population, people.of_row):
+        repeats = varies_within(cases.labels(column).codes, people.of_row)
+        if column in columns and repeats and not varies_within(population, people.of_row):
             warn(
                 f"The population is the same for every {show(column)}, so its labels were taken as diseases of the "
-                "same people. If so, name the column disease. If they are different people, name it area."
+                "same people. If so, make it part of a column disease. If they are different people, name it area."
             )
-            return without(column)
+            columns = without(column)
     return columns
+
+
+def _some_disease_is_everywhere(disease: Ints, place: Ints, group: Ints) -> bool:
+    """Whether in every group, one disease has rows for all the group's places."""
+    places = np.bincount(group[distinct([place], len(place)).first])
+    pairs = distinct([group, disease], len(place))
+    own_places = np.bincount(pairs.of_row[distinct([place, disease], len(place)).first])
+    return bool(np.isin(group, group[pairs.first][own_places == places[group[pairs.first]]]).all())
 
 
 def _check_overlap(cases: InputTable, columns: list[str], group: Ints, rows: Ints) -> None:
@@ -73,6 +82,11 @@ def _check_overlap(cases: InputTable, columns: list[str], group: Ints, rows: Int
     is_both = np.array([*(reads_as_total(label, names_stratum=True) for label in sex_labels), False])[sex]
     others = [cases.labels(x).codes for x in columns if x not in (cases.named("age"), cases.named("sex"))]
     place = distinct([group, *others], len(cases)).of_row
+    if not _some_disease_is_everywhere(cases.labels("disease").codes, place, group):
+        warn(
+            "No disease has rows for all the people in cases, so the diseases may divide the same people in different "
+            "ways, who would then count twice. Give every disease the same rows, with 0 cases where it has none."
+        )
     for code in np.unique(sex):
         own = rows[(sex[rows] == code) | is_both[rows]]
         own = own[np.lexsort((start[own], place[own]))]

@@ -9,7 +9,7 @@ import pandas as pd
 from attribrisk_py import arguments
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns.names import find
-from attribrisk_py.columns.patterns import distinct
+from attribrisk_py.columns.patterns import distinct, varies_within
 from attribrisk_py.errors import AttribriskError, listing, note, show, warn
 from attribrisk_py.estimates.provenance import Quantity
 from attribrisk_py.published import people
@@ -17,6 +17,7 @@ from attribrisk_py.published.arithmetic import DistributionArithmetic
 from attribrisk_py.published.inputs import ages
 from attribrisk_py.published.inputs.input_table import InputTable
 from attribrisk_py.published.subgroups import StrataSubgroups
+from attribrisk_py.published.subgroups import find as find_subgroups
 from attribrisk_py.results.questions import Asked
 
 
@@ -26,7 +27,7 @@ def attributable_rate(arithmetic: DistributionArithmetic, column: Any, standard:
         raise AttribriskError(f"per is a number of people, such as 100_000, and must be positive, not {show(per)}.")
     if cases is None:
         raise AttribriskError("A rate needs a table of cases, as in {'cases': [1200], 'population': [800_000]}.")
-    subgroups = None if column is None else arithmetic.subgroups(column)
+    subgroups = None if column is None else find_subgroups(arithmetic.assessment, column, needs_cases=False)
     group = np.zeros(len(cases), dtype=np.intp) if subgroups is None else subgroups.of_stratum + 1
     weight = np.full(len(cases), per)
     if standard is not None:
@@ -34,7 +35,10 @@ def attributable_rate(arithmetic: DistributionArithmetic, column: Any, standard:
         _check_every_age(subgroups, band, len(shares))
         group, weight = distinct([group, band], len(cases)).of_row, per * shares[band]
     population = people.count(cases, group)
-    if len(cases.labels("year").values) > 1:
+    counts, what = arithmetic.assessment.cases.figures.value, arithmetic.assessment.what_is_counted
+    if what.islower() and (np.bincount(group, counts)[group] > population).any():  # DALYs can outnumber people
+        warn(f"There are more {what} than people. If the population is in thousands, multiply it out.")
+    if varies_within(cases.labels("year").codes, group):
         note("The populations of several years were added up, so the rate is for one year.")
     answer = arithmetic.weighted(np.divide(weight, population, where=population > 0, out=0 * weight), subgroups)
 
@@ -94,6 +98,10 @@ def _check_every_age(subgroups: StrataSubgroups | None, band: Ints, count: int) 
         return
     pairs = distinct([subgroups.of_stratum, band], len(band)).first
     bands = np.bincount(subgroups.of_stratum[pairs] + 1)[1:]
+    if count > 1 and bands.max() == 1:
+        raise AttribriskError(
+            "Each subgroup has one band of age, so there is nothing to standardise. Leave out standard."
+        )
     if lacking := [label for label, own in zip(subgroups.labels, bands, strict=True) if own < count]:
         warn(
             f"For some ages, cases has no rows for {listing(lacking, 5)}, and the rate there was taken as 0. If it is, "

@@ -28,7 +28,7 @@ class StrataSubgroups(Subgroups):
     total: Summing  # adds up the strata of each subgroup
 
 
-def find(assessment: Assessment, column: Any) -> StrataSubgroups:
+def find(assessment: Assessment, column: Any, needs_cases: bool = True) -> StrataSubgroups:
     cases = assessment.strata.cases
     if cases is None:
         raise AttribriskError("There is one stratum, so there are no subgroups. Give burden() a table of cases.")
@@ -42,7 +42,7 @@ def find(assessment: Assessment, column: Any) -> StrataSubgroups:
     in_order = np.lexsort(codes[::-1, combinations.first])
     in_order = in_order[is_known[combinations.first[in_order]]]
     labels = [_label(factors, row) for row in combinations.first[in_order]]
-    has_cases = np.bincount(combinations.of_row, assessment.cases.figures.value)[in_order] > 0
+    has_cases = (np.bincount(combinations.of_row, assessment.cases.figures.value)[in_order] > 0) | (not needs_cases)
     check_have_cases(name, labels, has_cases)
     count = int(has_cases.sum())
     check_count(count, name, limits.BURDEN_ANSWERS)

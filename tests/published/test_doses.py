@@ -138,6 +138,23 @@ def test_the_points_of_a_curve_err_together(points, form, target, move):
         assert found.by_level("e")[400].se > 0
 
 
+@pytest.mark.parametrize("points", [3, 201])
+def test_a_curve_centred_in_its_middle_gives_what_its_slope_does(points):
+    dose = np.linspace(0, 80, points)
+    rr, *limits = np.exp(np.outer([0.01, 0.005, 0.015], dose - 40))
+    risks = E | {"dose": dose, "rr": rr, "lower": np.min(limits, axis=0), "upper": np.max(limits, axis=0)}
+    found = ar.burden(E | {"dose": 80}, risks, nsim=1999)
+    assert [found.estimate, *found.conf_int()] == approx(1 - np.exp([-0.8, -0.4, -1.2]), abs=1e-6)
+    assert "-1 between the two sides" in found.details["Correlation"]
+
+
+def test_what_a_target_says_is_used_or_reported():
+    with pytest.warns(ar.AttribriskWarning, match="limits in '250 .200-300.' were not used"):
+        ar.burden(NORMAL, FRUIT, baseline={"e": "250 (200-300)"})
+    with pytest.warns(ar.AttribriskWarning, match="one row, which served every area"):
+        ar.burden(NORMAL, FRUIT, AREAS, baseline=pd.DataFrame({"e": 250}, pd.Index(["a"], name="area")))
+
+
 def test_levels_keep_their_correlation_beside_a_curve():
     levels = {"exposure": "s", "level": ["a", "b"]}
     prevalence = pd.concat([pd.DataFrame(levels | {"prevalence": 0.2}), pd.DataFrame([E | {"dose": 100}])])

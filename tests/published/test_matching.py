@@ -35,6 +35,10 @@ def test_an_adults_relative_risk_does_not_serve_the_young(in_risks, in_cases):
     assert by("age", P, R | {in_risks: "25+"}, cases) == approx([0, 0, 0.2, 0.2])
 
 
+def test_the_young_need_no_relative_risk_where_the_bands_agree_too():
+    assert by("age", P, R | {"age": "25+"}, {"age": ["0-24", "25+"], "cases": 10}) == approx([0, 0.2])
+
+
 def test_a_gap_above_the_youngest_age_is_a_warning():
     with pytest.warns(ar.AttribriskWarning, match="no relative risk for age '25-29'"):
         ar.burden(P, R | {"age": ["15-24", "30+"]}, FIVE_YEARS)

@@ -36,6 +36,7 @@ def test_a_crude_rate_counts_each_person_once():
     assert [found.estimate, *found.conf_int()] == approx(280 * np.array([1 / 5, 1 / 9, 1 / 3]))
     assert found.name == "attributable rate per 100,000"
     assert rate(by="disease", per=1000).estimate.to_dict() == approx({"heart": 0.36, "lung": 0.2})
+    assert rate(CASES.assign(cases=[0, 400, 0, 600]), by="age").estimate.tolist() == approx([0, 200])
     assert rate(by="age").estimate.tolist() == approx([20, 200])
     assert rate(CASES.assign(icd=["C34", "C34", "I21", "I21"], crude=[2.5, 4.1, 7.5, 6.2])).estimate == approx(56)
 
@@ -67,6 +68,9 @@ def test_a_standard_with_wider_bands_pools_the_cases():
     ("cases", "options", "expected", "words"),
     [
         (CASES.rename(columns={"disease": "site"}), {}, 56, "taken as diseases of the same people"),
+        (CASES.assign(subtype=CASES.disease, disease="any"), {}, 56, "every 'subtype'"),
+        (CASES.assign(area=["N", "N", "UK", "UK"]), {}, 28, "No disease has rows for all"),
+        (CASES.assign(population=[400, 100] * 2), {}, 56_000, "more cases than people"),
         (CASES.assign(population=[400_000, 100_000, 200_000, 50_000]), {}, 56, "which was used"),
         (CASES, {"standard": {"0-39": 10, "40-59": 7, "60+": 3}}, 74, "no rows at the ages '0-39'"),
         (CASES[1:], {"by": "disease", "standard": {"40-59": 7, "60+": 3}}, [46.5, 24], "no rows for 'lung'"),
@@ -86,6 +90,7 @@ def test_doubtful_rates(cases, options, expected, words):
         (CASES.assign(population=[1, 1, 0, None]), {}, "Row 3 of cases.*population above 0"),
         (CASES[:3].assign(age=["40-59", "60+", "40+"]), {}, "cannot be counted once"),
         (CASES.assign(sex=["F", "F", "Both", "Both"]), {}, "cannot be counted once"),
+        (CASES, {"by": "age", "standard": {"40-59": 7, "60+": 3}}, "nothing to standardise"),
         (CASES, {"per": 0}, "must be positive"),
         (CASES, {"standard": [7, 3]}, "mapping from age"),
         (CASES, {"standard": {"40-59": 7}}, "no weight for the age '60\\+'"),
@@ -185,6 +190,7 @@ def test_the_sentences_of_a_report_are_true(tmp_path):
     assert "Prevalences are means over the strata, weighted" in text
     text = page(ar.burden(P, R | {"disease": "lung"}, CASES, nsim=399), tmp_path)
     assert "means over the strata where the exposure has a relative risk" in text
+    assert "varmethod" not in page(ar.burden(P, R, nsim=0), tmp_path)
     assert "several strata" not in page(ar.burden(P, R, nsim=399), tmp_path)
     with pytest.warns(ar.AttribriskWarning, match="no counts"):
         text = page(ar.burden(P, R, CASES.assign(metric="Rate"), nsim=399), tmp_path)

@@ -11,7 +11,7 @@ import pandas as pd
 from attribrisk_py import arguments, limits
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns.names import find
-from attribrisk_py.errors import AttribriskError, did_you_mean, listing, show
+from attribrisk_py.errors import AttribriskError, did_you_mean, listing, show, warn
 from attribrisk_py.published.compute.by_stratum import ByStratum, RiskFunction, risk_function
 from attribrisk_py.published.compute.curves import Slope
 from attribrisk_py.published.compute.exposure import Exposure
@@ -54,6 +54,8 @@ class DistributionMover(Mover[DistributionChange]):
     def _as_mapping(self, baseline: Any) -> Mapping[Any, Any]:
         if target_table.is_table(baseline, self.names.names):
             return target_table.read(baseline, self.names.names, self._strata)
+        if isinstance(baseline, pd.DataFrame):
+            target_table.check_one_row(baseline, self._strata)
         return as_mapping(baseline, "baseline", self.names.names[0], "ar.keep()")
 
     def _frozen(self, target: Any, name: Hashable) -> Any:
@@ -180,6 +182,8 @@ def _level_or_dose(exposure: Exposure, target: Any) -> tuple[rules.Target | None
     if exposure.has_doses and not names_a_band:
         dose = typed_numbers.number(target, "dose")
         if np.isfinite(dose):
+            if np.isfinite(typed_numbers.read(target, "dose")[1]):
+                warn(f"A target is taken as known, so the limits in {show(target)} were not used. Give the dose alone.")
             return rules.Fixed(dose), Wording.of(exposure.name, f"set to {show(dose)}")
     if not exposure.has_levels:
         raise AttribriskError(f"is {show(target)}, and the exposure is a dose. Give a number or a rule.")
@@ -208,7 +212,9 @@ def _default(exposure: Exposure) -> tuple[rules.Target | None, Wording]:
         places["its reference"] = show(exposure.levels[-1])
     action = " or ".join(f"{place} ({remark})" for remark, place in places.items())
     verb = "raised to at least" if list(places) == ["its optimum"] else "set to"
-    return None, Wording(str(exposure.name), f"{verb} {action}", f"{verb} {' or '.join(places.values())}")
+    varies = len(places) > 1 or any(np.ptp(values) for values in doses.values())
+    brief = f"{' or '.join(places.values())}{' (depending on the stratum)' if varies else ''}"
+    return None, Wording(str(exposure.name), f"{verb} {action}", f"{verb} {brief}")
 
 
 def _recoded(exposure: Exposure, target: rules.Recode) -> tuple[rules.Target, Wording]:

@@ -66,12 +66,16 @@ class Uncertain:
     def correlated(
         cls, figures: Figures, scale: Scale, group: Ints, correlation: Floats | float, z: float = Z95
     ) -> Self:
-        """Estimates of which any two in a group have this correlation on the `scale`. Each group may have its own."""
+        """Estimates of which any two in a group have this correlation on the `scale`.
+
+        Each group may have its own. A row whose correlation has a minus sign errs against those whose does not.
+        """
+        sign, correlation = np.copysign(1.0, correlation), np.abs(correlation)
         varies = figures.uncertain
         count = np.maximum(np.bincount(group, varies), 1)[group]
         own = np.full(len(group), np.sqrt(1 - correlation))
         common = (np.sqrt(1 + (count - 1) * correlation) - own) / count
-        return cls(figures, scale, z, _mixing(group, varies, own, common * varies, 1.0 * varies))
+        return cls(figures, scale, z, _mixing(group, varies, sign * own, sign * common * varies, 1.0 * varies))
 
     @property
     def is_correlated(self) -> bool:

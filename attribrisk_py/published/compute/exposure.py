@@ -27,7 +27,7 @@ class Input(NamedTuple):
     values: Uncertain
     sets: Sets
     group: Ints  # a code for each row, shared by those with the same stratum labels
-    correlation: Floats | float = 0.0  # of the relative risks within a group, for each row
+    correlation: Floats | float = 0.0  # of the relative risks within a group: see `Uncertain.correlated`
 
 
 class Inputs(NamedTuple):
@@ -121,7 +121,7 @@ class Exposure:
         values, sets, group, correlation = self.inputs[position]
         steps_a_turn = sum(part.steps(None) for part in self.parts) + 20 * (len(self.profile) + len(group))
         turn_of_row = place_in_group(group) % max(_WORK // steps_a_turn, 1)
-        turn_of_row = np.where(correlation == 1, 0, turn_of_row)
+        turn_of_row = np.where(np.abs(correlation) == 1, np.less(correlation, 0), turn_of_row)
         changes = np.zeros(len(group))
         for turn in np.unique(turn_of_row[values.varies]):
             moves = turn_of_row == turn

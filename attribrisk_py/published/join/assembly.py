@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from attribrisk_py.arrays import Ints
+from attribrisk_py.arrays import Ints, Mask
 from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.errors import AttribriskError, as_text, collect_notes, did_you_mean, note, warn
 from attribrisk_py.published.compute.draws import Uncertain
@@ -14,7 +14,7 @@ from attribrisk_py.published.compute.exposure import Exposure, Input, Inputs
 from attribrisk_py.published.inputs.input_table import InputTable, misspelt
 from attribrisk_py.published.inputs.rows import Prevalence, Risks
 from attribrisk_py.published.join import outline, parts, reference
-from attribrisk_py.published.join.exposure_rows import ExposureRows, Shape
+from attribrisk_py.published.join.exposure_rows import ExposureRows, RiskRows, Shape
 from attribrisk_py.published.join.join import Join
 from attribrisk_py.published.join.matcher import Matcher
 from attribrisk_py.published.join.strata import Strata
@@ -90,6 +90,7 @@ def _inputs(join: Join, exposure: ExposureRows, given_correlation: float | None)
     samples = _groups(join.prevalence_matcher, prevalence.table_rows)
     studies = _groups(join.risk_matcher, risks.table_rows)
     correlation = np.where(risks.shape == Shape.POINT, _OF_POINTS, _OF_LEVELS)
+    correlation[_before_a_crossing(risks)] *= -1
     if given_correlation is not None:
         correlation[:] = given_correlation
     edges = Uncertain(risks.edge, "plain")
@@ -102,6 +103,19 @@ def _inputs(join: Join, exposure: ExposureRows, given_correlation: float | None)
         sd=Input(Uncertain(prevalence.sd, "plain"), prevalence.sets, samples),
         edge=Input(edges, risks.sets, studies),
     )
+
+
+def _before_a_crossing(risks: RiskRows) -> Mask:
+    """The points below the reference dose of a curve that passes through 1 there, as one centred on the median does.
+
+    Such a curve pivots about its reference: if it is steeper than was thought, one side is higher and the other lower.
+    """
+    is_before = np.zeros(len(risks.shape), bool)
+    is_reference = (risks.shape == Shape.POINT) & (risks.rr.value == 1) & ~risks.rr.uncertain
+    for rows in map(risks.of_set, np.flatnonzero(is_reference[risks.sets.rows[:, 1:]].any(axis=1))):
+        before, after = np.split(rows, [is_reference[rows].argmax()])
+        is_before[before] |= np.log(risks.rr.value[before]).sum() * np.log(risks.rr.value[after]).sum() < 0
+    return is_before
 
 
 def _groups(matcher: Matcher, rows: Ints) -> Ints:

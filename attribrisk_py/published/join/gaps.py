@@ -11,6 +11,8 @@ from attribrisk_py.published.inputs import ages
 from attribrisk_py.published.inputs.input_table import misspelt
 from attribrisk_py.published.join.matcher import Matcher
 
+_YOUNG = 35  # relative risks for adults start at this age or before
+
 
 def no_prevalence(matcher: Matcher, name: Any, stratum: int) -> AttribriskError:
     strata = matcher.strata
@@ -66,11 +68,12 @@ def report_no_risk(matcher: Matcher, name: Any, has_risk: Mask, has_prevalence: 
 
 def _is_too_young(matcher: Matcher, disease: Ints, has_risk: Mask) -> Mask:
     """Whether each stratum lies below the ages of a relative risk such as one for "25+", which is no oversight."""
-    links = [link for link in matcher.links if link.role == "age" and link.cover.is_loose]
+    links = [link for link in matcher.links if link.role == "age"]
     if not links:
         return np.zeros(len(disease), bool)
     codes, labels = matcher.strata.labels[links[0].column]
     start, end = (limits[codes] for limits in ages.read(labels))
     youngest = np.full(disease.max() + 2, np.inf)
     np.fmin.at(youngest, disease[has_risk], start[has_risk])
-    return end <= youngest[disease]
+    # Between tables with the same bands, a missing one is a slip unless it is for the young.
+    return (end <= youngest[disease]) & (links[0].cover.is_loose | (end <= _YOUNG))

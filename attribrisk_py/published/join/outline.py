@@ -26,9 +26,10 @@ def of(exposure: ExposureRows) -> RiskRows | None:
         rr = risks.rr.take(rows)
         value, lower, upper = np.log(rr.where(rr.uncertain, [rr.value] * 3))
         lowest = np.lexsort((rr.uncertain, value))[0]  # the default target
+        references = np.flatnonzero((rr.value == 1) & ~rr.uncertain)[:1]
         lines = np.array([value - value[lowest], value - lower, upper - value])
         weight = np.where(risks.dose[rows] > 2 * highest, _UNREACHED, 1.0)
-        kept.append(rows[_knots(risks.dose[rows], lines, weight, [0, lowest, len(rows) - 1])])
+        kept.append(rows[_knots(risks.dose[rows], lines, weight, [0, lowest, *references, len(rows) - 1])])
     return risks.only(np.setdiff1d(np.concatenate(kept), [-1]))
 
 

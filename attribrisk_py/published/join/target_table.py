@@ -8,7 +8,8 @@ import pandas as pd
 
 from attribrisk_py.arrays import Ints
 from attribrisk_py.columns.names import find
-from attribrisk_py.errors import AttribriskError, did_you_mean, listing, show
+from attribrisk_py.errors import AttribriskError, did_you_mean, listing, show, warn
+from attribrisk_py.published.inputs.headers import column_name
 from attribrisk_py.published.inputs.input_table import InputTable, own_copy
 from attribrisk_py.published.join import unknown_labels
 from attribrisk_py.published.join.matcher import Matcher
@@ -25,6 +26,14 @@ class EachStratum(NamedTuple):
 def is_table(baseline: Any, exposures: list[Hashable]) -> bool:
     """A DataFrame with one row and no other columns than exposures is an ordinary baseline."""
     return isinstance(baseline, pd.DataFrame) and (len(baseline) != 1 or -1 in find(baseline.columns, exposures))
+
+
+def check_one_row(baseline: pd.DataFrame, strata: Strata) -> None:
+    """Warn if the index of an ordinary baseline names one of several strata."""
+    for name in baseline.index.names:
+        labels = strata.labels.get(column_name(name))
+        if labels and len(labels.values) > 1:
+            warn(f"baseline has one row, which served every {name}. Give a row for each, or drop its index.")
 
 
 def read(baseline: pd.DataFrame, exposures: list[Hashable], strata: Strata) -> dict[Any, EachStratum]:

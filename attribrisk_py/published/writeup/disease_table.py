@@ -42,7 +42,8 @@ def build(
     table = pd.DataFrame(rows, columns=["disease", "exposure", *headings], dtype=object).set_index(
         ["disease", "exposure"]
     )
-    table.attrs["notes"] = _notes(facts, table[headings[0]].str.startswith("from").any())
+    has_curve = any(label.endswith(relative_risks.CURVE) for _, label, *_ in rows)
+    table.attrs["notes"] = _notes(facts, table[headings[0]].str.startswith("from").any(), has_curve)
     return table
 
 
@@ -74,7 +75,7 @@ def _figures(numbers: Estimates, fractions: Estimates, label: tuple[int, int]) -
     ]
 
 
-def _notes(facts: BurdenFacts, has_range: bool) -> list[str]:
+def _notes(facts: BurdenFacts, has_range: bool, has_curve: bool) -> list[str]:
     notes = [f"Each attributable risk is a share of the {facts.counted} in the first column."]
     if facts.communality:
         notes.append("An exposure's figures are multiplied by 1 less its communality.")
@@ -85,4 +86,8 @@ def _notes(facts: BurdenFacts, has_range: bool) -> list[str]:
         )
     if has_range:
         notes.append("Where a relative risk differs between strata, the lowest and the highest are given.")
+    if has_curve:
+        notes.append(
+            "No relative risk is given for a curve through points, or for slopes whose doses differ by stratum."
+        )
     return notes

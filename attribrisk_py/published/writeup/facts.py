@@ -18,6 +18,7 @@ class DrawFacts:
     count: int
     uncertain: tuple[str, ...]  # the kinds of input that were drawn
     risk_correlations: dict[float, list[Hashable]]  # the exposures whose log relative risks had each correlation
+    pivoting: tuple[Hashable, ...]  # the exposures whose curves erred in opposite ways on the two sides of a reference
     correlated_prevalences: tuple[Hashable, ...]  # the exposures whose prevalences were drawn as from one sample
     cases_correlation: float | None  # None unless several numbers of cases were drawn
 
@@ -91,9 +92,10 @@ def _draws(assessment: Assessment, count: int) -> DrawFacts:
     for exposure in exposures:
         risks = exposure.inputs.rr
         if risks.values.is_correlated:
-            for value in np.unique(np.asarray(risks.correlation)[risks.values.varies]).tolist():
+            for value in np.unique(np.abs(np.asarray(risks.correlation))[risks.values.varies]).tolist():
                 risk_correlations.setdefault(value, []).append(exposure.name)
         if exposure.inputs.share.values.is_correlated:
             correlated_prevalences.append(exposure.name)
     of_cases = assessment.call.cases_correlation if assessment.cases.varies.sum() > 1 else None
-    return DrawFacts(count, tuple(uncertain), risk_correlations, tuple(correlated_prevalences), of_cases)
+    pivoting = tuple(each.name for each in exposures if np.min(each.inputs.rr.correlation) < 0)
+    return DrawFacts(count, tuple(uncertain), risk_correlations, pivoting, tuple(correlated_prevalences), of_cases)

@@ -10,7 +10,7 @@ from attribrisk_py.published.compute.curves import Curve, Slope
 from attribrisk_py.published.compute.exposure import Exposure
 from attribrisk_py.reports.paper_table import RATIO, Row
 
-_CURVE = "dose-response curve"
+CURVE = "dose-response curve"
 _NONE = np.empty((0, 3))
 
 
@@ -30,12 +30,12 @@ def of(exposure: Exposure, strata: Mask) -> list[tuple[Hashable, Floats]]:
         if isinstance(risk, Slope):
             forms |= {_in_words(risk, position) for position in sets}
         else:
-            forms.add(_CURVE if isinstance(risk, Curve) else None)
+            forms.add(CURVE if isinstance(risk, Curve) else None)
     if forms == {None}:
         rows = np.hstack(served)
         return [(level, figures[own[own >= 0]]) for level, own in zip(exposure.levels[:-1], rows, strict=False)]
-    if len(forms) > 1 or _CURVE in forms:
-        return [(_CURVE, _NONE)]
+    if len(forms) > 1 or CURVE in forms:
+        return [(CURVE, _NONE)]
     return [(forms.pop(), figures[np.hstack(served)[0]])]
 
 

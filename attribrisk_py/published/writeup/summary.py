@@ -42,10 +42,12 @@ def correlations(draws: DrawFacts) -> str:
         f"{value:g} between the log relative risks of {listing(names)}"
         for value, names in draws.risk_correlations.items()
     ]
+    if draws.pivoting:
+        parts.append(f"-1 between the two sides of the reference dose of {listing(draws.pivoting)}")
     if draws.correlated_prevalences:
         parts.append(f"that of one sample between the prevalences of {listing(draws.correlated_prevalences)}")
     if draws.cases_correlation:
-        parts.append(f"{draws.cases_correlation:g} between the numbers of cases")
+        parts.append(f"{draws.cases_correlation:g} between the strata's counts")
     return "; ".join(parts)
 
 
