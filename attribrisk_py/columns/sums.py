@@ -13,7 +13,7 @@ import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints
 
-_CHANCE = 0.01  # the share of tables with no total in which one kind of proposal may find one
+_CHANCE = 0.01  # about the share of tables with no total in which one is found
 _SLACK = 0.005  # beyond rounding, since a total often holds a few cases that belong to none of its parts
 _MOST_LEVELS = 3  # of parts under one total, such as super-regions, regions and countries
 _MOST_LABELS = 500  # beyond which only the sum of all other labels is tried
@@ -28,7 +28,7 @@ class Sum(NamedTuple):
 
 class _Proposal(NamedTuple):
     parts: Ints
-    tries: float  # the number of proposals that are no less likely
+    tries: float  # the number of proposals that are no less likely, times a factor by which the kinds share _CHANCE
     levels: int = 1  # how many times the parts add up to the total
 
 
@@ -84,7 +84,7 @@ def _roundness(amounts: Floats) -> Floats:
 def _all_others(amounts: Floats, total: int, candidates: Ints) -> Iterator[_Proposal]:
     levels = round(amounts[candidates].sum() / amounts[total].sum())
     if len(candidates) == len(amounts) - 1 and 1 <= levels <= _MOST_LEVELS:
-        yield _Proposal(candidates, tries=levels**3, levels=levels)
+        yield _Proposal(candidates, tries=3 * levels**3, levels=levels)
 
 
 def _subsets(amounts: Floats, total: int, candidates: Ints, rivals: int) -> Iterator[_Proposal]:
@@ -93,7 +93,7 @@ def _subsets(amounts: Floats, total: int, candidates: Ints, rivals: int) -> Iter
     for neighbours in (np.arange(total + 1, len(sizes)), np.arange(total - 1, -1, -1)):
         if len(neighbours) > 1:
             length = int(np.abs(np.cumsum(sizes[neighbours]) - sizes[total]).argmin()) + 1
-            yield _Proposal(np.sort(neighbours[:length]), tries=2 * rivals * length)
+            yield _Proposal(np.sort(neighbours[:length]), tries=4 * rivals * length)
     chosen = []
     if len(candidates) <= _MOST_ENUMERATED:
         chosen.append(_nearest_subset(sizes[candidates], sizes[total]))

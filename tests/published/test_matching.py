@@ -120,6 +120,14 @@ def test_a_unit_of_per_cent():
         ar.burden(P | {"unit": "per 1,000"}, R)
 
 
+def test_shares_that_a_unit_calls_per_cent_still_run():
+    levels = S | {"level": ["never", "current"], "prevalence": [0.75, 0.25], "unit": "%"}
+    with pytest.warns(ar.AttribriskWarning, match="not applied, since the levels sum to 1"):
+        assert ar.burden(levels, R | {"level": "current"}).estimate == approx(0.2)
+    signed = S | {"prevalence": "25%", "lower": 0.1, "upper": 0.5, "unit": "%"}
+    assert ar.burden(signed, R).conf_int() == approx((1 / 11, 1 / 3), abs=1e-6)
+
+
 def test_per_cent_can_be_the_unit_of_a_dose():
     bands = pd.DataFrame(S | {"dose": [5, 15], "prevalence": [0.75, 0.25], "unit": "%"})
     assert ar.burden(bands, SLOPE | {"unit": "%"}).estimate == approx(0.2)

@@ -34,7 +34,7 @@ class Prevalence:
         table.require("prevalence", "case_prevalence", "dose", "mean")
         _check_exposure_names(table)
         dose, mean = table.figures("dose", "dose"), table.figures("mean", "dose")
-        by_unit = _in_percent_by_unit(table, dose.given)
+        by_unit = units.in_percent(table, dose.given)
         of_cases, of_everyone = _shares(table, "case_prevalence", by_unit), _shares(table, "prevalence", by_unit)
         share = of_cases.where(of_cases.given, of_everyone)
         units.check_shares(table, share.given & ~dose.given)
@@ -145,15 +145,6 @@ def _check_exposure_names(table: InputTable) -> None:
         is_repeat[codes],
         "differs from another exposure only in letter case, and counts as a second one. Remove it, or rename it.",
     )
-
-
-def _in_percent_by_unit(table: InputTable, has_dose: Mask) -> Mask:
-    """The rows whose shares the column unit calls percentages. A band's unit is its dose's if no share is over 1."""
-    says_percent = units.says_percent(table)
-    if not says_percent.any():
-        return says_percent
-    share = np.fmax(*(table.figures(column, "share").value for column in ("prevalence", "case_prevalence")))
-    return says_percent & ~np.isnan(share) & (~has_dose | (share[says_percent] > 1).any())
 
 
 def _shares(table: InputTable, column: str, by_unit: Mask) -> Figures:

@@ -6,6 +6,7 @@ import numpy as np
 
 from attribrisk_py.arrays import Ints, Mask
 from attribrisk_py.columns.names import plain
+from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.errors import as_text, listing, show, warn
 from attribrisk_py.published.inputs.input_table import InputTable
 
@@ -30,6 +31,29 @@ _SPELLINGS = (
 
 def says_percent(table: InputTable) -> Mask:
     return _says(table, _PERCENT)
+
+
+def in_percent(table: InputTable, has_dose: Mask) -> Mask:
+    """The rows of prevalence whose shares are percentages by their unit alone, with no sign in the cell.
+
+    If no share is over 1, a band's unit is that of its dose, and levels that sum to 1 are shares whatever it says.
+    """
+    says = says_percent(table)
+    if not says.any():
+        return says
+    share, scaled = (
+        np.fmax(*(table.figures(column, "share", percent).value for column in ("prevalence", "case_prevalence")))
+        for percent in (False, True)
+    )
+    rows = says & ((share > scaled) | (share == 0))
+    if (share[rows] > 1).any():
+        return rows
+    rows &= ~has_dose
+    sample = distinct((table.labels(x).codes for x in ("exposure", *table.stratum_columns)), len(table)).of_row
+    total, levels = (np.bincount(sample, x)[sample] for x in (np.nan_to_num(share), rows))
+    is_whole = rows & (levels > 1) & (np.abs(total - 1) <= 0.025)
+    table.doubt(is_whole, "has the unit %, which was not applied, since the levels sum to 1. Drop the unit.")
+    return rows & ~is_whole.any()
 
 
 def check_shares(table: InputTable, is_share: Mask) -> None:
