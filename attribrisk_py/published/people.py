@@ -6,7 +6,7 @@ from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns.patterns import distinct, varies_within
 from attribrisk_py.columns.totals import reads_as_total
 from attribrisk_py.errors import AttribriskError, listing, show, warn
-from attribrisk_py.published.inputs import ages
+from attribrisk_py.published.inputs import ages, area_na
 from attribrisk_py.published.inputs.input_table import InputTable
 
 _OF_PEOPLE = ("sex", "age", "area", "year")
@@ -45,7 +45,7 @@ def _population(cases: InputTable) -> Floats:
 def _columns_of_people(cases: InputTable, population: Floats) -> list[str]:
     """The columns that tell people apart, as against those that tell their diseases apart."""
     columns = cases.telling_apart()
-    certain = [cases.named(role) for role in _OF_PEOPLE]
+    certain = [*map(cases.named, _OF_PEOPLE), *(x for x in columns if area_na.names_places(x) and x != "code")]
 
     def without(disease: str) -> list[str]:
         """All but this column, and those that it decides, such as its code."""

@@ -13,7 +13,7 @@ from attribrisk_py import limits
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.columns.patterns import distinct
-from attribrisk_py.errors import AttribriskError, as_text, note
+from attribrisk_py.errors import AttribriskError, as_text, counted, note
 from attribrisk_py.published.assessment import Assessment
 from attribrisk_py.published.inputs.headers import ROLES, column_name
 from attribrisk_py.published.inputs.input_table import InputTable
@@ -36,7 +36,7 @@ def find(assessment: Assessment, column: Any, needs_cases: bool = True) -> Strat
     codes = np.array([factor.codes for factor in factors])
     is_known = codes.min(axis=0) >= 0
     if not is_known.all():
-        note(f"{name} is missing in {np.sum(~is_known):,} rows of cases, which belong to no subgroup.")
+        note(f"{name} is missing in {counted(np.sum(~is_known), 'row')} of cases, which no subgroup includes.")
 
     combinations = distinct(codes, len(cases))
     in_order = np.lexsort(codes[::-1, combinations.first])

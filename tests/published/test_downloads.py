@@ -104,6 +104,20 @@ def test_a_region_that_an_export_lists_twice_counts_once():
     assert total(ar.burden(P, R, pd.concat([table, table.assign(location_id=2)]), nsim=0)) == approx(990)
 
 
+def test_rows_that_only_look_like_copies_or_totals_are_kept():
+    assert total(ar.burden(P, R, {"location_id": [1, 2], "val": [5, 5]})) == 10
+    causes = {"cause": ["Stroke", "Gout", "Total cancers"], "icd": ["I64", "M10", None], "val": [900, 20, 400]}
+    assert total(ar.burden(P, R, causes)) == 1320
+    result, said = warned(P, R, {"measure": ["Deaths", "DALYs", None], "val": [10, 200, 7]}, count="Deaths")
+    assert total(result) == 10 and "has no measure" in said
+
+
+def test_a_downloads_limits_need_not_hold_their_count():
+    found = ar.burden(P, R, {"val": [100], "lower": [-20], "upper": [90]}, nsim=399)  # each limit is one draw
+    assert found.attributable_cases().conf_int() == approx((0, 20), abs=1e-4)
+    assert any("moved to 0 or to the count" in note for note in found.notes)
+
+
 def test_globocans_columns():
     table = {"Label": ["Lung", "Liver"], "Number": [700, 310], "95% UI low": [600, 300], "95% UI high": [800, 320]}
     closed = pd.concat([pd.DataFrame(table | {"Sex": 0}), pd.DataFrame([{"Label": "Total", "Number": 1010}])])

@@ -43,6 +43,7 @@ def test_a_crude_rate_counts_each_person_once():
 
 def test_years_and_sexes_are_other_people_even_if_there_are_as_many():
     assert rate(pd.concat([CASES.assign(sex="F"), CASES.assign(sex="M")])).estimate == approx(56)
+    assert rate(pd.concat([CASES.assign(region="N"), CASES.assign(region="S")])).estimate == approx(56)
     assert rate(pd.concat([CASES.assign(year=2020), CASES.assign(year=2021)])).estimate == approx(56)
 
 

@@ -79,7 +79,7 @@ def _check_names(table: InputTable) -> None:
 
 def _one_measure(table: InputTable, count: Any) -> tuple[InputTable, str | None]:
     codes, labels = table.labels("measure")
-    if count is None and (not labels or codes.min() < 0):
+    if count is None and len(labels) < 2 and codes.min() < 0:
         return table, None
     if not labels:
         raise AttribriskError("count chooses among the labels of a column named measure, and cases has none. Drop it.")
@@ -91,6 +91,7 @@ def _one_measure(table: InputTable, count: Any) -> tuple[InputTable, str | None]
             warn(f"{message} Choose the measure with {choices} (--count).")
         else:
             note(message)
+    table.doubt(codes < 0, "has no measure, and was left out. Give every row one.")
     return table.only(np.flatnonzero(codes == chosen)), as_text(labels[chosen])
 
 
@@ -158,6 +159,9 @@ def _without_closing_total(table: InputTable) -> InputTable:
     last = table.frame[table.stratum_columns].iloc[-1]
     if len(table) < 3 or last.notna().all() or not any(map(reads_as_total, last.dropna())):
         return table
+    *others, total = table.figures("cases", "count").value
+    if not total >= 0.99 * sum(others):
+        return table
     note(f"The total at the end, {table.row(len(table) - 1)}, was left out.")
     return table.only(np.arange(len(table) - 1))
 
@@ -166,7 +170,8 @@ def _without_copies(table: InputTable) -> InputTable:
     """GBD lists a place such as South Asia twice, as a region and as a super-region."""
     if not table.frame["cases"].duplicated().any():
         return table
-    columns = [table.labels(column).codes for column in table.frame if not column.endswith("_id")]
+    named_codes = [f"{column.removesuffix('_name')}_id" for column in table.frame]
+    columns = [table.labels(column).codes for column in table.frame if column not in named_codes]
     first = distinct(columns, len(table)).first
     if len(first) < len(table):
         copies = np.delete(np.arange(len(table)), first)

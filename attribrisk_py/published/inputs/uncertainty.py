@@ -59,6 +59,10 @@ def with_limits(
         if kind == "share":
             _check_se_units(table, typed.value, np.where(from_se, se, 0.0), bool(np.any(percent)))
     if table.is_download:  # GBD's estimate is a mean of draws, which can lie outside their percentiles
+        if np.any((figures.lower < 0) | (figures.lower > figures.value) | (figures.upper < figures.value)):
+            note(
+                "Some limits of cases were below 0, or did not hold their count. They were moved to 0 or to the count."
+            )
         figures = Figures(
             figures.value, np.clip(figures.lower, 0, figures.value), np.maximum(figures.upper, figures.value)
         )
