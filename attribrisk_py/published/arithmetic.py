@@ -1,6 +1,6 @@
 """The arithmetic of a burden's questions: each is the cases averted in a batch of draws, over the cases observed."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import accumulate, pairwise
@@ -33,6 +33,11 @@ _STEPS_A_SHARE, _STEPS_A_LEVEL = 4, 15  # for each stratum and draw, in the unit
 
 def _over_all_strata(values: Floats) -> Floats:
     return values.sum(axis=1, keepdims=True)
+
+
+def _stacked(figures: Iterable[Floats]) -> Floats:
+    """Arrays of draws x subgroups, some of which may have a single draw, as draws x subgroups x arrays."""
+    return np.stack(np.broadcast_arrays(*figures), axis=2)
 
 
 class Question(NamedTuple):
@@ -81,7 +86,7 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
 
         def averted(batch: Batch) -> Floats:
             each = [total(batch.cases * share) for share in divide([batch.alone(change) for change in changes])]
-            return np.stack(np.broadcast_arrays(*each), axis=2).reshape(-1, answers)
+            return _stacked(each).reshape(-1, answers)
 
         def observed(batch: Batch) -> Floats:
             return total(batch.cases).repeat(count, axis=1)
@@ -96,8 +101,7 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         answers = len(changes) * (1 if subgroups is None else len(subgroups.labels))
 
         def alone(batch: Batch) -> Floats:
-            each = [total(batch.cases * batch.before_communality(change)) for change in changes]
-            return np.stack(np.broadcast_arrays(*each), axis=2)
+            return _stacked(total(batch.cases * batch.before_communality(change)) for change in changes)
 
         def averted(batch: Batch) -> Floats:
             joint = total(batch.cases * batch.joint(changes))
@@ -137,8 +141,7 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
 
         @lru_cache(maxsize=1)
         def averted(batch: Batch) -> Floats:
-            each = [total(batch.cases * batch.joint(changes)) for changes in targets]
-            return np.stack(np.broadcast_arrays(*each), axis=2).reshape(-1, answers)
+            return _stacked(total(batch.cases * batch.joint(changes)) for changes in targets).reshape(-1, answers)
 
         numbers = Question(answers, self.assessment.steps(self.changes), averted, observed=lambda _: np.ones((1, 1)))
         fractions = numbers._replace(observed=lambda batch: total(batch.cases).repeat(len(targets), axis=1))
@@ -173,7 +176,8 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
             raise AttribriskError(f"{show(exposure.name)} has no levels or bands. Use sweep() for a range of targets.")
         check_count(count, exposure.name, limits.SUBGROUPS)
         factor = change.share * assessment.own_share(exposure)
-        as_given, as_drawn = (_averted_at_each_level(each, change.rule) for each in (exposure, exposure.as_drawn))
+        as_given = _averted_at_each_level(exposure, change.rule)
+        as_drawn = as_given if exposure.outline is None else _averted_at_each_level(exposure.outline, change.rule)
 
         def every_level(batch: Batch) -> Floats:
             return factor * (as_given if batch.is_given else as_drawn)(batch)

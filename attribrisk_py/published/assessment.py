@@ -39,9 +39,10 @@ class Assessment:
         self.counted = counted = _cases(call, tables)
         cases_correlation = arguments.proportion("cases_correlation", call.cases_correlation, closed=True)
         counts = Figures(*np.ones((3, 1))) if counted is None else counted.counts
-        self.cases = Uncertain(counts, "plain")
         if cases_correlation:
             self.cases = Uncertain.correlated(counts, "plain", np.zeros(len(counts.value), np.intp), cases_correlation)
+        else:
+            self.cases = Uncertain(counts, "plain")
 
         names = prevalence.table.labels("exposure").values
         sizes.check_exposures(len(names), len(counts.value))

@@ -4,7 +4,6 @@ import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns.patterns import distinct, varies_within
-from attribrisk_py.columns.totals import reads_as_total
 from attribrisk_py.errors import AttribriskError, listing, show, warn
 from attribrisk_py.published.inputs import ages, area_na
 from attribrisk_py.published.inputs.input_table import InputTable
@@ -77,9 +76,8 @@ def _some_disease_is_everywhere(disease: Ints, place: Ints, group: Ints) -> bool
 def _check_overlap(cases: InputTable, columns: list[str], group: Ints, rows: Ints) -> None:
     """Refuse people whom two diseases divide in different ways. `rows` has one row for each population."""
     age, age_labels = cases.labels("age")
-    sex, sex_labels = cases.labels("sex")
+    sex, is_both = cases.labels("sex").codes, cases.is_for_both_sexes()
     start, end = (np.append(x, fill)[age] for x, fill in zip(ages.read(age_labels), (0, np.inf), strict=True))
-    is_both = np.array([*(reads_as_total(label, names_stratum=True) for label in sex_labels), False])[sex]
     others = [cases.labels(x).codes for x in columns if x not in (cases.named("age"), cases.named("sex"))]
     place = distinct([group, *others], len(cases)).of_row
     if not _some_disease_is_everywhere(cases.labels("disease").codes, place, group):

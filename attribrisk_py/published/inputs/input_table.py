@@ -13,6 +13,7 @@ from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.columns import dtypes
 from attribrisk_py.columns.names import find, plain
 from attribrisk_py.columns.patterns import distinct, varies_within
+from attribrisk_py.columns.totals import reads_as_total
 from attribrisk_py.columns.user_data import as_frame
 from attribrisk_py.errors import AttribriskError, as_text, listing, show, warn
 from attribrisk_py.published.inputs import headers, typed_numbers
@@ -130,6 +131,14 @@ class InputTable:
         if column not in self._labels:
             self._labels[column] = self._read_labels(column)
         return self._labels[column]
+
+    def has_label(self, column: str, test: Callable[[Any], object]) -> Mask:
+        """Whether each row's label passes the test. A blank does not."""
+        codes, labels = self.labels(column)
+        return np.array([*(bool(test(label)) for label in labels), False])[codes]
+
+    def is_for_both_sexes(self) -> Mask:
+        return self.has_label("sex", lambda label: reads_as_total(label, names_stratum=True))
 
     def in_order(self, column: str) -> pd.Categorical:
         """A column's labels, with the levels sorted or in a Categorical's own order."""

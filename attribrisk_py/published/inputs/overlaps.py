@@ -8,7 +8,6 @@ import pandas as pd
 
 from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.columns.patterns import distinct, distinct_groups
-from attribrisk_py.columns.totals import reads_as_total
 from attribrisk_py.errors import listing, note, warn
 from attribrisk_py.published.inputs import ages
 from attribrisk_py.published.inputs.headers import STRATA
@@ -79,8 +78,7 @@ def of_sexes(cases: InputTable, counts: Floats) -> Mask:
 
     The ages of each sex must already be free of overlap. They need not be cut as those of both sexes are.
     """
-    codes, labels = cases.labels("sex")
-    is_both = np.array([*(reads_as_total(label, names_stratum=True) for label in labels), False])[codes]
+    codes, is_both = cases.labels("sex").codes, cases.is_for_both_sexes()
     is_one = ~is_both & (codes >= 0)
     if not (is_both.any() and is_one.any()):
         return np.zeros(len(cases), bool)

@@ -80,8 +80,7 @@ def check_doses(exposure: object, prevalence: InputTable, rows: Ints, risks: Inp
 
 
 def _says(table: InputTable, pattern: re.Pattern[str]) -> Mask:
-    codes, units = table.labels("unit")
-    return np.array([*(bool(pattern.match(plain(as_text(unit)))) for unit in units), False])[codes]
+    return table.has_label("unit", lambda unit: pattern.match(plain(as_text(unit))))
 
 
 def _one_spelling(unit: str) -> str:

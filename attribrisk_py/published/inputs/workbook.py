@@ -50,9 +50,8 @@ def read_tables(files: Sequence[str], options: dict[str, Any]) -> list[pd.DataFr
     sources = [(file, None) for file in files] if len(files) > 1 else _sheets_to_read(files[0])
     with na_as_a_label(area_na.names_places):  # no row of cases can be without its area
         cases = [read_table(file, sheet=sheet, **options) for file, sheet in sources[2:]]
-    return [
-        read_beside(cases[0] if cases else None, file, sheet=sheet, **options) for file, sheet in sources[:2]
-    ] + cases
+    others = [read_beside(cases[0] if cases else None, file, sheet=sheet, **options) for file, sheet in sources[:2]]
+    return [*others, *cases]
 
 
 def read_beside(cases: pd.DataFrame | None, file: str, **options: Any) -> pd.DataFrame:

@@ -93,9 +93,10 @@ def _inputs(join: Join, exposure: ExposureRows, given_correlation: float | None)
     correlation[_before_a_crossing(risks)] *= -1
     if given_correlation is not None:
         correlation[:] = given_correlation
-    edges = Uncertain(risks.edge, "plain")
-    if edges.size:  # a threshold that is typed alike for several diseases is one estimate
+    if risks.edge.uncertain.any():  # a threshold that is typed alike for several diseases is one estimate
         edges = Uncertain.correlated(risks.edge, "plain", distinct(risks.edge, len(risks.shape)).of_row, 1.0)
+    else:
+        edges = Uncertain(risks.edge, "plain")
     return Inputs(
         share=Input(Uncertain.shares(prevalence.share, samples), prevalence.sets, samples),
         dose=Input(Uncertain(prevalence.dose, "plain"), prevalence.sets, samples),

@@ -65,10 +65,14 @@ class Cover:
 
     def pairs(self, codes: Ints) -> tuple[Ints, Ints]:
         """For every pair of these own labels: its position among the codes, and its position among the pairs."""
-        count = self.count[codes]
-        position = np.repeat(np.arange(len(codes)), count)
-        earlier = np.cumsum(count) - count
-        return position, np.arange(len(position)) + (self.first[codes] - earlier)[position]
+        return expand_runs(self.first[codes], self.count[codes])
+
+
+def expand_runs(start: Ints, length: Ints) -> tuple[Ints, Ints]:
+    """For every member of some runs of consecutive positions: its run, and its position."""
+    run = np.repeat(np.arange(len(length)), length)
+    earlier = np.cumsum(length) - length
+    return run, np.arange(len(run)) + (start - earlier)[run]
 
 
 def _of_ages(own: list[Any], known: list[Any]) -> tuple[Floats, Mask]:

@@ -56,9 +56,8 @@ class _Runs(NamedTuple):
 
     def pairs(self) -> Ints:
         """2 x pairs: each set, and each entry that serves it."""
-        of_set = np.repeat(np.arange(len(self.length)), self.length)
-        earlier = np.cumsum(self.length) - self.length
-        return np.array([of_set, self.entries[np.arange(len(of_set)) + (self.start - earlier)[of_set]]])
+        of_set, position = covers.expand_runs(self.start, self.length)
+        return np.array([of_set, self.entries[position]])
 
 
 class Matcher:

@@ -42,7 +42,9 @@ class Strata:
     def links(self, table: InputTable) -> dict[str, str]:
         """For each column of `cases` that a table is matched on, the table's own name for it."""
         links = {column: column for column in self._shared if column in table.frame and table.labels(column).values}
-        for column, role in self.roles.items() if self.by_meaning else ():
+        if not self.by_meaning:
+            return links
+        for column, role in self.roles.items():
             own = table.named(role)
             labels = table.labels(own).values
             # "All causes" or "Global" says that the rows serve everyone, unless cases has such rows too.

@@ -1,6 +1,7 @@
 """The report's table of diseases by exposures: relative risks, attributable cases and fractions."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,9 +15,18 @@ from attribrisk_py.published.subgroups import StrataSubgroups
 from attribrisk_py.published.writeup import relative_risks
 from attribrisk_py.published.writeup.facts import BurdenFacts
 from attribrisk_py.reports import formatting
-from attribrisk_py.reports.paper_table import JOINT, RATIO
+from attribrisk_py.reports.paper_table import JOINT
 
 _ALL_DISEASES = "All diseases"
+
+
+class _Ratio(NamedTuple):
+    """What one row says of a relative risk."""
+
+    label: str
+    text: str = ""
+    is_range: bool = False
+    is_curve: bool = False
 
 
 def build(
@@ -25,45 +35,48 @@ def build(
     """The answers are labelled (disease, exposure), by their positions. All of them together come last in each."""
     counts, exposures = assessment.cases.figures.value, assessment.exposures
     rows = []
+    shown: list[_Ratio] = []
     for i, disease in enumerate([*diseases.labels, _ALL_DISEASES]):
-        is_own = diseases.of_stratum == i if i < len(diseases.labels) else np.ones(len(counts), bool)
+        is_overall = i == len(diseases.labels)
+        is_own = np.ones(len(counts), bool) if is_overall else diseases.of_stratum == i
         name = f"{as_text(disease)} ({formatting.count(counts[is_own].sum())} {facts.counted})"
         acting = [k for k, exposure in enumerate(exposures) if (exposure.profile[is_own] >= 0).any()]
         for k in acting:
-            ratios = _ratios(exposures[k], is_own) if i < len(diseases.labels) else [(as_text(exposures[k].name), "")]
-            for position, (label, ratio) in enumerate(ratios):
-                figures = _figures(numbers, fractions, (i, k)) if position == 0 else ["", ""]
-                rows.append([name, label, ratio, *figures])
+            first, *levels = [_Ratio(as_text(exposures[k].name))] if is_overall else _ratios(exposures[k], is_own)
+            rows.append([name, first.label, first.text, *_figures(numbers, fractions, (i, k))])
+            rows += [[name, level.label, level.text, "", ""] for level in levels]
+            shown += [first, *levels]
         if len(acting) != 1:
             rows.append([name, JOINT[0], "", *_figures(numbers, fractions, (i, len(exposures)))])
 
-    level = f"({100 * numbers[0, 0].conf:g}% CI)"
-    headings = ["Relative risk (95% CI)", f"Attributable {facts.counted} {level}", f"Attributable risk {level}"]
-    table = pd.DataFrame(rows, columns=["disease", "exposure", *headings], dtype=object).set_index(
-        ["disease", "exposure"]
-    )
-    has_curve = any(label.endswith(relative_risks.CURVE) for _, label, *_ in rows)
-    table.attrs["notes"] = _notes(facts, table[headings[0]].str.startswith("from").any(), has_curve)
+    conf = f"({100 * numbers[0, 0].conf:g}% CI)"
+    index = ["disease", "exposure"]
+    headings = ["Relative risk (95% CI)", f"Attributable {facts.counted} {conf}", f"Attributable risk {conf}"]
+    table = pd.DataFrame(rows, columns=[*index, *headings], dtype=object).set_index(index)
+    table.attrs["notes"] = _notes(facts, any(each.is_range for each in shown), any(each.is_curve for each in shown))
     return table
 
 
-def _ratios(exposure: Exposure, strata: Mask) -> Iterator[tuple[str, str]]:
-    """The label and relative risk of the exposure's own row, and then of each level if it has several."""
+def _ratios(exposure: Exposure, strata: Mask) -> Iterator[_Ratio]:
+    """The exposure's own row, and then one for each level if it has several."""
     name, found = as_text(exposure.name), relative_risks.of(exposure, strata)
     if len(found) > 1:
-        yield name, ""
+        yield _Ratio(name)
     for level, figures in found:
-        if len(figures) or len(found) == 1:
-            yield name if level == "exposed" else f"{name}: {as_text(level)}", _in_words(figures)
+        label = name if level == "exposed" else f"{name}: {as_text(level)}"
+        if len(figures):
+            yield _with_figures(label, figures)
+        elif len(found) == 1:
+            yield _Ratio(label, is_curve=level == relative_risks.CURVE)
 
 
-def _in_words(figures: Floats) -> str:
-    if not len(figures):
-        return ""
-    ratio = relative_risks.only(figures)
-    if not np.isnan(ratio["ratio"]):
-        return formatting.ratio(*(ratio[column] for column in RATIO)).removesuffix(" (reference)")
-    return f"from {figures[:, 0].min():.3g} to {figures[:, 0].max():.3g}"
+def _with_figures(label: str, figures: Floats) -> _Ratio:
+    rr, lower, upper = relative_risks.only(figures).values()
+    if np.isnan(rr):
+        return _Ratio(label, f"from {figures[:, 0].min():.3g} to {figures[:, 0].max():.3g}", is_range=True)
+    if rr == 1 and np.isnan(lower):  # and yet not the reference
+        return _Ratio(label, "1")
+    return _Ratio(label, formatting.ratio(rr, lower, upper))
 
 
 def _figures(numbers: Estimates, fractions: Estimates, label: tuple[int, int]) -> list[str]:
