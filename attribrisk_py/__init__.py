@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from attribrisk_py.estimates.estimate import Estimate as Estimate
     from attribrisk_py.estimates.estimates import Estimates as Estimates
     from attribrisk_py.estimates.pooling import pool as pool
+    from attribrisk_py.estimates.significance import Homogeneity as Homogeneity
     from attribrisk_py.estimates.summary import Summary as Summary
     from attribrisk_py.files import read_table as read_table
     from attribrisk_py.published.api import burden as burden
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from attribrisk_py.regression.statsmodels.from_fit import from_fit as from_fit
     from attribrisk_py.regression.windows import from_entry as from_entry
     from attribrisk_py.study.survey import Survey as Survey
-    from attribrisk_py.tables.homogeneity import Homogeneity as Homogeneity
     from attribrisk_py.tables.levels import ExposureLevels as ExposureLevels
     from attribrisk_py.tables.pairs import MatchedPairs as MatchedPairs
     from attribrisk_py.tables.planning import SampleSize as SampleSize
@@ -52,7 +52,7 @@ _MODULES = {
     "regression.windows": ["from_entry"],
     "errors": ["AttribriskError", "AttribriskWarning"],
     "estimates.summary": ["Summary"],
-    "tables.homogeneity": ["Homogeneity"],
+    "estimates.significance": ["Homogeneity"],
     "files": ["read_table"],
     "estimates.estimate": ["Estimate"],
     "estimates.estimates": ["Estimates"],

@@ -34,6 +34,12 @@ Columns: TypeAlias = Column | Sequence[Hashable]
 Baseline: TypeAlias = Mapping[Any, Any] | pd.DataFrame
 """The target of each exposure, by name: a level, a value, or a rule such as ``ar.cap(140)``."""
 
+ExposureGroups: TypeAlias = Mapping[Any, Sequence[Hashable]]
+"""The exposures of each group, by the group's name."""
+
+Labels: TypeAlias = Mapping[Any, str]
+"""The words to show for each column, by its name, as in ``{"sbp": "Systolic pressure"}``."""
+
 Standard: TypeAlias = Mapping[Any, float] | pd.Series
 """A standard population: the weight of each band of age."""
 

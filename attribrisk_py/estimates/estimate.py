@@ -10,9 +10,9 @@ import pandas as pd
 from attribrisk_py import arguments
 from attribrisk_py.aliases import Interval
 from attribrisk_py.errors import AttribriskError, choose, show, warn
-from attribrisk_py.estimates import intervals
+from attribrisk_py.estimates import intervals, significance
 from attribrisk_py.estimates.provenance import HasProvenance
-from attribrisk_py.estimates.summary import Summary, figure
+from attribrisk_py.estimates.summary import Summary, degrees_of_freedom, figure
 from attribrisk_py.pickles import public
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
@@ -90,6 +90,25 @@ class Estimate(HasProvenance):
     def var(self) -> float:
         """The variance, `se` squared."""
         return self.se**2
+
+    @property
+    def pvalue(self) -> float:
+        """The two-sided p-value for a true value of 0.
+
+        It is found on the interval's own scale, so it is below 0.05 exactly when the 95% interval excludes 0. It is
+        NaN if there is no interval, and for a logit interval, which can never include 0.
+        """
+        if math.isnan(self.se):
+            return math.nan
+        try:
+            self.conf_int()  # refuses an interval that does not exist
+            if self.ci in intervals.FROM_SE:
+                return significance.from_se(self.ci, self.estimate, self.se, self.df)
+        except AttribriskError as error:
+            warn(f"'{self.name}' has no p-value. {error}")
+            return math.nan
+        assert self._provenance.draws is not None
+        return significance.from_draws(self.ci, self.estimate, self._provenance.draws)
 
     def conf_int(self, alpha: float | None = None, method: Interval | None = None) -> tuple[float, float]:
         """The confidence limits.
@@ -201,7 +220,7 @@ class Estimate(HasProvenance):
     def _interval_in_words(self) -> str:
         words = f"{100 * self.conf:g}%, {intervals.DESCRIPTIONS[self.ci]}"
         if self._uses_student:
-            words += f", t with {self.df:,.4g} degrees of freedom"
+            words += f", t with {degrees_of_freedom(self.df)}"
         return words
 
     def _summary(self, title: str, lines: list[tuple[str, str]]) -> Summary:

@@ -17,9 +17,10 @@ from attribrisk_py.aliases import Axes, Interval
 from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import AttribriskError, did_you_mean, listing, name_of, show, warn
-from attribrisk_py.estimates import plots
+from attribrisk_py.estimates import plots, significance
 from attribrisk_py.estimates.estimate import COLUMNS, Estimate
 from attribrisk_py.estimates.provenance import RISK, RISK_DIFFERENCE, HasProvenance, Provenance
+from attribrisk_py.estimates.significance import Homogeneity
 from attribrisk_py.estimates.summary import Summary, figure
 from attribrisk_py.pickles import public
 
@@ -106,6 +107,11 @@ class Estimates(HasProvenance):
         return pd.Series([item.se for item in self._items], index=self._index(), name="se")
 
     @property
+    def pvalues(self) -> pd.Series:
+        """Each estimate's `Estimate.pvalue`, by name."""
+        return pd.Series([item.pvalue for item in self._items], index=self._index(), name="pvalue")
+
+    @property
     def cov(self) -> pd.DataFrame:
         """The covariance matrix, by name."""
         if len(self) > limits.ANSWERS and self._cov is None:
@@ -138,11 +144,11 @@ class Estimates(HasProvenance):
         """
         i, j = self._position(a), self._position(b)
         first, second = self._items[i], self._items[j]
-        cov = self._covariances([i, j])
+        cov = self._to_compare([i, j])
         variance = cov[0, 0] - 2 * cov[0, 1] + cov[1, 1]
         draws = None if self._provenance.draws is None else self._provenance.draws.difference(i, j)
         return Estimate._with_provenance(
-            replace(self._provenance, title=f"difference in {self.name}", draws=draws),
+            replace(self._provenance, title=f"difference in {self.name}", draws=draws, shown=()),
             first.estimate - second.estimate,
             math.sqrt(np.maximum(variance, 0.0)),
             name=f"{first.name} - {second.name}",
@@ -152,6 +158,34 @@ class Estimates(HasProvenance):
             fraction=False,
             notes=self.notes,
         )
+
+    def homogeneity(self) -> Homogeneity:
+        """The Wald test that all the estimates are equal. For two estimates, it is the test of their `contrast`.
+
+        Where the intervals use Student's t, as for a survey or for imputations, the p-value comes from F.
+
+        Returns
+        -------
+        Homogeneity
+            The chi-square statistic, its degrees of freedom and the p-value.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> result = ar.attribrisk("cases ~ age * expos(alcohol80)", ar.datasets.load("benichou"))
+        >>> test = result.by("age").homogeneity()
+        >>> print(f"{test.statistic:.2f} on {test.df} df, p = {test.p_value:.2f}")
+        1.54 on 2 df, p = 0.46
+        """
+        if not 1 < len(self) <= limits.SUBGROUPS:
+            raise AttribriskError(f"homogeneity() compares 2 to {limits.SUBGROUPS:,} estimates, not {len(self):,}.")
+        cov = self._to_compare(range(len(self)))
+        if np.isnan(cov).any():
+            raise AttribriskError(
+                "There is no test because there are no standard errors. Choose a varmethod other than 'none', or give "
+                "the uncertainty of the inputs."
+            )
+        return significance.equality(self.estimate.to_numpy(), cov, min(item.df for item in self._items))
 
     def conf_int(self, alpha: float | None = None, method: Interval | None = None) -> pd.DataFrame:
         """The confidence limits of each estimate.
@@ -232,7 +266,7 @@ class Estimates(HasProvenance):
             lines.append(("Intervals", least_df._interval_in_words() + (" or more" if varies else "")))
         if self.se.isna().all():  # the reason is then the same for all
             reasons = reasons[:1]
-        body = [[item.name, *map(figure, row)] for item, row in zip(self._items, rows, strict=True)]
+        body = [[self._items[i].name, *map(figure, rows[i])] for i in self._shown]
         title = self.name[:1].upper() + self.name[1:]
         return Summary.of(title, facts=lines, table=[least_df._header(), *body], notes=[*self.notes, *reasons])
 
@@ -261,7 +295,7 @@ class Estimates(HasProvenance):
         >>> [label.get_text() for label in ax.get_yticklabels()]
         ['smoking', 'alcohol']
         """
-        figures, example = self.to_frame(), self._items[0]
+        figures, example = self.to_frame().iloc[self._shown], self._items[0]
         if joint is not None:
             if not isinstance(joint, Estimate) or (joint.fraction, joint.conf) != (example.fraction, example.conf):
                 raise AttribriskError("joint must be an Estimate of the same measure and level, as in joint=result.")
@@ -331,9 +365,13 @@ class Estimates(HasProvenance):
             return np.full((len(positions), len(positions)), np.nan)
         return np.atleast_2d(np.cov(self._provenance.draws.values[:, positions], rowvar=False))
 
+    def _to_compare(self, positions: Sequence[int]) -> Floats:
+        """The covariances for a contrast or a test. A comparison of results checks here that it knows them."""
+        return self._covariances(positions)
+
     def _provenance_of(self, position: int) -> Provenance:
         draws = None if self._provenance.draws is None else self._provenance.draws.pick(position)
-        return replace(self._provenance, title=self.name, draws=draws)
+        return replace(self._provenance, title=self.name, draws=draws, shown=())
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in super().__getstate__().items() if name != "_positions"}
@@ -362,6 +400,10 @@ class Estimates(HasProvenance):
         if percent and not (example.fraction or is_risk):
             raise AttribriskError(f"percent=True is for fractions and risks, and this is '{name}'. Leave it out.")
         return plots.Scale(name, example.conf, example.fraction, bool(percent))
+
+    @property
+    def _shown(self) -> list[int]:
+        return list(self._provenance.shown or range(len(self)))
 
     def _index(self) -> pd.Index:
         return pd.Index(self._labels, tupleize_cols=False)

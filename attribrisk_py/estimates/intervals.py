@@ -94,20 +94,24 @@ def from_draws(method: str, estimate: float, draws: Draws, alpha: float) -> tupl
     """Percentile, basic or bias-corrected and accelerated limits (Efron 1987)."""
     values = draws.values[:, 0]
     levels = np.array([alpha / 2, 1 - alpha / 2])
-    if method == "bca" and np.ptp(values) > 0 and draws.second is not None and draws.third is not None:
-        levels = _bca_levels(levels, estimate, values, draws.second.item(), draws.third.item())
+    if method == "bca" and np.ptp(values) > 0:
+        levels = _bca_levels(levels, *bias_and_acceleration(estimate, draws))
     # The (B + 1)p-th order statistic has tail probability p; numpy's default would shorten the interval.
     lower, upper = (float(limit) for limit in np.quantile(values, levels, method="weibull"))
     return (2 * estimate - upper, 2 * estimate - lower) if method == "basic" else (lower, upper)
 
 
-def _bca_levels(levels: Floats, estimate: float, values: Floats, second: float, third: float) -> Floats:
-    """The percentiles' levels, adjusted for the bias of the replicates and the skewness of the influence values."""
+def bias_and_acceleration(estimate: float, draws: Draws) -> tuple[float, float]:
+    """BCa's two constants: from the bias of the replicates, and from the skewness of the influence values."""
+    assert draws.second is not None and draws.third is not None
+    values, second, third = draws.values[:, 0], draws.second.item(), draws.third.item()
     below = np.mean(values < estimate) + np.mean(values == estimate) / 2
-    bias = special.ndtri(below)
-    acceleration = third / (6 * second**1.5) if second > 0 else 0.0
+    return float(special.ndtri(below)), third / (6 * second**1.5) if second > 0 else 0.0
+
+
+def _bca_levels(levels: Floats, bias: float, acceleration: float) -> Floats:
     z = bias + special.ndtri(levels)
-    if not 0 < below < 1 or np.any(acceleration * z >= 1):
+    if math.isinf(bias) or np.any(acceleration * z >= 1):
         raise AttribriskError(
             "The BCa interval does not exist: the replicates lie to one side of the estimate, or are too skewed. "
             "Use 'percentile' or 'log'."

@@ -33,6 +33,7 @@ class Provenance:
     question: dict[str, str] = field(default_factory=dict)  # what the results of several imputations must share
     warnings: tuple[str, ...] = ()  # which of the notes
     quantity: Quantity | None = None  # known for the answer to a follow-up question
+    shown: tuple[int, ...] = ()  # the order in which to print and plot several estimates, if not their own
 
 
 _NESTED: dict[str, type] = {"draws": Draws, "quantity": Quantity}

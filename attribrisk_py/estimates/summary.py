@@ -24,6 +24,12 @@ def figure(value: float) -> str:
     return f"{value + 0.0:.4f}"  # adding 0 turns -0.0 into 0.0
 
 
+def degrees_of_freedom(df: float) -> str:
+    """As in "12.35 degrees of freedom" and "18,790 degrees of freedom"."""
+    number = f"{df:,.0f}" if df >= 100 else f"{df:.4g}"
+    return f"{number} degree{'' if number == '1' else 's'} of freedom"
+
+
 def printable(text: str) -> str:
     """Escape control characters. Labels come from the data, and one of those could move the terminal's cursor."""
     return "".join(repr(char)[1:-1] if unicodedata.category(char) == "Cc" else char for char in text)

@@ -19,7 +19,7 @@ def aliased(profiles: Profiles, basis: Basis, counted: Mask) -> tuple[int, int] 
 
     Return that profile and the column's position among the dropped ones, or None if there is none.
     """
-    worlds = profiles.worlds
+    profiles, worlds = profiles.plain, profiles.worlds
     null = np.vstack([basis.null, np.zeros(basis.null.shape[1])])[worlds.columns]
     reached = np.flatnonzero(np.abs(null).max(axis=1, initial=0) > 1e-12)
     # This upper bound is cheap, and rules out most dropped columns without a visit to each profile.
@@ -37,7 +37,7 @@ def aliased(profiles: Profiles, basis: Basis, counted: Mask) -> tuple[int, int] 
 def faults(profiles: Profiles, estimator: Estimator, beta: Floats, limit: separation.Limit, scale: float) -> Ints:
     """Say for each profile whether its expected cases are FINITE, infinite (UP) or UNDETERMINED under separation."""
     verdicts = np.full(len(profiles.pattern), separation.FINITE)
-    for tile in profiles.tiles(beta[None], width=len(limit.directions)):
+    for tile in profiles.plain.tiles(beta[None], width=len(limit.directions)):
         move, target_move = tile.moves(limit.directions)
         relative = estimator.relative(tile.eta)
         exponent = (tile.target - relative * tile.eta)[0]

@@ -22,7 +22,7 @@ class Estimator(Protocol):
 
     name: str
     cases_only: bool  # a and b are 0 for non-cases
-    bounded: bool  # a stays finite when its exponent goes to +infinity
+    bounded: bool  # a stays finite when its exponent goes to +infinity. If not, it is a multiple of exp(log_ratio)
 
     def cases(self, y: Floats, at: Tile) -> tuple[Floats, Floats]:
         """The cases expected at the target (a), and the cases as observed (b)."""

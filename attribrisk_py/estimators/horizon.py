@@ -15,6 +15,7 @@ import numpy as np
 from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.estimators.estimability import FAR
 from attribrisk_py.estimators.incidence import AnyCauses, Incidence, OneCause
+from attribrisk_py.estimators.mixing import ONE_WORLD
 from attribrisk_py.estimators.profiles import Profiles, Tile
 from attribrisk_py.estimators.ratios import OBSERVED, SIZE, Ratios
 from attribrisk_py.estimators.since_entry import SinceEntry
@@ -74,15 +75,25 @@ class RiskStatistic:
                     risk = incidence[self._stratum(tile)].risk
                     entry, w = self.entry[tile.span], weights[replicate, tile.span]
                     observed = risk(tile.eta, entry)[0] @ w
-                    averted = tile.mixing @ (observed - risk(tile.target, entry) @ w)
-                    by_subgroup[tile.subgroup] += [*averted, observed, w.sum()]
+                    at_target = tile.mixing.total(risk(tile.target, entry)[None], w[None])[0]
+                    by_subgroup[tile.subgroup] += [*(tile.mixing.sums * observed - at_target), observed, w.sum()]
         return np.hstack([self.ratios.values(of_window) for of_window in totals])
+
+    def terms(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Floats:
+        """As `CaseStatistic.terms`, in the first window."""
+        beta = beta.reshape(len(self.causes), -1)
+        incidence = self._incidence(0, beta, self._hazards(self.profiles.subjects.eta(beta), fit_weights))
+        terms = np.empty((self.ratios.numerator.shape[2] - 1, len(self.stratum)))
+        for tile in self.profiles.tiles(beta):
+            a, b = (incidence[self._stratum(tile)].risk(eta, self.entry[tile.span]) for eta in (tile.target, tile.eta))
+            terms[:-1, tile.span], terms[-1, tile.span] = tile.mixing.each(b - a), b
+        return terms * weights
 
     def expand(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Expansion:
         """The answers for the full sample, with their derivatives, including those through the baseline hazards."""
         beta = beta.reshape(len(self.causes), -1)
         etas = self.profiles.subjects.eta(beta)
-        hazards = [cause.hazard(eta[None], fit_weights[None])[0] for cause, eta in zip(self.causes, etas, strict=True)]
+        hazards = self._hazards(etas, fit_weights)
         by_window = []
         with tracking("Times", len(self.windows)) as tick:
             for window in range(len(self.windows)):
@@ -116,7 +127,7 @@ class RiskStatistic:
         is_scattered = has_hazard & (np.bincount(event_stratum, moves_apart, strata) > 0)
 
         verdicts = np.where(is_scattered[self.stratum], separation.UNDETERMINED, separation.FINITE)
-        for tile in self.profiles.tiles(beta[None], width=len(limit.directions)):
+        for tile in self.profiles.plain.tiles(beta[None], width=len(limit.directions)):
             stratum = self._stratum(tile)
             if has_hazard[stratum] and not is_scattered[stratum]:
                 moves = np.concatenate(tile.moves(limit.directions), axis=1) - origin[1:, stratum, None, None]
@@ -125,6 +136,10 @@ class RiskStatistic:
                 vanished = (fates == separation.DOWN) & is_negligible
                 verdicts[tile.span] = np.where(vanished, separation.FINITE, np.abs(fates)).max(axis=0)
         return verdicts
+
+    def _hazards(self, etas: Floats, fit_weights: Floats) -> list[Floats]:
+        """The increments of each cause's baseline hazard."""
+        return [cause.hazard(eta[None], fit_weights[None])[0] for cause, eta in zip(self.causes, etas, strict=True)]
 
     def _has_events_in_a_window(self, cause: int) -> Mask:
         """For each stratum. Where a cause has no event it has no hazard, whatever its coefficients are."""
@@ -143,14 +158,14 @@ class RiskStatistic:
         for tile in self.profiles.tiles(beta):
             w, mixing, stratum = weights[tile.span], tile.mixing, self._stratum(tile)
             a = incidence[stratum].slopes(tile.target, self.entry[tile.span], w, mixing)
-            b = incidence[stratum].slopes(tile.eta, self.entry[tile.span], w, np.ones((1, 1)))
-            terms[tile.span, :OBSERVED] = (mixing @ (b.risk - a.risk)).T
+            b = incidence[stratum].slopes(tile.eta, self.entry[tile.span], w, ONE_WORLD)
+            terms[tile.span, :OBSERVED] = mixing.each(b.risk - a.risk).T
             terms[tile.span, OBSERVED] = b.risk
             for cause, (a_by_eta, b_by_eta) in enumerate(zip(a.by_eta, b.by_eta, strict=True)):
-                by_eta = np.vstack([mixing @ (b_by_eta - a_by_eta), b_by_eta])
+                by_eta = np.vstack([mixing.each(b_by_eta - a_by_eta), b_by_eta])
                 slopes[tile.subgroup, :SIZE, cause] += tile.observed_gradient(w * by_eta)[:, :-1]
                 slopes[tile.subgroup, :OBSERVED, cause] -= tile.ratio_gradient(w * a_by_eta)[:, :-1]
-            summary = np.append(mixing.sum(axis=1), 1.0)[:, None] * b.by_summary
+            summary = np.append(mixing.sums, 1.0)[:, None] * b.by_summary
             summary[:-1] -= a.by_summary
             by_summary[stratum, tile.subgroup] = by_summary.get((stratum, tile.subgroup), 0.0) + summary
         expansion, by_total = through_ratios(self.ratios, self.profiles, weights, terms, slopes.reshape(*shape, -1))

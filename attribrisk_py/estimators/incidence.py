@@ -22,6 +22,7 @@ import numpy as np
 from scipy import special
 
 from attribrisk_py.arrays import Floats
+from attribrisk_py.estimators.mixing import Mixing
 
 _PIECE = 0.04  # the most that log(1 + r L) grows along one piece of the path, which two Gauss points integrate
 _GAUSS = 0.5 + np.array([-1, 1]) / np.sqrt(12)  # the two Gauss points of the interval from 0 to 1
@@ -47,7 +48,7 @@ class Incidence(Protocol):
         """The risks, as worlds x profiles."""
         ...
 
-    def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Floats) -> Slopes:
+    def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Mixing) -> Slopes:
         """The risks and their derivatives. `mixing` is each world's share in each answer."""
         ...
 
@@ -68,10 +69,10 @@ class OneCause:
     def risk(self, eta: Floats, entry: Floats) -> Floats:
         return -np.expm1(-self._total * np.exp(eta[0]))
 
-    def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Floats) -> Slopes:
+    def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Mixing) -> Slopes:
         relative = np.exp(np.minimum(eta, 300))
         by_total = relative * np.exp(-self._total * relative)
-        return Slopes(self.risk(eta, entry), self._total * by_total, mixing @ (by_total[0] @ weights)[:, None])
+        return Slopes(self.risk(eta, entry), self._total * by_total, mixing.total(by_total[:1], weights[None]).T)
 
     def by_increment(self, by_summary: Floats) -> Floats:
         return np.broadcast_to(by_summary, (1, len(by_summary), self._times))
@@ -109,9 +110,9 @@ class AnyCauses:
             risk[start : start + _ROWS] = batch[0] * np.einsum("ai,ai->i", by_power, self._powers.of(-batch))
         return risk.reshape(eta.shape[1:])
 
-    def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Floats) -> Slopes:
+    def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Mixing) -> Slopes:
         risk, by_eta = np.empty(eta.shape[1:]), np.empty(eta.shape)
-        by_moment = np.zeros((eta.shape[1], *self._moments.shape))
+        by_moment = np.zeros((len(mixing.sums), *self._moments.shape))
         for world in range(eta.shape[1]):
             for span in (slice(start, start + _ROWS) for start in range(0, eta.shape[2], _ROWS)):
                 r = self._relative(eta[:, world, span])
@@ -119,9 +120,9 @@ class AnyCauses:
                 by_power, by_block = powers * (self._moments.T @ survival), survival * (self._moments @ powers)
                 risk[world, span] = by_power.sum(axis=0)
                 by_eta[:, world, span] = self._powers.exponents.T @ by_power - r * (self._centres @ by_block)
-                by_moment[world] += survival @ (powers * weights[span]).T
+                by_moment += mixing.products(world, span, survival, powers * weights[span])
         by_eta[0] += risk
-        return Slopes(risk, by_eta, mixing @ (by_moment / self._powers.factorials).reshape(len(by_moment), -1))
+        return Slopes(risk, by_eta, (by_moment / self._powers.factorials).reshape(len(by_moment), -1))
 
     def by_increment(self, by_summary: Floats) -> Floats:
         """An increment has two effects: it adds events at its own time, and moves all later points of the path."""

@@ -4,13 +4,14 @@ This is the way into the folder: `regression/analysis.py` poses a question here,
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
 
 from attribrisk_py import limits
 from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.columns.patterns import Patterns
 from attribrisk_py.errors import AttribriskError, listing, note, show, warn
 from attribrisk_py.estimators import estimability
 from attribrisk_py.estimators.formulas import Estimator
@@ -18,6 +19,7 @@ from attribrisk_py.estimators.horizon import RiskStatistic
 from attribrisk_py.estimators.prevalence import Calibration, FromBoth, FromCases
 from attribrisk_py.estimators.profiles import Profiles, find_profiles
 from attribrisk_py.estimators.ratios import Ratios
+from attribrisk_py.estimators.shares import SharingProfiles, find_sharing_profiles
 from attribrisk_py.estimators.statistic import CaseStatistic, Expansion, Statistic
 from attribrisk_py.estimators.window import Window, first_entry
 from attribrisk_py.models import separation
@@ -61,7 +63,7 @@ def pose(fitted: Fitted, counterfactuals: Sequence[Counterfactual], ratios: Rati
     calibration = _calibration(study)
     needs_non_cases = ratios.uses_size if estimator.cases_only else not isinstance(calibration, FromCases)
     rows = np.arange(len(study.y)) if needs_non_cases else np.flatnonzero(study.y)
-    profiles, (profile, first) = find_profiles(fitted.layout, counterfactuals, rows, subgroup)
+    profiles, (profile, first) = _profiles(fitted.layout, counterfactuals, rows, subgroup, None, not estimator.bounded)
     size = np.ones(len(first)) if fitted.size is None else fitted.size[first]
     statistic = CaseStatistic(estimator, ratios, profiles, study.y[first], size, calibration, fit.model.scale)
     _check_aliasing(statistic, study, fitted.layout, first)
@@ -86,7 +88,7 @@ def pose_risks(
     assert study.follow_up is not None
     _check_size(study, len(ratios.numerator) * len(windows))
     rows, stratum = windows[0].members(study), study.follow_up.stratum
-    profiles, (profile, first) = find_profiles(layout, counterfactuals, rows, subgroup, stratum)
+    profiles, (profile, first) = _profiles(layout, counterfactuals, rows, subgroup, stratum, risks_multiply=False)
     causes = [cast(PartialLikelihood, fit.model.likelihood) for fit in fits]
     statistic = RiskStatistic(
         ratios, profiles, stratum[first], first_entry(study)[first], windows, causes, study.follow_up
@@ -94,6 +96,20 @@ def pose_risks(
     _check_aliasing(statistic, study, layout, first)
     _check_separation(statistic, study, layout, fits, first)
     return _expanded(statistic, study, layout, fits, rows, profile)
+
+
+def _profiles(
+    layout: Layout,
+    counterfactuals: Sequence[Counterfactual],
+    rows: Ints,
+    subgroup: Ints | None,
+    stratum: Ints | None,
+    risks_multiply: bool,
+) -> tuple[Profiles, Patterns]:
+    if counterfactuals[0].plan.sharing is None:
+        return find_profiles(layout, counterfactuals, rows, subgroup, stratum)
+    [counterfactual] = counterfactuals
+    return find_sharing_profiles(layout, counterfactual, rows, subgroup, stratum, risks_multiply)
 
 
 def _calibration(study: Study) -> Calibration | None:
@@ -119,6 +135,12 @@ def _expanded(
     """The question with its answers and their derivatives computed. Refuse it if an answer is not finite."""
     beta = np.concatenate([fit.beta for fit in fits])
     weights = np.bincount(profile, study.sampling.weight[rows])
+    if isinstance(statistic.profiles, SharingProfiles):
+
+        def terms(profiles: Profiles) -> Floats:
+            return replace(statistic, profiles=profiles).terms(beta, weights, layout.model.weights)
+
+        statistic = replace(statistic, profiles=statistic.profiles.accurate(terms))
     expansion = statistic.expand(beta, weights, layout.model.weights)
     if np.isfinite(expansion.estimate).all():
         return Question(statistic, fits, expansion, rows, profile)
@@ -238,7 +260,7 @@ def _check_risks_at_target(fitted: Fitted, profiles: Profiles) -> None:
 
 def _highest_eta(profiles: Profiles, beta: Floats) -> Floats:
     """Each profile's largest eta in any world."""
-    return np.concatenate([tile.target[0].max(axis=0) for tile in profiles.tiles(beta[None])])
+    return np.concatenate([tile.target[0].max(axis=0) for tile in profiles.plain.tiles(beta[None])])
 
 
 def _describe(study: Study, row: int, most_values: float = np.inf) -> str:

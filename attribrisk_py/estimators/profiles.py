@@ -15,6 +15,7 @@ import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns.patterns import Patterns, distinct
+from attribrisk_py.estimators.mixing import Mixing
 from attribrisk_py.models.layout import Layout
 from attribrisk_py.models.predictors import Linear
 from attribrisk_py.targets.worlds import Counterfactual, Worlds, side_by_side
@@ -59,9 +60,17 @@ class Profiles:
         """The number of array entries that one replicate needs."""
         return max(len(self.pattern), self.worlds.included.size, 64 * len(self.worlds.included))
 
+    @property
+    def plain(self) -> "Profiles":
+        """The profiles in the worlds of their plan, for checks. Those of `shares.py` sum over other worlds."""
+        return self
+
+    def count_worlds(self, run: Run) -> int:
+        return len(run.worlds.included)
+
     def spans(self, run: Run, replicates: int = 1) -> Iterator[slice]:
         """Cut a run into slices that are each small enough for one tile."""
-        step = max(_TILE // max(replicates * len(run.worlds.included), self.subjects.x.shape[1] // 4), 64)
+        step = max(_TILE // max(replicates * self.count_worlds(run), self.subjects.x.shape[1] // 4), 64)
         return (slice(start, min(start + step, run.stop)) for start in range(run.start, run.stop, step))
 
     def tiles(self, beta: Floats, shift: Floats | None = None, width: int = 1) -> Iterator["Tile"]:
@@ -112,10 +121,10 @@ class Tile:
         """target - eta. With one linear predictor it needs only the increments."""
         return self._changes(self.effects)[0] if len(self.effects) == 1 else self.target - self.eta
 
-    @property
-    def mixing(self) -> Floats:
+    @cached_property
+    def mixing(self) -> Mixing:
         """Each world's share in each total of averted cases."""
-        return self.worlds.mixing
+        return Mixing(self.worlds.mixing)
 
     def observed_gradient(self, by_eta: Floats) -> Floats:
         """sum(by_eta d eta / d beta) over the profiles, for each row of `by_eta`. The last column is for the shift."""
@@ -125,16 +134,15 @@ class Tile:
         """Like `observed_gradient`, for `log_ratio`. `by_ratio` has a row for each world, and these are mixed."""
         profiles = self.profiles
         by_part = [by_ratio]
-        gradient = np.zeros((len(self.mixing), profiles.rotation.shape[1] + 1))
+        gradient = np.zeros((len(self.worlds.mixing), profiles.rotation.shape[1] + 1))
         if len(self.effects) > 1:
             observed, moved = self._slopes(self._observed), self._slopes(self._moved)
             by_part = [by_ratio * slope for slope in moved]
             gradient += self._through_rows(
-                [self.mixing @ (by_ratio * (a - b)) for a, b in zip(moved, observed, strict=True)]
+                [self.mixing.each(by_ratio * (a - b)) for a, b in zip(moved, observed, strict=True)]
             )
         for part, by_linear in enumerate(by_part):
-            by_increment = self.mixing @ (by_linear @ self.worlds.increments[self.span] * self.worlds.included)
-            gradient[:, :-1] += (by_increment * (profiles.part == part)) @ profiles.rotation
+            gradient[:, :-1] += (self._by_increment(by_linear) * (profiles.part == part)) @ profiles.rotation
         return gradient
 
     def moves(self, directions: Floats) -> tuple[Floats, Floats]:
@@ -172,6 +180,10 @@ class Tile:
         increments, (replicates, worlds, width) = self.worlds.increments[self.span], effects[0].shape
         flat = (effect.reshape(replicates * worlds, width) for effect in effects)
         return [(effect @ increments.T).reshape(replicates, worlds, -1) for effect in flat]
+
+    def _by_increment(self, by_linear: Floats) -> Floats:
+        """Turn derivatives in `_changes` (worlds x profiles) into each answer's in the increments' coefficients."""
+        return self.worlds.mixing @ (by_linear @ self.worlds.increments[self.span] * self.worlds.included)
 
     def _slopes(self, linear: list[Floats]) -> list[Any]:
         return self._rows.slopes([values[0] for values in linear])

@@ -19,6 +19,7 @@ from scipy import special
 
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.estimators.incidence import Slopes
+from attribrisk_py.estimators.mixing import Mixing
 from attribrisk_py.estimators.window import Window
 
 _MOST_PIECES = 128
@@ -57,9 +58,9 @@ class SinceEntry:
             risk[:, pieces.span] = pieces.risk.sum(axis=2)
         return risk
 
-    def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Floats) -> Slopes:
+    def slopes(self, eta: Floats, entry: Floats, weights: Floats, mixing: Mixing) -> Slopes:
         risk, by_eta = np.empty(eta.shape[1:]), np.empty(eta.shape)
-        by_summary = np.zeros((len(mixing), *self._paths.shape))
+        by_summary = np.zeros((len(mixing.sums), *self._paths.shape))
         for pieces in self._pieces(eta, entry):
             by_counted = pieces.reached * pieces.mean_survival
             by_counted[..., 0] = 0.0
@@ -76,13 +77,13 @@ class SinceEntry:
             else:
                 by_step[0] += by_counted
             for path, slopes in enumerate(by_step):
-                mixed = np.tensordot(mixing, slopes * weights[pieces.span, None], 1)
+                mixed = mixing.each(slopes * weights[pieces.span, None], pieces.span)
                 # An increment is in the piece that starts before it, and so a running sum of these gives its slope.
                 changes = np.diff(mixed, axis=2, prepend=0.0, append=0.0)
                 for answer, values in enumerate(changes):
                     np.add.at(by_summary[answer, path], pieces.cuts.ravel(), values.ravel())
         by_eta[0] += risk
-        return Slopes(risk, by_eta, by_summary.reshape(len(mixing), -1))
+        return Slopes(risk, by_eta, by_summary.reshape(len(by_summary), -1))
 
     def by_increment(self, by_summary: Floats) -> Floats:
         by_step = np.cumsum(by_summary.reshape(-1, *self._paths.shape), axis=2)[..., :-1].swapaxes(0, 1)

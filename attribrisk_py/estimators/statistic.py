@@ -76,10 +76,19 @@ class CaseStatistic:
         for tile in self.profiles.tiles(beta, shift):
             a, b = self.estimator.cases(self.y[tile.span], tile)
             w, total = weights[:, tile.span, None], totals[:, tile.subgroup]
-            total[:, :OBSERVED] += (np.subtract(b, a, out=a) @ w)[:, :, 0] @ tile.mixing.T
+            total[:, :OBSERVED] += tile.mixing.total(np.subtract(b, a, out=a), w[:, :, 0])
             total[:, OBSERVED] += (np.atleast_2d(b) @ w)[:, 0, 0]
             total[:, SIZE] += w[:, :, 0] @ self.size[tile.span]
         return self.ratios.values(totals)
+
+    def terms(self, beta: Floats, sample_weights: Floats, fit_weights: Floats) -> Floats:
+        """What each profile adds to each total of averted cases, and last to the cases observed: totals x profiles."""
+        weights, shift = self._population(beta[None], sample_weights[None])
+        terms = np.empty((self.ratios.numerator.shape[2] - 1, len(self.y)))
+        for tile in self.profiles.tiles(beta[None], shift):
+            a, b = self.estimator.cases(self.y[tile.span], tile)
+            terms[:-1, tile.span], terms[-1, tile.span] = tile.mixing.each((b - a)[0]), b
+        return terms * weights
 
     def expand(self, beta: Floats, sample_weights: Floats, fit_weights: Floats) -> Expansion:
         """The answers for the full sample, with their derivatives by the chain rule."""
@@ -92,12 +101,12 @@ class CaseStatistic:
             for tile in self.profiles.tiles(beta[None], population.shift):
                 a, b = self.estimator.cases(self.y[tile.span], tile)
                 a, b, w = a[0], b.reshape(1, -1), weights[tile.span]
-                terms[tile.span, :OBSERVED] = (tile.mixing @ (b - a)).T
+                terms[tile.span, :OBSERVED] = tile.mixing.each(b - a).T
                 terms[tile.span, OBSERVED] = b
                 a_by_ratio, a_by_eta, b_by_eta = self.estimator.slopes(a, b)
                 slopes[tile.subgroup, :OBSERVED] -= tile.ratio_gradient(w * a_by_ratio)
                 if np.ndim(b_by_eta):
-                    by_eta = np.vstack([tile.mixing @ (b_by_eta - a_by_eta), b_by_eta])
+                    by_eta = np.vstack([tile.mixing.each(b_by_eta - a_by_eta), b_by_eta])
                     slopes[tile.subgroup, :SIZE] += tile.observed_gradient(w * by_eta)
                 tick()
         estimate, direct, gradient, _ = through_ratios(ratios, self.profiles, weights, terms, slopes)[0]

@@ -22,11 +22,13 @@ from attribrisk_py.published.compute.changes import DistributionChange
 from attribrisk_py.published.compute.exposure import Exposure, side_by_side
 from attribrisk_py.published.compute.groups import Groups, Moves
 from attribrisk_py.published.simulation import Effort, Simulation
-from attribrisk_py.published.subgroups import StrataSubgroups, summing
+from attribrisk_py.published.subgroups import StrataSubgroups, Summing, summing
 from attribrisk_py.reports.formatting import number_of_cases
 from attribrisk_py.results.arithmetic import Answer, Arithmetic
-from attribrisk_py.results.subgroups import check_count
+from attribrisk_py.results.subgroups import check_answers, check_count
 from attribrisk_py.targets import rules
+
+Targets = Sequence[Sequence[DistributionChange]]  # each is some changes made together
 
 _STEPS_A_SHARE, _STEPS_A_LEVEL = 4, 15  # for each stratum and draw, in the unit of `limits.BURDEN_STEPS`
 
@@ -44,7 +46,21 @@ class Question(NamedTuple):
     answers: int
     steps: int  # that one draw takes
     averted: Callable[[Batch], Floats]  # draws x answers
-    observed: Callable[[Batch], Floats] = lambda batch: _over_all_strata(batch.cases)
+    observed: Callable[[Batch], Floats]
+
+
+def _total(subgroups: StrataSubgroups | None) -> Summing:
+    return _over_all_strata if subgroups is None else subgroups.total
+
+
+def _within(subgroups: StrataSubgroups | None, count: int, steps: int, averted: Callable[[Batch], Floats]) -> Question:
+    """The question whose cases `averted` are draws x subgroups x `count`."""
+    answers = count * (1 if subgroups is None else len(subgroups.labels))
+
+    def observed(batch: Batch) -> Floats:
+        return _over_all_strata(batch.cases) if subgroups is None else subgroups.total(batch.cases).repeat(count, 1)
+
+    return Question(answers, steps, lambda batch: averted(batch).reshape(-1, answers), observed)
 
 
 class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
@@ -58,57 +74,37 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
     def most_answers(self) -> int:
         return limits.BURDEN_ANSWERS
 
-    def for_targets(self, targets: Sequence[Sequence[DistributionChange]], measure: Measure) -> Answer:
-        def averted(batch: Batch) -> Floats:
-            return side_by_side([_over_all_strata(batch.cases * batch.joint(changes)) for changes in targets])
-
-        return self._answer(Question(len(targets), sum(map(self.assessment.steps, targets)), averted), measure)
-
     def subgroups(self, column: Any) -> StrataSubgroups:
         return subgroups.find(self.assessment, column)
 
-    def within(self, subgroups: StrataSubgroups, measure: Measure) -> Answer:
-        question = Question(
-            answers=len(subgroups.labels),
-            steps=self.assessment.steps(self.changes),
-            averted=lambda batch: subgroups.total(batch.cases * batch.joint(self.changes)),
-            observed=lambda batch: subgroups.total(batch.cases),
-        )
-        return self._answer(question, measure)
+    def for_targets(self, targets: Targets, measure: Measure, subgroups: StrataSubgroups | None = None) -> Answer:
+        total = _total(subgroups)
 
-    def shares(
-        self, changes: Sequence[DistributionChange], in_order: bool, subgroups: StrataSubgroups | None, measure: Measure
-    ) -> Answer:
-        assessment, count = self.assessment, len(changes)
-        total = _over_all_strata if subgroups is None else subgroups.total
-        answers = count if subgroups is None else count * len(subgroups.labels)
+        def averted(batch: Batch) -> Floats:
+            return _stacked(total(batch.cases * batch.joint(changes)) for changes in targets)
+
+        steps = sum(map(self.assessment.steps, targets))
+        return self._answer(_within(subgroups, len(targets), steps, averted), measure)
+
+    def shares(self, groups: Targets, in_order: bool, measure: Measure, subgroups: StrataSubgroups | None) -> Answer:
+        assessment, total = self.assessment, _total(subgroups)
         divide = shares.sequential if in_order else shares.average
 
         def averted(batch: Batch) -> Floats:
-            each = [total(batch.cases * share) for share in divide([batch.alone(change) for change in changes])]
-            return _stacked(each).reshape(-1, answers)
+            return _stacked(total(batch.cases * share) for share in divide(list(map(batch.joint, groups))))
 
-        def observed(batch: Batch) -> Floats:
-            return total(batch.cases).repeat(count, axis=1)
+        passes = 1 if in_order else shares.count_nodes(list(map(assessment.given.joint, groups)))
+        steps = assessment.steps(self.changes) + _STEPS_A_SHARE * passes * len(groups) * assessment.strata.count
+        return self._answer(_within(subgroups, len(groups), steps, averted), measure)
 
-        passes = 1 if in_order else shares.count_nodes([assessment.given.alone(change) for change in changes])
-        steps = assessment.steps(changes) + _STEPS_A_SHARE * passes * count * assessment.strata.count
-        return self._answer(Question(answers, steps, averted, observed), measure)
-
-    def proportional_shares(self, subgroups: StrataSubgroups | None, measure: Measure) -> Answer:
-        assessment, changes = self.assessment, self.changes
-        total = _over_all_strata if subgroups is None else subgroups.total
-        answers = len(changes) * (1 if subgroups is None else len(subgroups.labels))
+    def proportional_shares(self, groups: Targets, measure: Measure, subgroups: StrataSubgroups | None) -> Answer:
+        assessment, total = self.assessment, _total(subgroups)
 
         def alone(batch: Batch) -> Floats:
-            return _stacked(total(batch.cases * batch.before_communality(change)) for change in changes)
+            return _stacked(total(batch.cases * batch.before_communality(group)) for group in groups)
 
         def averted(batch: Batch) -> Floats:
-            joint = total(batch.cases * batch.joint(changes))
-            return shares.proportional(joint, alone(batch)).reshape(-1, answers)
-
-        def observed(batch: Batch) -> Floats:
-            return total(batch.cases).repeat(len(changes), axis=1)
+            return shares.proportional(total(batch.cases * batch.joint(self.changes)), alone(batch))
 
         given = alone(assessment.given)
         if np.any((given.min(axis=2) < -1e-9) & (given.max(axis=2) > 1e-9)):
@@ -116,17 +112,16 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
                 "Some exposures have a negative attributable risk and some a positive one, so proportional shares can "
                 "be far too large. Use the average shares, which partition() gives by default."
             )
-        return self._answer(Question(answers, 2 * assessment.steps(changes), averted, observed), measure)
+        return self._answer(_within(subgroups, len(groups), 2 * assessment.steps(self.changes), averted), measure)
 
     def weighted(self, weights: Floats, subgroups: StrataSubgroups | None) -> Answer:
         """The cases averted at the call's own target, with a weight for each stratum."""
-        total = _over_all_strata if subgroups is None else subgroups.total
-        question = Question(
-            answers=1 if subgroups is None else len(subgroups.labels),
-            steps=self.assessment.steps(self.changes),
-            averted=lambda batch: total(weights * batch.cases * batch.joint(self.changes)),
-        )
-        return self._answer(question, "cases")
+        total = _total(subgroups)
+
+        def averted(batch: Batch) -> Floats:
+            return total(weights * batch.cases * batch.joint(self.changes))
+
+        return self._answer(_within(subgroups, 1, self.assessment.steps(self.changes), averted), "cases")
 
     def by_exposure_within(self, subgroups: StrataSubgroups) -> list[Answer]:
         """Numbers of cases, and then fractions, in one pass through the draws.
@@ -147,15 +142,19 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         fractions = numbers._replace(observed=lambda batch: total(batch.cases).repeat(len(targets), axis=1))
         return self._answers([numbers, fractions], as_fractions=True)
 
-    def by_level(self, change: DistributionChange, measure: Measure) -> tuple[list[Hashable], Answer]:
-        levels, question = self._pose_levels(change)
+    def by_level(
+        self, change: DistributionChange, measure: Measure, subgroups: StrataSubgroups | None
+    ) -> tuple[list[Hashable], Answer]:
+        levels, question = self._pose_levels(change, subgroups)
         return levels, self._answer(question, measure)
 
-    def by_level_of_each(self, changes: Sequence[DistributionChange]) -> list[tuple[list[Hashable], Answer]]:
+    def by_level_of_each(
+        self, changes: Sequence[DistributionChange], subgroups: StrataSubgroups | None
+    ) -> list[tuple[list[Hashable], Answer]]:
         """`by_level` as fractions for several changes, in one pass through the draws."""
         if not changes:
             return []
-        levels, questions = zip(*map(self._pose_levels, changes), strict=True)
+        levels, questions = zip(*(self._pose_levels(change, subgroups) for change in changes), strict=True)
         return list(zip(levels, self._answers(questions, as_fractions=True), strict=True))
 
     def attributable_cases(self, total: float | None) -> Answer:
@@ -168,21 +167,27 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         fraction = self.for_targets([self.changes], "fraction")
         return _from_draws(total * fraction.estimate, None if fraction.draws is None else total * fraction.draws.values)
 
-    def _pose_levels(self, change: DistributionChange) -> tuple[list[Hashable], Question]:
+    def _pose_levels(
+        self, change: DistributionChange, subgroups: StrataSubgroups | None
+    ) -> tuple[list[Hashable], Question]:
         assessment, exposure, count = self.assessment, change.exposure, len(change.exposure.levels)
         if not change.share:
             raise AttribriskError(f"No level has an attributable risk: {change.words}. Give it another target.")
         if not exposure.has_levels:
             raise AttribriskError(f"{show(exposure.name)} has no levels or bands. Use sweep() for a range of targets.")
         check_count(count, exposure.name, limits.SUBGROUPS)
+        if subgroups is not None:
+            check_answers(subgroups, count, limits.ANSWERS)
         factor = change.share * assessment.own_share(exposure)
         as_given = _averted_at_each_level(exposure, change.rule)
         as_drawn = as_given if exposure.outline is None else _averted_at_each_level(exposure.outline, change.rule)
+        members = [True] if subgroups is None else [subgroups.of_stratum == i for i in range(len(subgroups.labels))]
 
         def every_level(batch: Batch) -> Floats:
-            return factor * (as_given if batch.is_given else as_drawn)(batch)
+            averted = as_given if batch.is_given else as_drawn
+            return factor * _stacked(averted(batch, batch.cases * is_member) for is_member in members).swapaxes(1, 2)
 
-        is_moved = np.abs(every_level(assessment.given)[0]) > 1e-12
+        is_moved = np.abs(factor * as_given(assessment.given, assessment.given.cases)[0]) > 1e-12
         # A level that the target names is reported even if its figure is 0. The reference level is last.
         if isinstance(change.rule, Moves):
             is_moved[:-1] |= (change.rule.to != np.arange(count))[:-1]
@@ -191,8 +196,8 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         if not is_moved.any():
             raise AttribriskError(f"The target leaves the risk of every level of {show(exposure.name)} as it is.")
         levels = [exposure.levels[code] for code in np.flatnonzero(is_moved)]
-        steps = assessment.steps([change]) + _STEPS_A_LEVEL * sum(part.width for part in exposure.parts)
-        return levels, Question(len(levels), steps, lambda batch: every_level(batch)[:, is_moved])
+        steps = len(members) * (assessment.steps([change]) + _STEPS_A_LEVEL * sum(p.width for p in exposure.parts))
+        return levels, _within(subgroups, len(levels), steps, lambda batch: every_level(batch)[..., is_moved])
 
     def _answer(self, question: Question, measure: Measure) -> Answer:
         if measure == "risk-difference":
@@ -229,8 +234,8 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         return answers
 
 
-def _averted_at_each_level(exposure: Exposure, rule: rules.Target | None) -> Callable[[Batch], Floats]:
-    """A function that gives the cases averted, draws x levels."""
+def _averted_at_each_level(exposure: Exposure, rule: rules.Target | None) -> Callable[[Batch, Floats], Floats]:
+    """A function that gives the cases averted, draws x levels, out of some cases in each stratum."""
     parts = [part for part in exposure.parts if isinstance(part, Groups)]
     passes: list[tuple[rules.Target | None, Floats | float]] = [(rule, 1.0)]
     if isinstance(rule, ByStratum):
@@ -241,10 +246,10 @@ def _averted_at_each_level(exposure: Exposure, rule: rules.Target | None) -> Cal
     sum_strata = summing(exposure.profile, ends[-1])
     sum_slots = [summing(part.codes.ravel(), len(exposure.levels)) for part in parts]
 
-    def averted(batch: Batch) -> Floats:
+    def averted(batch: Batch, counted: Floats) -> Floats:
         total = np.zeros((1, len(exposure.levels)))
         for (_, weights), of_parts in zip(passes, risks_by_slot, strict=True):
-            cases = np.split(sum_strata(batch.cases * weights), ends[:-1], axis=1)
+            cases = np.split(sum_strata(counted * weights), ends[:-1], axis=1)
             for i, seen in enumerate(batch.seen(exposure)):
                 in_slots = of_parts[i](seen) * cases[i][:, None]
                 total = total + sum_slots[i](in_slots.reshape(len(in_slots), -1))

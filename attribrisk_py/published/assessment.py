@@ -1,7 +1,8 @@
 """The three input tables, joined into exposures and strata, as one function of the inputs' errors."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -112,15 +113,12 @@ class Batch:
         """The attributable risk of one change. Partial uptake and communality each scale it."""
         return self._scaled(change, change.share * self._assessment.own_share(change.exposure))
 
-    def before_communality(self, change: DistributionChange) -> Floats:
-        return self._scaled(change, change.share)
-
     def joint(self, together: Sequence[DistributionChange]) -> Floats:
-        """The attributable risk of several changes. Exposures are independent, and their risks multiply."""
-        left = np.ones((1, self._assessment.strata.count))
-        for change in together:
-            left = left * (1 - self.alone(change))
-        return 1 - left
+        """The attributable risk of several changes."""
+        return _together(map(self.alone, together))
+
+    def before_communality(self, together: Sequence[DistributionChange]) -> Floats:
+        return _together(self._scaled(change, change.share) for change in together)
 
     def _scaled(self, change: DistributionChange, factor: float) -> Floats:
         if not factor:
@@ -164,3 +162,8 @@ def _proportions(argument: Any, names: list[Any], role: str) -> dict[Any, float]
     """An argument that gives some of the exposures a number from 0 to 1."""
     named = ExposureNames(names).rename(as_mapping(argument, role, names[0], "0.5"), role)
     return {name: arguments.proportion(f"The {role} of {show(name)}", x, closed=True) for name, x in named.items()}
+
+
+def _together(risks: Iterable[Floats]) -> Floats:
+    """Exposures are independent, and their relative risks multiply. So each takes its share of the cases left."""
+    return reduce(lambda gone, risk: gone + (1 - gone) * risk, risks)

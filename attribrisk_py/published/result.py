@@ -146,7 +146,7 @@ class Burden(BaseResult):
         return paper_table.build(assessment, self._facts, self, self.by_exposure, self._by_level_of_each)
 
     def _by_level_of_each(self, changes: Sequence[DistributionChange]) -> dict[Hashable, Estimates]:
-        answers = self._arithmetic.by_level_of_each(changes)
+        answers = self._arithmetic.by_level_of_each(changes, None)
         return {
             change.label: self._estimates(Asked(ATTRIBUTABLE_RISK.name, ATTRIBUTABLE_RISK, answer, levels), notes={})
             for change, (levels, answer) in zip(changes, answers, strict=True)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from attribrisk_py import limits
 from attribrisk_py.aliases import Measure
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.errors import AttribriskError, show, warn
@@ -14,8 +15,10 @@ from attribrisk_py.regression.analysis import Analysis, FittedAnswer
 from attribrisk_py.regression.measures import of_known_cases, ratios_for
 from attribrisk_py.regression.subgroups import RowSubgroups
 from attribrisk_py.results.arithmetic import Arithmetic
+from attribrisk_py.results.subgroups import check_answers
 from attribrisk_py.targets import plans
 from attribrisk_py.targets.baseline import ExposureNames
+from attribrisk_py.targets.plans import Groups, Plan
 from attribrisk_py.targets.row_changes import RowChange, levels_of_change
 from attribrisk_py.targets.worlds import Counterfactual
 
@@ -28,32 +31,21 @@ class RowArithmetic(Arithmetic[RowChange, RowSubgroups]):
         super().__init__(analysis.mover, analysis.changes, ExposureNames(labels, analysis.study.data.columns))
         self.analysis = analysis
 
-    def for_targets(self, targets: Sequence[Sequence[RowChange]], measure: Measure) -> FittedAnswer:
-        return self.answer(pose_targets(self.analysis, targets, measure), measure)
-
     def subgroups(self, column: Any) -> RowSubgroups:
         return subgroups.find(self.analysis.study, column, self.analysis.window)
 
-    def within(self, subgroups: RowSubgroups, measure: Measure) -> FittedAnswer:
-        members = subgroups.members
-        return self._solve([self.at_target()], measure, members[:, :, None], members, subgroups.of_row)
+    def for_targets(self, targets: Groups, measure: Measure, subgroups: RowSubgroups | None = None) -> FittedAnswer:
+        return self._within(subgroups, [plans.scenario(changes) for changes in targets], np.eye(len(targets)), measure)
 
-    def shares(
-        self, changes: Sequence[RowChange], in_order: bool, subgroups: RowSubgroups | None, measure: Measure
-    ) -> FittedAnswer:
-        count = len(changes)
-        if in_order:  # each plan has one more change than the one before, and a share is the difference
-            steps, shares = plans.in_order(changes), np.eye(count) - np.eye(count, k=-1)
-        else:
-            steps, shares = [plans.average_shares(changes)], np.eye(count)
-        counterfactuals = [self.analysis.counterfactual(plan) for plan in steps]
-        if subgroups is None:
-            return self._solve(counterfactuals, measure, shares[:, None])
-        within = np.repeat(subgroups.members, count, axis=0)
-        averted = within[:, :, None] * np.tile(shares, (len(subgroups.labels), 1))[:, None]
-        return self._solve(counterfactuals, measure, averted, within, subgroups.of_row)
+    def shares(self, groups: Groups, in_order: bool, measure: Measure, subgroups: RowSubgroups | None) -> FittedAnswer:
+        count = len(groups)
+        if in_order:  # each plan has one more group than the one before, and a share is the difference
+            return self._within(subgroups, plans.in_order(groups), np.eye(count) - np.eye(count, k=-1), measure)
+        return self._within(subgroups, [plans.average_shares(groups)], np.eye(count), measure)
 
-    def by_level(self, change: RowChange, measure: Measure) -> tuple[list[Hashable], FittedAnswer]:
+    def by_level(
+        self, change: RowChange, measure: Measure, within: RowSubgroups | None
+    ) -> tuple[list[Hashable], FittedAnswer]:
         study = self.analysis.study
         _, values = levels_of_change(change, study)
         levels = subgroups.levels_of(values, change.label)
@@ -65,8 +57,13 @@ class RowArithmetic(Arithmetic[RowChange, RowSubgroups]):
             raise AttribriskError(
                 f"The target leaves {show(change.label)} as observed, so no level has an attributable risk."
             )
-        of_row = np.where(levels.codes < 0, count, levels.codes)
-        answer = self._solve([counterfactual], measure, np.eye(count + 1)[moved, :, None], of_row=of_row)
+        averted, whose = np.eye(count + 1)[moved], None
+        of_row = np.where(levels.codes < 0, count, levels.codes).astype(np.intp)
+        if within is not None:  # each level of each subgroup has totals of its own
+            check_answers(within, count, limits.SUBGROUPS)
+            averted, whose = np.kron(within.members, averted), np.kron(within.members, np.ones(averted.shape))
+            of_row += within.of_row * (count + 1)
+        answer = self._solve([counterfactual], measure, averted[:, :, None], whose, of_row)
         return levels.categories[moved].tolist(), answer
 
     def attributable_cases(self, total: float | None) -> FittedAnswer:
@@ -85,6 +82,17 @@ class RowArithmetic(Arithmetic[RowChange, RowSubgroups]):
             _check_range(answer.estimate)
         return answer
 
+    def _within(
+        self, subgroups: RowSubgroups | None, steps: Sequence[Plan], combinations: Floats, measure: Measure
+    ) -> FittedAnswer:
+        """Some linear `combinations` of the plans' answers, for everyone or within each subgroup."""
+        counterfactuals = [self.analysis.counterfactual(plan) for plan in steps]
+        if subgroups is None:
+            return self._solve(counterfactuals, measure, combinations[:, None])
+        within = np.repeat(subgroups.members, len(combinations), axis=0)
+        averted = within[:, :, None] * np.tile(combinations, (len(subgroups.labels), 1))[:, None]
+        return self._solve(counterfactuals, measure, averted, within, subgroups.of_row)
+
     def _solve(
         self,
         counterfactuals: Sequence[Counterfactual],
@@ -98,17 +106,12 @@ class RowArithmetic(Arithmetic[RowChange, RowSubgroups]):
         return self.answer(self.analysis.pose(counterfactuals, ratios, of_row), measure)
 
 
-def pose_targets(
-    analysis: Analysis,
-    targets: Sequence[Sequence[RowChange]],
-    measure: Measure = "fraction",
-    combinations: Floats | None = None,
-) -> Question:
-    """The question of the measure for each target, or of some linear `combinations` (answers x targets) of those."""
+def pose_targets(analysis: Analysis, targets: Groups, combinations: Floats | None = None) -> Question:
+    """The question of the fraction for each target, or of some linear `combinations` (answers x targets) of those."""
     counterfactuals = [analysis.counterfactual(plans.scenario(changes)) for changes in targets]
     if combinations is None:
         combinations = np.eye(len(targets))
-    return analysis.pose(counterfactuals, ratios_for(analysis, measure, combinations[:, None]))
+    return analysis.pose(counterfactuals, ratios_for(analysis, "fraction", combinations[:, None]))
 
 
 def against_the_first(analysis: Analysis, changes: Sequence[RowChange]) -> Question:

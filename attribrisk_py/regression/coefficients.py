@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import AttribriskError, listing, show, warn
 from attribrisk_py.estimates.intervals import critical_value
+from attribrisk_py.estimates.significance import two_sided
 from attribrisk_py.estimators.posing import Question
 from attribrisk_py.estimators.statistic import Expansion
 from attribrisk_py.models import separation
@@ -99,8 +99,7 @@ def odds_ratios(analysis: Analysis, fit: Fit) -> pd.DataFrame:
     se = np.sqrt(np.diag(cov)) / np.where(needs_log, ratio, 1)
     margin = critical_value(1 - analysis.request.conf, df) * se
     lower, upper = (np.where(on_log_scale, np.exp(end), 1 + end) for end in (centre - margin, centre + margin))
-    z = -np.abs(centre / se)
-    p_value = 2 * (special.ndtr(z) if np.isinf(df) else special.stdtr(df, z))
+    p_value = two_sided(centre / se, df)
     frame = pd.DataFrame({"estimate": ratio, "lower": lower, "upper": upper, "p_value": p_value}, index=names)
     if fit.limit is not None:
         _mark_unbounded(frame, fit.limit.fates(coefficient_moves(layout, fit.limit)[columns]))

@@ -18,7 +18,7 @@ from attribrisk_py.estimates import plots
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.pickles import public
-from attribrisk_py.regression import coefficients, lack_of_fit, questions
+from attribrisk_py.regression import coefficients, lack_of_fit, per_case, questions
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.arithmetic import RowArithmetic, pose_targets
 from attribrisk_py.regression.doubts import after_fit
@@ -296,6 +296,30 @@ class Result(BaseResult):
         0.141
         """
         return self._ask_one(questions.among_exposed)
+
+    def per_case(self) -> pd.DataFrame:
+        """Each case's own attributable fraction: 1 less its relative risk at the target.
+
+        Studies of diarrhoea and malaria use it to assign each episode. It is not the probability that the exposure
+        caused that case (Greenland 1999). For Bruzzi's estimator, its means over the cases are the attributable risks.
+        Weight them if a row can stand for several cases, or has a sampling weight.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each row of the data that has a case, under its own index label. With a horizon, those are the
+            events within it. There is a column for each exposure alone, and "joint" for all together.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("benichou")
+        >>> result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", data)
+        >>> result.per_case().mean().round(3).to_dict()
+        {'smoke': 0.282, 'alcohol': 0.718, 'joint': 0.799}
+        """
+        with working(self._progress):
+            return per_case.per_case(self._analysis)
 
     def prevented_fraction(self) -> Estimate:
         """The share of the cases expected without a protective exposure that the exposure prevents.

@@ -28,7 +28,10 @@ class Answer:
 
 
 class Arithmetic(ABC, Generic[ChangeT, SubgroupsT]):
-    """Every method refuses a `measure` that its inputs cannot give."""
+    """Every method refuses a `measure` that its inputs cannot give.
+
+    With `subgroups`, each figure is given within each of them, and all those of the first subgroup come first.
+    """
 
     @property
     def most_answers(self) -> int:
@@ -41,35 +44,34 @@ class Arithmetic(ABC, Generic[ChangeT, SubgroupsT]):
         self.exposures = exposures  # the labels of `changes`
 
     @abstractmethod
-    def for_targets(self, targets: Sequence[Sequence[ChangeT]], measure: Measure) -> Answer:
-        """One figure for each target, which is some changes made together."""
-
-    @abstractmethod
     def subgroups(self, column: Any) -> SubgroupsT:
         """The subgroups that the argument of `by` names."""
 
     @abstractmethod
-    def within(self, subgroups: SubgroupsT, measure: Measure) -> Answer:
-        """One figure for each subgroup, at the call's own target."""
+    def for_targets(
+        self, targets: Sequence[Sequence[ChangeT]], measure: Measure, subgroups: SubgroupsT | None = None
+    ) -> Answer:
+        """One figure for each target, which is some changes made together."""
 
     @abstractmethod
     def shares(
-        self, changes: Sequence[ChangeT], in_order: bool, subgroups: SubgroupsT | None, measure: Measure
+        self, groups: Sequence[Sequence[ChangeT]], in_order: bool, measure: Measure, subgroups: SubgroupsT | None
     ) -> Answer:
-        """What each change adds to those before it, in their order or averaged over all orders.
+        """What each group of changes adds to those before it, in their order or averaged over all orders."""
 
-        With subgroups, all the shares of the first subgroup come first.
-        """
-
-    def proportional_shares(self, subgroups: SubgroupsT | None, measure: Measure) -> Answer:
-        """The joint figure in proportion to each exposure's own, laid out as `shares` is."""
+    def proportional_shares(
+        self, groups: Sequence[Sequence[ChangeT]], measure: Measure, subgroups: SubgroupsT | None
+    ) -> Answer:
+        """The joint figure in proportion to each group's own."""
         raise AttribriskError(
             "method='proportional' is for a burden from published figures, where the exposures' overlap is not known. "
             "A fitted model knows it, so leave method out."
         )
 
     @abstractmethod
-    def by_level(self, change: ChangeT, measure: Measure) -> tuple[Sequence[Hashable], Answer]:
+    def by_level(
+        self, change: ChangeT, measure: Measure, subgroups: SubgroupsT | None
+    ) -> tuple[Sequence[Hashable], Answer]:
         """The levels that the change moves, and the figure for moving each alone."""
 
     @abstractmethod

@@ -13,7 +13,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from attribrisk_py import limits
-from attribrisk_py.aliases import Axes, Baseline, Columns, FilePath, Measure, ShareMethod, TargetOfValue
+from attribrisk_py.aliases import Axes, Baseline, Columns, ExposureGroups, FilePath, Measure, ShareMethod, TargetOfValue
 from attribrisk_py.computing import working
 from attribrisk_py.errors import AttribriskError, collect_notes, warn, warnings_among
 from attribrisk_py.estimates.estimate import Estimate
@@ -62,13 +62,20 @@ class BaseResult(Estimate, ABC):
         """
         return self._summary(self._TITLE, list(self.details.items()))
 
-    def by_exposure(self, *, measure: Measure = "fraction") -> Estimates:
+    def by_exposure(
+        self, *, by: Columns | None = None, groups: ExposureGroups | None = None, measure: Measure = "fraction"
+    ) -> Estimates:
         """The attributable risk of each exposure alone, with the others as observed.
 
         These need not sum to the joint attributable risk. `partition` gives shares that do.
 
         Parameters
         ----------
+        by
+            Subgroups to give the answers within, defined as for the method `by`. The answers are then labelled
+            (subgroup, exposure).
+        groups
+            Exposures that move as one, as in ``{"lifestyle": ["smoke", "alcohol"]}``. The others stand alone.
         measure
             "fraction" gives the share of the cases that would go, and "cases" their number. "risk-difference" gives
             the fall in mean risk, and needs a fitted model that shows absolute risks.
@@ -76,7 +83,7 @@ class BaseResult(Estimate, ABC):
         Returns
         -------
         Estimates
-            One for each exposure.
+            One for each exposure or group.
 
         Examples
         --------
@@ -88,9 +95,9 @@ class BaseResult(Estimate, ABC):
         smoke       0.282  0.075  0.119  0.415
         alcohol     0.718  0.050  0.600  0.801
         """
-        return self._ask(questions.by_exposure, checked_measure(measure))
+        return self._ask(questions.by_exposure, checked_measure(measure), by, groups)
 
-    def by_level(self, column: Hashable, *, measure: Measure = "fraction") -> Estimates:
+    def by_level(self, column: Hashable, *, by: Columns | None = None, measure: Measure = "fraction") -> Estimates:
         """The share of all cases that would go if one level of an exposure moved to its target, for each level.
 
         The levels' figures sum to that of the exposure alone.
@@ -99,6 +106,9 @@ class BaseResult(Estimate, ABC):
         ----------
         column
             The name of the exposure.
+        by
+            Subgroups to give the answers within, defined as for the method `by`. The answers are then labelled
+            (subgroup, level).
         measure
             "fraction" gives the share of the cases that would go, and "cases" their number. "risk-difference" gives
             the fall in mean risk, and needs a fitted model that shows absolute risks.
@@ -119,7 +129,7 @@ class BaseResult(Estimate, ABC):
         80-119g/day     0.218  0.033  0.150  0.280
         120+g/day       0.218  0.030  0.157  0.275
         """
-        return self._ask(questions.by_level, column, checked_measure(measure))
+        return self._ask(questions.by_level, column, checked_measure(measure), by)
 
     def by(self, column: Columns, *, measure: Measure = "fraction") -> Estimates:
         """The attributable risk within each subgroup, as a share of that subgroup's own cases.
@@ -156,6 +166,7 @@ class BaseResult(Estimate, ABC):
         order: Sequence[Hashable] | None = None,
         *,
         by: Columns | None = None,
+        groups: ExposureGroups | None = None,
         method: ShareMethod = "average",
         measure: Measure = "fraction",
     ) -> Estimates:
@@ -166,10 +177,13 @@ class BaseResult(Estimate, ABC):
         Parameters
         ----------
         order
-            The names of all the exposures, in their order of removal. By default each share is the average over all
-            orders.
+            The names of all the exposures or groups, in their order of removal. By default each share is the average
+            over all orders.
         by
-            Subgroups to give the shares within, defined as for the method `by`.
+            Subgroups to give the answers within, defined as for the method `by`. The answers are then labelled
+            (subgroup, exposure).
+        groups
+            Exposures that move as one, as in ``{"lifestyle": ["smoke", "alcohol"]}``. The others stand alone.
         method
             A burden also takes "proportional", which divides the joint figure in proportion to each exposure's own
             attributable risk before any communality. Studies of dementia call that the weighted PAF.
@@ -180,7 +194,7 @@ class BaseResult(Estimate, ABC):
         Returns
         -------
         Estimates
-            One for each exposure, which sum to the joint figure. With `by` they are labelled (subgroup, exposure).
+            One for each exposure or group, which sum to the joint figure.
 
         References
         ----------
@@ -196,9 +210,11 @@ class BaseResult(Estimate, ABC):
         smoke       0.182  0.050  0.078  0.274
         alcohol     0.617  0.053  0.499  0.708
         """
-        return self._ask(questions.partition, order, by, method, checked_measure(measure))
+        return self._ask(questions.partition, order, method, checked_measure(measure), by, groups)
 
-    def scenarios(self, baselines: Mapping[Any, Baseline | None], *, measure: Measure = "fraction") -> Estimates:
+    def scenarios(
+        self, baselines: Mapping[Any, Baseline | None], *, by: Columns | None = None, measure: Measure = "fraction"
+    ) -> Estimates:
         """The attributable risk under each of several targets.
 
         Parameters
@@ -206,6 +222,9 @@ class BaseResult(Estimate, ABC):
         baselines
             A baseline for each scenario, by name. Each gives every exposure a target, or `keep`. None stands for the
             exposures' references.
+        by
+            Subgroups to give the answers within, defined as for the method `by`. The answers are then labelled
+            (subgroup, scenario).
         measure
             "fraction" gives the share of the cases that would go, and "cases" their number. "risk-difference" gives
             the fall in mean risk, and needs a fitted model that shows absolute risks.
@@ -226,7 +245,7 @@ class BaseResult(Estimate, ABC):
         all      0.059  0.015  0.029  0.089
         half     0.030  0.008  0.014  0.045
         """
-        return self._ask(questions.scenarios, baselines, checked_measure(measure))
+        return self._ask(questions.scenarios, baselines, checked_measure(measure), by)
 
     def sweep(
         self, column: Hashable, values: ArrayLike, target: TargetOfValue | None = None, *, measure: Measure = "fraction"
@@ -422,6 +441,7 @@ class BaseResult(Estimate, ABC):
             question={**self._provenance.question, **asked.about},
             warnings=warnings_among(notes),
             quantity=quantity,
+            shown=tuple(asked.shown),
         )
         return Estimates._with_provenance(
             provenance,

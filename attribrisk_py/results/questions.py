@@ -4,19 +4,22 @@ Each gets its figures from the result's `Arithmetic`. Those for fitted models al
 """
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, cast, get_args
 
 import numpy as np
-import pandas as pd
 
 from attribrisk_py import arguments, limits
 from attribrisk_py.aliases import Measure, ShareMethod
+from attribrisk_py.columns.level_order import natural_order
 from attribrisk_py.errors import AttribriskError, choose, listing, note, show
 from attribrisk_py.estimates.provenance import ATTRIBUTABLE_CASES, ATTRIBUTABLE_RISK, RISK_DIFFERENCE, Quantity
 from attribrisk_py.results.arithmetic import Answer, Arithmetic
+from attribrisk_py.results.groups import Groups, grouped, in_order
+from attribrisk_py.results.subgroups import Subgroups, check_answers
 from attribrisk_py.targets import rules
+from attribrisk_py.targets.baseline import ExposureNames
 from attribrisk_py.targets.changes import Change
 
 QUANTITIES = {"fraction": ATTRIBUTABLE_RISK, "risk-difference": RISK_DIFFERENCE, "cases": ATTRIBUTABLE_CASES}
@@ -31,58 +34,61 @@ class Asked:
     answer: Answer
     labels: Sequence[Hashable] = ()  # none for a single figure, which takes the question's name
     about: Mapping[str, str] = field(default_factory=dict)  # what tells it from others of its name, for pooling
+    shown: Sequence[int] = ()  # the order in which to print and plot the answers, if not their own
 
 
 def checked_measure(measure: object) -> Measure:
     return cast(Measure, choose("measure", measure, QUANTITIES))
 
 
-def by_exposure(arithmetic: Arithmetic, measure: Measure) -> Asked:
+def by_exposure(arithmetic: Arithmetic, measure: Measure, by: Any = None, groups: Any = None) -> Asked:
     quantity = QUANTITIES[measure]
     note(
         f"Each exposure moves alone, and the others stay as observed. These need not sum to the joint {quantity.name}."
     )
-    answer = arithmetic.for_targets([[change] for change in arithmetic.changes], measure)
-    return Asked(f"{quantity.name} of each exposure alone", quantity, answer, arithmetic.exposures.names)
+    moved = grouped(arithmetic, groups, may_overlap=True)
+    subgroups = _subgroups(arithmetic, by, len(moved))
+    answer = arithmetic.for_targets(list(moved.values()), measure, subgroups)
+    name = f"{quantity.name} of each exposure alone"
+    return _within(subgroups, Asked(name, quantity, answer, list(moved), _about(moved)))
 
 
-def by_level(arithmetic: Arithmetic, column: Hashable, measure: Measure) -> Asked:
-    quantity = QUANTITIES[measure]
-    [change] = _changes_named(arithmetic, [column], "by_level()")
+def by_level(arithmetic: Arithmetic, column: Hashable, measure: Measure, by: Any = None) -> Asked:
+    quantity, change = QUANTITIES[measure], _change_named(arithmetic, column, "by_level()")
     note(f"Each level moves alone ({change.words}). Together they make the {quantity.name} of {change.label} alone.")
-    levels, answer = arithmetic.by_level(change, measure)
-    return Asked(f"{quantity.name} by level of {change.label}", quantity, answer, levels)
+    subgroups = _subgroups(arithmetic, by, 1)
+    levels, answer = arithmetic.by_level(change, measure, subgroups)
+    name = f"{quantity.name} by level of {change.label}"
+    return _within(subgroups, Asked(name, quantity, answer, levels, shown=natural_order(levels)))
 
 
 def by(arithmetic: Arithmetic, column: Any, measure: Measure) -> Asked:
     quantity, subgroups = QUANTITIES[measure], arithmetic.subgroups(column)
-    answer = arithmetic.within(subgroups, measure)
-    return Asked(f"{quantity.name} within each subgroup of {subgroups.name}", quantity, answer, subgroups.labels)
+    answer = arithmetic.for_targets([arithmetic.changes], measure, subgroups)
+    name, labels = f"{quantity.name} within each subgroup of {subgroups.name}", subgroups.labels
+    return Asked(name, quantity, answer, labels, shown=natural_order(labels))
 
 
-def partition(arithmetic: Arithmetic, order: Any, column: Any, method: Any, measure: Measure) -> Asked:
-    quantity, in_order = QUANTITIES[measure], order is not None
+def partition(arithmetic: Arithmetic, order: Any, method: Any, measure: Measure, by: Any, groups: Any) -> Asked:
+    quantity, has_order = QUANTITIES[measure], order is not None
     method = choose("method", method, get_args(ShareMethod))
-    if in_order and method == "proportional":
+    if has_order and method == "proportional":
         raise AttribriskError("Proportional shares have no order. Leave out order or method.")
-    changes = _ordered(arithmetic, order) if in_order else arithmetic.changes
-    labels: list[Hashable] = [change.label for change in changes]
-    name = f"{'sequential' if in_order else method} share of the {quantity.name}"
-    about = {"order": listing(labels, len(labels))} if in_order else {}
-    subgroups = None
-    if column is not None:
-        subgroups = arithmetic.subgroups(column)
-        _check_answers(len(subgroups.labels) * len(labels), subgroups.name, arithmetic.most_answers)
-        name += f" within each subgroup of {subgroups.name}"
-        labels = list(product(subgroups.labels, labels))
+    moved = grouped(arithmetic, groups, may_overlap=False)
+    about = _about(moved)
+    if has_order:
+        moved = in_order(moved, order, ExposureNames(moved, kind="a group") if groups else arithmetic.exposures)
+        about["order"] = listing(moved, len(moved))
+    subgroups = _subgroups(arithmetic, by, len(moved))
     if method == "proportional":
-        answer = arithmetic.proportional_shares(subgroups, measure)
+        answer = arithmetic.proportional_shares(list(moved.values()), measure, subgroups)
     else:
-        answer = arithmetic.shares(changes, in_order, subgroups, measure)
-    return Asked(name, quantity, answer, labels, about)
+        answer = arithmetic.shares(list(moved.values()), has_order, measure, subgroups)
+    name = f"{'sequential' if has_order else method} share of the {quantity.name}"
+    return _within(subgroups, Asked(name, quantity, answer, list(moved), about))
 
 
-def scenarios(arithmetic: Arithmetic, baselines: Any, measure: Measure) -> Asked:
+def scenarios(arithmetic: Arithmetic, baselines: Any, measure: Measure, by: Any) -> Asked:
     if not isinstance(baselines, Mapping) or not 0 < len(baselines) <= limits.TARGETS:
         raise AttribriskError(
             f"scenarios() takes a mapping from name to baseline, with 1 to {limits.TARGETS} entries, as in "
@@ -98,13 +104,14 @@ def scenarios(arithmetic: Arithmetic, baselines: Any, measure: Measure) -> Asked
         note(f"{name}: {'; '.join(change.words for change in changes)}.")
         about[f"scenario {name}"] = "; ".join(change.wording.brief for change in changes)
         targets.append(changes)
-    answer = arithmetic.for_targets(targets, measure)
-    return Asked(f"{quantity.name} in each scenario", quantity, answer, list(baselines), about)
+    subgroups = _subgroups(arithmetic, by, len(targets))
+    answer = arithmetic.for_targets(targets, measure, subgroups)
+    return _within(subgroups, Asked(f"{quantity.name} in each scenario", quantity, answer, list(baselines), about))
 
 
 def sweep(arithmetic: Arithmetic, column: Hashable, values: Any, target: Any, measure: Measure) -> Asked:
     quantity = QUANTITIES[measure]
-    [swept] = _changes_named(arithmetic, [column], "sweep()")
+    swept = _change_named(arithmetic, column, "sweep()")
     given = np.atleast_1d(np.asarray(values, dtype=object)).tolist()
     points = [arguments.number("Each value of a sweep", value) for value in given]
     if not 0 < len(set(points)) == len(points) <= limits.TARGETS or not (target is None or callable(target)):
@@ -129,20 +136,32 @@ def attributable_cases(arithmetic: Arithmetic, total: Any) -> Asked:
     return Asked(ATTRIBUTABLE_CASES.name, ATTRIBUTABLE_CASES, arithmetic.attributable_cases(total))
 
 
-def _changes_named(arithmetic: Arithmetic, names: Sequence[Any], role: str) -> list[Change]:
-    return [arithmetic.changes[position] for position in arithmetic.exposures.positions(names, role)]
+def _change_named(arithmetic: Arithmetic, name: Any, role: str) -> Change:
+    [position] = arithmetic.exposures.positions([name], role)
+    return arithmetic.changes[position]
 
 
-def _ordered(arithmetic: Arithmetic, order: Any) -> list[Change]:
-    changes = _changes_named(arithmetic, list(order) if pd.api.types.is_list_like(order) else [order], "order")
-    if not len(changes) == len(set(changes)) == len(arithmetic.changes):
-        raise AttribriskError(f"order must name each exposure once: {listing(arithmetic.exposures.names, 30)}.")
-    return changes
+def _about(groups: Groups) -> dict[str, str]:
+    members = {name: [change.label for change in changes] for name, changes in groups.items()}
+    return {f"group {name}": listing(labels, len(labels)) for name, labels in members.items() if labels != [name]}
 
 
-def _check_answers(count: int, name: str, most: int) -> None:
-    if count > most:
-        raise AttribriskError(
-            f"There would be {count:,} answers for the subgroups of {show(name)}, and the limit is "
-            f"{most:,}. Use broader groups, or analyse part of the data at a time."
-        )
+def _subgroups(arithmetic: Arithmetic, by: Any, answers_in_each: int) -> Subgroups | None:
+    if by is None:
+        return None
+    subgroups = arithmetic.subgroups(by)
+    check_answers(subgroups, answers_in_each, arithmetic.most_answers)
+    return subgroups
+
+
+def _within(subgroups: Subgroups | None, asked: Asked) -> Asked:
+    """The name and the labels for a question that was answered within subgroups."""
+    if subgroups is None:
+        return asked
+    count = len(asked.labels)
+    return replace(
+        asked,
+        name=f"{asked.name} within each subgroup of {subgroups.name}",
+        labels=list(product(subgroups.labels, asked.labels)),
+        shown=[i * count + j for i in natural_order(subgroups.labels) for j in asked.shown or range(count)],
+    )

@@ -32,3 +32,11 @@ def check_count(count: int, name: object, most: int) -> None:
             f"{show(name)} has {count:,} distinct values, too many to report one by one (the limit is "
             f"{most:,}). Use broader groups, or analyse part of the data at a time."
         )
+
+
+def check_answers(subgroups: Subgroups, in_each: int, most: int) -> None:
+    if (count := len(subgroups.labels) * in_each) > most:
+        raise AttribriskError(
+            f"There would be {count:,} answers for the subgroups of {show(subgroups.name)}, and the limit is "
+            f"{most:,}. Use broader groups, or analyse part of the data at a time."
+        )

@@ -1,45 +1,12 @@
 """Tests that the strata share one odds ratio or risk ratio."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
 from attribrisk_py.arrays import Floats
 from attribrisk_py.errors import AttribriskError
-from attribrisk_py.pickles import public
+from attribrisk_py.estimates.significance import Homogeneity
 from attribrisk_py.tables import common_ratio, hypergeometric
-
-
-@public
-class Homogeneity(NamedTuple):
-    """A test that strata share one ratio, as `StratifiedTable.homogeneity` returns it.
-
-    Attributes
-    ----------
-    statistic
-        The chi-square statistic.
-    df
-        Its degrees of freedom: the number of strata with no empty margin, minus 1.
-    p_value
-        A small value is evidence that the ratio differs between the strata.
-    method
-        Which ratios were compared, and by which test.
-
-    Examples
-    --------
-    >>> import attribrisk_py as ar
-    >>> data = ar.datasets.load("benichou")
-    >>> table = ar.StratifiedTable.from_data(data, "cases", "alcohol80", strata="age")
-    >>> test = table.homogeneity()
-    >>> print(f"{test.statistic:.2f} on {test.df} df, p = {test.p_value:.2f}")
-    0.51 on 2 df, p = 0.78
-    """
-
-    statistic: float
-    df: int
-    p_value: float
-    method: str
 
 
 def homogeneity(tables: Floats, design: str) -> Homogeneity:

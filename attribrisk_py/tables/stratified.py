@@ -14,12 +14,13 @@ from attribrisk_py.aliases import Column, Columns, Data, Interval, StudyDesign
 from attribrisk_py.arrays import Floats
 from attribrisk_py.errors import AttribriskError, choose, collect_notes, listing, note, warn
 from attribrisk_py.estimates.estimate import Estimate
+from attribrisk_py.estimates.significance import Homogeneity
 from attribrisk_py.estimates.summary import Summary
 from attribrisk_py.pickles import public
 from attribrisk_py.tables import common_ratio, counts, penalised, weighted_sums
 from attribrisk_py.tables.base import RARE_DISEASE, CountTable
 from attribrisk_py.tables.counts import count_rows
-from attribrisk_py.tables.homogeneity import Homogeneity, homogeneity
+from attribrisk_py.tables.homogeneity import homogeneity
 
 _SUMS = {
     "case-load": weighted_sums.case_load,

@@ -30,6 +30,7 @@ _MOST_SWITCHES_IN_A_TERM = 10
 class Worlds:
     increments: Floats  # rows x increments
     columns: Ints  # the column that each increment adds to; one past the last for the offset
+    switches: Ints  # those that each increment needs
     included: Floats  # worlds x increments: 1 where the world has it
     mixing: Floats  # answers x worlds
 
@@ -103,6 +104,7 @@ class Counterfactual:
         return Worlds(
             increments=np.vstack([np.empty((0, len(rows))), *(block.increments.T for block in blocks)]).T,
             columns=np.array([column for block in blocks for column in block.columns], dtype=np.intp),
+            switches=needed,
             included=((self.plan.worlds[:, None] & needed) == needed).astype(float),
             mixing=self.plan.mixing,
         )
@@ -174,6 +176,7 @@ def side_by_side(each: Sequence[Worlds]) -> Worlds:
     return Worlds(
         np.hstack([worlds.increments for worlds in each]),
         np.concatenate([worlds.columns for worlds in each]),
+        np.concatenate([worlds.switches for worlds in each]),
         linalg.block_diag(*(worlds.included for worlds in each)),
         linalg.block_diag(*(worlds.mixing for worlds in each)),
     )

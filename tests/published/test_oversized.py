@@ -10,6 +10,7 @@ from attribrisk_py import limits
 from attribrisk_py.published import levin_miettinen, simulation
 from attribrisk_py.published.compute import exposure
 from attribrisk_py.targets import plans
+from attribrisk_py.targets.row_changes import RowChange
 
 Z = stats.norm.ppf(0.975)
 SPREAD = np.log(1.25) / Z  # of the log of a relative risk of 2 (1.6 to 2.5)
@@ -118,8 +119,8 @@ def test_rows_and_answers_have_limits(monkeypatch):
 
 
 def test_shares_of_very_many_fitted_exposures_are_refused_in_few_words():
-    with pytest.raises(ar.AttribriskError, match=r"2\^1900 combinations.*Use by_exposure"):
-        plans.average_shares([None] * 1900)
+    with pytest.raises(ar.AttribriskError, match=r"for 1900 exposures.*or use by_exposure"):
+        plans.average_shares([[RowChange(label="x", wording=None)]] * 1900)
     with pytest.raises(ar.AttribriskError, match="1,805,950 changes"):  # 1900 x 1901 / 2
         plans.in_order([None] * 1900)
 

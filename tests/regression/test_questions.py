@@ -133,8 +133,7 @@ def test_fifteen_exposures_are_shared_and_seventeen_refused():
     fifteen, seventeen = (ar.attribrisk("y ~ " + " + ".join(f"expos(e{i})" for i in range(k)), data) for k in (15, 17))
     shares = fifteen.partition()
     assert (shares.estimate.sum(), shares.cov.to_numpy().sum()) == approx((fifteen.estimate, fifteen.var))
-    with pytest.raises(ar.AttribriskError, match="limit is 16"):
-        seventeen.partition()
+    assert seventeen.partition().estimate.sum() == approx(seventeen.estimate)
     assert seventeen.partition(list(data.columns[:17])).estimate.sum() == approx(seventeen.estimate)
 
 
