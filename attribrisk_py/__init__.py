@@ -10,19 +10,23 @@ from attribrisk_py.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from attribrisk_py import datasets as datasets
+    from attribrisk_py.combined.comparison import Comparison as Comparison
+    from attribrisk_py.combined.comparison import compare as compare
+    from attribrisk_py.combined.pool import pool as pool
     from attribrisk_py.errors import AttribriskError as AttribriskError
     from attribrisk_py.errors import AttribriskWarning as AttribriskWarning
     from attribrisk_py.estimates.estimate import Estimate as Estimate
     from attribrisk_py.estimates.estimates import Estimates as Estimates
-    from attribrisk_py.estimates.pooling import pool as pool
     from attribrisk_py.estimates.significance import Homogeneity as Homogeneity
     from attribrisk_py.estimates.summary import Summary as Summary
     from attribrisk_py.files import read_table as read_table
     from attribrisk_py.published.api import burden as burden
     from attribrisk_py.published.levin_miettinen import levin as levin
     from attribrisk_py.published.levin_miettinen import miettinen as miettinen
+    from attribrisk_py.published.pooled import PooledBurden as PooledBurden
     from attribrisk_py.published.result import Burden as Burden
     from attribrisk_py.regression.api import attribrisk as attribrisk
+    from attribrisk_py.regression.pooled import PooledResult as PooledResult
     from attribrisk_py.regression.result import Result as Result
     from attribrisk_py.regression.statsmodels.from_fit import from_fit as from_fit
     from attribrisk_py.regression.windows import from_entry as from_entry
@@ -56,7 +60,10 @@ _MODULES = {
     "files": ["read_table"],
     "estimates.estimate": ["Estimate"],
     "estimates.estimates": ["Estimates"],
-    "estimates.pooling": ["pool"],
+    "combined.pool": ["pool"],
+    "combined.comparison": ["Comparison", "compare"],
+    "regression.pooled": ["PooledResult"],
+    "published.pooled": ["PooledBurden"],
     "regression.result": ["Result"],
     "regression.statsmodels.from_fit": ["from_fit"],
     "published.levin_miettinen": ["levin", "miettinen"],

@@ -110,9 +110,9 @@ def as_text(value: object) -> str:
     return value if isinstance(value, str) else show(value)
 
 
-def counted(count: float, noun: str) -> str:
+def counted(count: float, noun: str, plural: str = "") -> str:
     """As in "1 case" and "1,200 cases"."""
-    return f"1 {noun}" if round(count) == 1 else f"{count:,.0f} {noun}s"
+    return f"1 {noun}" if round(count) == 1 else f"{count:,.0f} {plural or noun + 's'}"
 
 
 def name_of(label: object) -> str:

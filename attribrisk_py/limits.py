@@ -14,6 +14,7 @@ SUBGROUPS = 5_000  # or levels, of one question
 INFLUENCES = 250_000_000  # sampled units x subgroups, beyond 500 subgroups; 2 GB, in a few copies
 TARGETS = 500  # scenarios, or values of a sweep
 TIMES = 500
+COMPARED = 200  # results, of which every pair is matched
 ANSWERS = 20_000  # of one question; their covariance takes 3.2 GB
 EXPANDED_ROWS = 5_000_000  # how far counts are expanded for a function that cannot take weights
 # Compressed input may expand to this many bytes, or to this many times its own size if that is more.

@@ -16,7 +16,7 @@ from attribrisk_py.errors import collect_notes
 _ALL_COLUMNS = re.compile(r"(?<![\w.])\.(?![\w.])")  # the dot in "y ~ ."
 _CONSTANTS = {"TRUE", "FALSE", "NA", "Inf"}  # of a formula
 _SMALL_FILE = 2**21  # bytes
-_OPTIONS_THAT_NAME_NO_COLUMN = {*READING, "sheet", "output", "plot", "report"}
+_OPTIONS_THAT_NAME_NO_COLUMN = {*READING, "sheet", "output", "plot", "report", "label"}
 _OPTIONS_IN_ANY_LETTER_CASE = (
     "weights",
     "subset",
@@ -24,6 +24,9 @@ _OPTIONS_IN_ANY_LETTER_CASE = (
     "cluster",
     "id",
     "by",
+    "within",
+    "each",
+    "imputation",
     "survey_weights",
     "survey_strata",
     "survey_psu",
@@ -56,7 +59,9 @@ def read(path: str, formula: str, options: Options) -> Any:
     skipped = [column for column in is_wanted if not is_wanted[column]]
     if not skipped:
         return data
+    attributes = data.attrs  # the file's variable labels
     data = pd.concat([data, _skipped_columns(path, skipped, len(data), settings)], axis=1)
+    data.attrs = attributes
     place_in_file = {column: j for j, column in enumerate(is_wanted)}
     order = sorted(range(data.shape[1]), key=lambda j: place_in_file[data.columns[j]])
     return data.iloc[:, order]
@@ -126,7 +131,9 @@ def spelt_as_typed(data: Any, formula: str, options: Options) -> Any:
 
     SAS and SPSS ignore the letter case of column names, and their exports change it.
     """
-    typed = " ".join([formula, *map(str, chosen(options, _OPTIONS_IN_ANY_LETTER_CASE).values())])
+    from attribrisk_py.columns import variable_labels
+
+    typed = " ".join([formula, *map(str, chosen(options, options.keys() & _OPTIONS_IN_ANY_LETTER_CASE).values())])
     new_names = {}
     for column in data.columns:
         spelling = _only_spelling(column, typed)
@@ -137,7 +144,8 @@ def spelt_as_typed(data: Any, formula: str, options: Options) -> Any:
             new_names[column] = spelling
     if new_names:
         tell("Note", f"Columns were matched without regard to letter case: {', '.join(new_names)}.")
-    return data.rename(columns=new_names)
+    labels = {new_names.get(column, column): label for column, label in variable_labels.of_data(data).items()}
+    return variable_labels.attach(data.rename(columns=new_names), labels)
 
 
 def _only_spelling(column: str, typed: str) -> str | None:

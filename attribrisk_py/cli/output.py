@@ -9,7 +9,7 @@ import click
 
 import attribrisk_py as ar
 from attribrisk_py.cli import rendering
-from attribrisk_py.cli.shared_options import Options
+from attribrisk_py.cli.shared_options import Options, parse_labels
 from attribrisk_py.estimates.summary import printable
 from attribrisk_py.output_files import writable, write
 from attribrisk_py.reports import saving
@@ -44,6 +44,8 @@ class Destination:
             raise ar.AttribriskError(
                 f"--output cannot write .{ending} files. Name a .txt, .csv or .json file, or use --report."
             )
+        self._labels = parse_labels(options)
+        self._files = [name for name in (report, plot, output) if name and name != "-"]
         self._format = options["format"] or ending
         self._report = saving.destination(report, input_file) if report else None
         self._output = _path_to_write(output, input_file)
@@ -57,11 +59,11 @@ class Destination:
             os.environ["MPLBACKEND"] = "agg"  # draws without a display
 
     def deliver(self, result: Any, answers: dict[str, Any], figure: Any = None, heading: str = "") -> None:
-        """Print the notes, write the report and the plot, and print or write the results."""
+        """Print the notes, write the report and the plot, print or write the results, and name the files."""
         for answer in (result, *answers.values()):
             _tell_notes(answer)
         if self._report:
-            result.report(self._report)
+            result.report(self._report, labels=self._labels)
         text = self._render(result, answers, heading)
         if self._plot:
             write(self._plot, _picture(figure, self._plot_format))
@@ -69,6 +71,8 @@ class Destination:
             write(self._output, text.encode("utf-8", "backslashreplace"))
         else:
             click.echo(text, nl=False)
+        for name in self._files:
+            click.echo(f"Wrote {printable(name)}", err=True)
 
     def _render(self, result: Any, answers: dict[str, Any], heading: str) -> str:
         if self._format == "json":

@@ -5,21 +5,23 @@ has are looked up with `get`.
 """
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import click
 
 import attribrisk_py as ar
 from attribrisk_py.cli import times
-from attribrisk_py.cli.shared_options import Options
+from attribrisk_py.cli.rendering import Table
+from attribrisk_py.cli.shared_options import Options, parse_labels
 from attribrisk_py.cli.targets import parse_scenarios, parse_sweep
 from attribrisk_py.errors import name_of
 
-Answers = dict[str, Any]  # each an Estimate, an Estimates or a DataFrame, under its key in the JSON
+Answers = dict[str, Any]  # each an Estimate, an Estimates, a DataFrame or a Table, under its key in the JSON
 
 # Flags of `fit` that call the method of the same name.
 _MEASURES_OF_A_FIT = ("among_exposed", "prevented_fraction", "population_risk_difference", "risks", "time_gained")
-_DESCRIPTIONS_OF_A_FIT = ("odds_ratios", "hazard_ratios", "lack_of_fit")
+_DESCRIPTIONS_OF_A_FIT = ("odds_ratios", "hazard_ratios", "lack_of_fit", "per_case")
 
 
 def check(options: Options) -> None:
@@ -33,6 +35,13 @@ def check(options: Options) -> None:
         raise click.UsageError("--no-cumulative is for --over-time. Add that, with the ends of the periods.")
     if options["contrast"] and not count:
         raise click.UsageError("--contrast compares two answers of a question. Add --scenario, --by or --partition.")
+    if options["homogeneity"] and not count:
+        raise click.UsageError("--homogeneity tests the answers of a question. Add --by or --scenario.")
+    has_exposures = options["by_exposure"] or options["partition"] or options["order"] or options.get("proportional")
+    if options["group"] and not has_exposures:
+        raise click.UsageError("--group is for --by-exposure, --partition or --order. Add one of them.")
+    if options["within"] and not (has_exposures or options["by_level"] or options["scenario"] or options["table"]):
+        raise click.UsageError("--within is for a question such as --by-exposure. For the joint figure, use --by.")
 
 
 def ask(result: Any, options: Options, data: Any) -> tuple[Answers, Any]:
@@ -50,8 +59,42 @@ def ask(result: Any, options: Options, data: Any) -> tuple[Answers, Any]:
         answers["attributable_cases"] = result.attributable_cases(options["total"])
     answers |= _ask_if_flagged(result, options, _DESCRIPTIONS_OF_A_FIT)
     if options["table"]:
-        answers["table"] = result.table()
-    return answers, figure
+        answers["table"] = Table(partial(result.table, labels=parse_labels(options), **_within(options)))
+    return answers | _tests({"attributable_risk": result, **answers}, breakdowns, options), figure
+
+
+def ask_a_comparison(comparison: Any, options: Options) -> tuple[Answers, Any]:
+    """As `ask`."""
+    labels = parse_labels(options)
+    figure = comparison.plot(percent=options["percent"], labels=labels).figure if options["plot"] else None
+    answers = {f"contrast:{a} - {b}": comparison.contrast(a, b) for a, b in options["contrast"]}
+    if options["table"]:
+        answers["table"] = Table(partial(comparison.table, labels=labels))
+    main = {"attributable_risk": comparison}
+    return answers | _tests(main | answers, main, options), figure
+
+
+def _tests(answers: Answers, breakdowns: Answers, options: Options) -> Answers:
+    """The frames of --pvalues and --homogeneity, with a row for each estimate or test."""
+    import pandas as pd
+
+    p_values: dict[str, float] = {}
+    tests: dict[str, Any] = {}
+    for question, answer in answers.items() if options["pvalues"] else ():
+        if isinstance(answer, ar.Estimate):
+            p_values[question] = answer.pvalue
+        elif isinstance(answer, ar.Estimates):
+            p_values |= {f"{question}: {name_of(label)}": each.pvalue for label, each in answer.items()}
+    for question, answer in breakdowns.items() if options["homogeneity"] else ():
+        across: dict[str, list[Any]] = {}  # with --within, each answer is tested across the subgroups
+        for label in answer:
+            across.setdefault(f"{question}: {label[1]}" if isinstance(label, tuple) else question, []).append(label)
+        tests |= {name: answer.homogeneity(labels)[:3] for name, labels in across.items()}
+    frames = {
+        "pvalues": pd.DataFrame.from_dict(p_values, "index", columns=["p_value"]),
+        "homogeneity": pd.DataFrame.from_dict(tests, "index", columns=["statistic", "df", "p_value"]),
+    }
+    return {name: frame for name, frame in frames.items() if options[name]}
 
 
 def _count_breakdowns(options: Options) -> int:
@@ -70,19 +113,21 @@ def _count_breakdowns(options: Options) -> int:
 def _ask_for_breakdowns(result: Any, options: Options, data: Any) -> Answers:
     """Ask the questions that give several estimates. Only these take --measure, and can be drawn or contrasted."""
     measure = _measure(options)
+    within = measure | _within(options)
+    grouped = within | {"groups": _parse_groups(options["group"], data)}
     answers = {}
     if options["by_exposure"]:
-        answers["by_exposure"] = result.by_exposure(**measure)
+        answers["by_exposure"] = result.by_exposure(**grouped)
     for column in options["by_level"]:
-        answers[f"by_level:{column}"] = result.by_level(column, **measure)
+        answers[f"by_level:{column}"] = result.by_level(column, **within)
     for column in options["by"]:
         answers[f"by:{column}"] = result.by(column, **measure)
     if options["partition"] or options["order"]:
-        answers["partition"] = result.partition(_parse_order(options["order"], data), **measure)
+        answers["partition"] = result.partition(_parse_names(options["order"], data) or None, **grouped)
     if options.get("proportional"):
-        answers["proportional"] = result.partition(method="proportional", **measure)
+        answers["proportional"] = result.partition(method="proportional", **grouped)
     if options["scenario"]:
-        answers["scenarios"] = result.scenarios(parse_scenarios(options["scenario"], data), **measure)
+        answers["scenarios"] = result.scenarios(parse_scenarios(options["scenario"], data), **within)
     if options["sweep"]:
         column, values, rule = parse_sweep(options["sweep"], data)
         answers["sweep"] = result.sweep(column, values, rule, **measure)
@@ -92,36 +137,50 @@ def _ask_for_breakdowns(result: Any, options: Options, data: Any) -> Answers:
     return answers
 
 
-def _measure(options: Options) -> dict[str, str]:
+def _measure(options: Options) -> dict[str, Any]:
     return {"measure": options["measure"]} if options["measure"] else {}
 
 
-def _parse_order(items: Iterable[str], data: Any) -> list[str] | None:
-    """The exposures that --order names, or None without it. A column's own name may hold a comma."""
+def _within(options: Options) -> dict[str, Any]:
+    return {"by": list(options["within"])} if options["within"] else {}
+
+
+def _parse_groups(items: Iterable[str], data: Any) -> dict[str, list[str]] | None:
+    groups: dict[str, list[str]] = {}
+    for item in items:
+        name, equals, members = item.partition("=")
+        if not (equals and name.strip()):
+            raise ar.AttribriskError(f"--group takes a name and its exposures, as in habits=smoke,drink, not {item!r}.")
+        groups.setdefault(name.strip(), []).extend(_parse_names([members], data))
+    return groups or None
+
+
+def _parse_names(items: Iterable[str], data: Any) -> list[str]:
+    """The exposures that --order or --group names. A column's own name may hold a comma."""
     names = []
     for item in items:
         if item in data.columns:
             names.append(item)
         else:
             names += item.split(",")
-    return [name.strip() for name in names] or None
+    return [name.strip() for name in names]
 
 
 def _draw(result: Any, breakdowns: Answers, options: Options, data: Any) -> Any:
     """The figure of the one breakdown that was asked for, or else of each exposure alone."""
     from attribrisk_py.targets.rules import verb
 
-    percent = options["percent"]
+    percent, labels = options["percent"], result._words(parse_labels(options))
     # The public plot_sweep() and plot_over_time() would work out the answers a second time.
     if "sweep" in breakdowns:
         column, _, rule = parse_sweep(options["sweep"], data)
-        axes = breakdowns["sweep"]._curve(f"{column} {verb(rule)}", None, percent)
+        axes = breakdowns["sweep"]._curve(f"{labels.get(column, column)} {verb(rule)}", None, percent)
     elif "over_time" in breakdowns:
-        axes = result._plot_over_time(breakdowns["over_time"], None, percent)
+        axes = result._plot_over_time(breakdowns["over_time"], None, percent, labels)
     elif breakdowns:
-        axes = next(iter(breakdowns.values())).plot(percent=percent)
+        axes = next(iter(breakdowns.values())).plot(percent=percent, labels=labels)
     else:
-        axes = result.by_exposure(**_measure(options)).plot(percent=percent)
+        axes = result.by_exposure(**_measure(options)).plot(percent=percent, labels=labels)
     return axes.figure
 
 

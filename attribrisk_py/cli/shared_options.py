@@ -19,12 +19,24 @@ def chosen(options: Options, names: Iterable[str]) -> dict[str, Any]:
     arguments = {}
     for name in names:
         value = options[name]
-        if value is not None and value != ():
+        if value is not None and not (isinstance(value, tuple) and not value):
             arguments[name] = list(value) if isinstance(value, tuple) else value
     return arguments
 
 
-def _together(*decorators: _Decorator) -> _Decorator:
+def parse_labels(options: Options) -> dict[str, str]:
+    labels = {}
+    for item in options.get("label", ()):
+        column, equals, words = item.partition("=")
+        if not (equals and column.strip() and words.strip()):
+            raise click.UsageError(
+                f'--label takes a column and its words, as in "sbp=Systolic pressure", not {item!r}.'
+            )
+        labels[column.strip("` ")] = words.strip()
+    return labels
+
+
+def together(*decorators: _Decorator) -> _Decorator:
     """One decorator that adds several options, which --help lists in this order."""
 
     def decorate(command: Any) -> Any:
@@ -56,9 +68,15 @@ ci = option(
 )
 
 
+tests = together(
+    option("--pvalues", is_flag=True, help="A p-value for each estimate."),
+    option("--homogeneity", is_flag=True, help="The test that the subgroups or other answers are all equal."),
+)
+
+
 def breakdowns(exposure: str, by_help: str) -> _Decorator:
     """The questions that give several estimates. `exposure` is the word that stands for an exposure's name."""
-    return _together(
+    return together(
         option("--by-exposure", is_flag=True, help="Each exposure alone."),
         option("--by-level", multiple=True, metavar=exposure, help="Each level of an exposure."),
         option("--by", multiple=True, metavar="COLUMN", help=by_help),
@@ -70,8 +88,11 @@ def breakdowns(exposure: str, by_help: str) -> _Decorator:
             metavar=f"NAME:{exposure}=TARGET",
             help="Repeat for each scenario and exposure.",
         ),
+        option("--group", multiple=True, metavar="NAME=A,B,...", help="Exposures that move as one. Repeat for each."),
+        option("--within", multiple=True, metavar="COLUMN", help="Those questions, and --table, in each subgroup."),
         option("--contrast", nargs=2, multiple=True, metavar="A B", help="Scenario, subgroup or share A minus B."),
         option("--sweep", metavar=f"{exposure}=[RULE]FROM:TO", help='A range of targets, such as "sbp=cap(110:160)".'),
+        tests,
     )
 
 
@@ -80,17 +101,18 @@ def measure(help: str) -> _Decorator:
 
 
 def attributable_cases(total_help: str) -> _Decorator:
-    return _together(
+    return together(
         option("--attributable-cases", is_flag=True, help="The number of cases that would go."),
         option("--total", type=float, help=total_help),
     )
 
 
-plot_table_and_report = _together(
+plot_table_and_report = together(
     option("--plot", metavar="FILE", help="Draw the question's estimates, as .png, .pdf or .svg."),
     option("--percent", is_flag=True, help="Plot percentages."),
     option("--table", is_flag=True, help="The table for a paper."),
     option("--report", metavar="FILE", help="Write a report with the table, a figure and methods: .html or .docx."),
+    option("--label", multiple=True, metavar="COLUMN=WORDS", help="What to call a column in those. Repeat for each."),
 )
 
 READING = ("encoding", "sep", "decimal", "header_row", "na_values")
@@ -98,7 +120,7 @@ READING = ("encoding", "sep", "decimal", "header_row", "na_values")
 
 def reading(na_values_help: str) -> _Decorator:
     """The options that READING names, which go to `read_table`."""
-    return _together(
+    return together(
         option("--encoding", metavar="NAME", help="Such as cp1250."),
         option("--sep", metavar="CHARACTER", help="What separates the cells."),
         option("--decimal", metavar=".|,", help="The decimal mark."),
@@ -108,7 +130,7 @@ def reading(na_values_help: str) -> _Decorator:
 
 
 # Where the results go. `output.Destination` takes these.
-output = _together(
+output = together(
     option("--format", type=click.Choice(["text", "json", "csv"]), help="[default: text, or as --output ends]"),
     option("--output", "-o", metavar="FILE", help="Write the results here, not to standard output."),
 )

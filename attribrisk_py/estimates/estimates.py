@@ -13,10 +13,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from attribrisk_py import limits
-from attribrisk_py.aliases import Axes, Interval
+from attribrisk_py.aliases import Axes, Interval, Labels
 from attribrisk_py.arrays import Floats
-from attribrisk_py.columns import dtypes
-from attribrisk_py.errors import AttribriskError, did_you_mean, listing, name_of, show, warn
+from attribrisk_py.columns import dtypes, variable_labels
+from attribrisk_py.errors import AttribriskError, as_text, did_you_mean, listing, name_of, show, warn
 from attribrisk_py.estimates import plots, significance
 from attribrisk_py.estimates.estimate import COLUMNS, Estimate
 from attribrisk_py.estimates.provenance import RISK, RISK_DIFFERENCE, HasProvenance, Provenance
@@ -159,10 +159,15 @@ class Estimates(HasProvenance):
             notes=self.notes,
         )
 
-    def homogeneity(self) -> Homogeneity:
+    def homogeneity(self, names: Iterable[Hashable] | None = None) -> Homogeneity:
         """The Wald test that all the estimates are equal. For two estimates, it is the test of their `contrast`.
 
         Where the intervals use Student's t, as for a survey or for imputations, the p-value comes from F.
+
+        Parameters
+        ----------
+        names
+            The estimates to test, such as one exposure's in each subgroup. By default all.
 
         Returns
         -------
@@ -175,17 +180,20 @@ class Estimates(HasProvenance):
         >>> result = ar.attribrisk("cases ~ age * expos(alcohol80)", ar.datasets.load("benichou"))
         >>> test = result.by("age").homogeneity()
         >>> print(f"{test.statistic:.2f} on {test.df} df, p = {test.p_value:.2f}")
-        1.54 on 2 df, p = 0.46
+        0.72 on 2 df, p = 0.70
         """
-        if not 1 < len(self) <= limits.SUBGROUPS:
-            raise AttribriskError(f"homogeneity() compares 2 to {limits.SUBGROUPS:,} estimates, not {len(self):,}.")
-        cov = self._to_compare(range(len(self)))
+        if names is not None and not pd.api.types.is_list_like(names):
+            raise AttribriskError(f"names must be a list of two or more of these: {listing(self._labels)}.")
+        chosen = list(range(len(self)) if names is None else dict.fromkeys(map(self._position, names)))
+        if not 1 < len(chosen) <= limits.SUBGROUPS:
+            raise AttribriskError(f"homogeneity() compares 2 to {limits.SUBGROUPS:,} estimates, not {len(chosen):,}.")
+        cov = self._to_compare(chosen)
         if np.isnan(cov).any():
             raise AttribriskError(
                 "There is no test because there are no standard errors. Choose a varmethod other than 'none', or give "
                 "the uncertainty of the inputs."
             )
-        return significance.equality(self.estimate.to_numpy(), cov, min(item.df for item in self._items))
+        return significance.equality(self.estimate.to_numpy()[chosen], cov, min(self._items[i].df for i in chosen))
 
     def conf_int(self, alpha: float | None = None, method: Interval | None = None) -> pd.DataFrame:
         """The confidence limits of each estimate.
@@ -261,7 +269,9 @@ class Estimates(HasProvenance):
         rows, reasons = self._rows()
         least_df = min(self._items, key=lambda item: item.df)
         lines = []
-        if len(reasons) < len(self):
+        if len({item.ci for item in self._items}) > 1:
+            lines.append(("Intervals", f"{100 * least_df.conf:g}%, each of its own kind"))
+        elif len(reasons) < len(self):
             varies = any(item.df != least_df.df for item in self._items)
             lines.append(("Intervals", least_df._interval_in_words() + (" or more" if varies else "")))
         if self.se.isna().all():  # the reason is then the same for all
@@ -270,7 +280,14 @@ class Estimates(HasProvenance):
         title = self.name[:1].upper() + self.name[1:]
         return Summary.of(title, facts=lines, table=[least_df._header(), *body], notes=[*self.notes, *reasons])
 
-    def plot(self, ax: Axes | None = None, *, percent: bool = False, joint: Estimate | None = None) -> Axes:
+    def plot(
+        self,
+        ax: Axes | None = None,
+        *,
+        percent: bool = False,
+        joint: Estimate | None = None,
+        labels: Labels | None = None,
+    ) -> Axes:
         """Draw a forest plot, with a row for each estimate. It needs matplotlib.
 
         Parameters
@@ -281,6 +298,9 @@ class Estimates(HasProvenance):
             Whether to show fractions and risks as percentages.
         joint
             An estimate to draw under the others, as in ``result.partition().plot(joint=result)``.
+        labels
+            The words to show for any of the names, as in ``{"sbp": "Systolic pressure"}``. They are laid over the
+            variable labels of a file that `read_table` has read.
 
         Returns
         -------
@@ -296,6 +316,8 @@ class Estimates(HasProvenance):
         ['smoking', 'alcohol']
         """
         figures, example = self.to_frame().iloc[self._shown], self._items[0]
+        words = variable_labels.chosen(labels, self._provenance.variable_labels)
+        figures.index = pd.Index([_in_words(label, words) for label in figures.index])
         if joint is not None:
             if not isinstance(joint, Estimate) or (joint.fraction, joint.conf) != (example.fraction, example.conf):
                 raise AttribriskError("joint must be an Estimate of the same measure and level, as in joint=result.")
@@ -443,6 +465,11 @@ class Estimates(HasProvenance):
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
+
+
+def _in_words(label: Hashable, words: Mapping[str, str]) -> str:
+    parts = label if isinstance(label, tuple) else (label,)
+    return name_of(tuple(words.get(as_text(part), part) for part in parts))
 
 
 class _UnknownNameError(AttribriskError, KeyError):

@@ -12,10 +12,10 @@ import pandas as pd
 from attribrisk_py.aliases import Axes
 from attribrisk_py.arrays import Floats
 from attribrisk_py.errors import AttribriskError, name_of
-from attribrisk_py.estimates.summary import printable
+from attribrisk_py.estimates.fonts import literal
+from attribrisk_py.estimates.summary import fixed, printable
 
 _INK, _OTHER, _RULE = "#1f3b57", "#c2571a", "#8a8a8a"
-_LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 class Scale(NamedTuple):
@@ -43,7 +43,13 @@ class Scale(NamedTuple):
         return int(np.clip(2 - np.floor(np.log10(np.abs(estimates).max() or 1)), 0, 8))
 
 
-def forest_size(labels: Sequence[Hashable]) -> tuple[float, float]:
+def fit_to_forest(ax: Axes) -> None:
+    """Give a figure that the caller made the size that its forest plot needs."""
+    size = _forest_size([label.get_text() for label in ax.get_yticklabels()])
+    ax.figure.set_size_inches(size)  # type: ignore[union-attr]
+
+
+def _forest_size(labels: Sequence[Hashable]) -> tuple[float, float]:
     lines = max(_wrapped(label).count("\n") + 1 for label in labels)
     return 7.2, min(1.0 + len(labels) * (0.17 + 0.17 * lines), 200)
 
@@ -55,7 +61,7 @@ def _wrapped(label: Hashable) -> str:
 def forest(figures: pd.DataFrame, scale: Scale, ax: Axes | None, has_joint: bool) -> Axes:
     """One row for each estimate, with its figures printed at the right. A joint row comes last, and is set apart."""
     figures = scale.apply(figures)
-    ax = _axes(ax, forest_size(figures.index))
+    ax = _axes(ax, _forest_size(figures.index))
     rows = np.arange(len(figures))
     estimate, lower, upper = (figures[column].to_numpy() for column in ("estimate", "lower", "upper"))
     has_limits = np.isfinite(lower) & np.isfinite(upper)
@@ -66,16 +72,17 @@ def forest(figures: pd.DataFrame, scale: Scale, ax: Axes | None, has_joint: bool
     if has_joint:
         ax.axhline(rows[-1] - 0.5, color=_RULE, linewidth=0.6)
         ax.plot(estimate[-1:], rows[-1:], "D", color=_INK, markersize=7)
-    ax.set_yticks(rows, [_wrapped(label) for label in figures.index], **_LITERAL)
+    names, caption = [_wrapped(label) for label in figures.index], scale.caption(has_limits.any(), 48)
+    ax.set_yticks(rows, names, **literal(names))
     ax.set_ylim(len(figures) - 0.4, -0.6)
-    ax.set_xlabel(scale.caption(has_limits.any(), 48), **_LITERAL)
+    ax.set_xlabel(caption, **literal([caption]))
     ax.spines[["top", "right", "left"]].set_visible(False)
     ax.tick_params(axis="y", length=0)
     decimals = scale.decimals(estimate)
     for row in range(len(figures)):
-        text = f"{estimate[row]:.{decimals}f}"
+        text = fixed(estimate[row], decimals)
         if has_limits[row]:
-            text += f" ({lower[row]:.{decimals}f} to {upper[row]:.{decimals}f})"
+            text += f" ({fixed(lower[row], decimals)} to {fixed(upper[row], decimals)})"
         _print_at_right(ax, row, text)
     return ax
 
@@ -125,8 +132,8 @@ def panels(ax: Any) -> tuple[Axes, Axes | None]:
 
 
 def _label(ax: Axes, along: str, up: str) -> None:
-    ax.set_xlabel(textwrap.fill(along, 70), **_LITERAL)
-    ax.set_ylabel(up, **_LITERAL)
+    ax.set_xlabel(textwrap.fill(along, 70), **literal([along]))
+    ax.set_ylabel(up, **literal([up]))
     ax.spines[["top", "right"]].set_visible(False)
     ax.margins(x=0)
 

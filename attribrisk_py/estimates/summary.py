@@ -24,6 +24,14 @@ def figure(value: float) -> str:
     return f"{value + 0.0:.4f}"  # adding 0 turns -0.0 into 0.0
 
 
+def fixed(value: float, decimals: int) -> str:
+    """So many decimals, or one digit more of a value that those would show as 0. A limit's sign can be the finding."""
+    if 10.0 ** -(decimals + 4) < abs(value) < 0.5 * 10.0**-decimals:
+        decimals = -math.floor(math.log10(abs(value)))
+        return f"{value:.{decimals}f}".rstrip("0")
+    return f"{value:z.{decimals}f}"
+
+
 def degrees_of_freedom(df: float) -> str:
     """As in "12.35 degrees of freedom" and "18,790 degrees of freedom"."""
     number = f"{df:,.0f}" if df >= 100 else f"{df:.4g}"

@@ -11,6 +11,7 @@ import pandas as pd
 
 from attribrisk_py import arguments
 from attribrisk_py.aliases import FilePath
+from attribrisk_py.columns import variable_labels
 from attribrisk_py.errors import AttribriskError, show
 from attribrisk_py.files.formats import arrow, r_frames, readstat, text, workbook
 from attribrisk_py.files.request import Request
@@ -83,7 +84,8 @@ def read_table(
     Returns
     -------
     pandas.DataFrame
-        The data. Value labels become Categoricals in their coded order, and dates become datetimes.
+        The data. Value labels become Categoricals in their coded order, and dates become datetimes. The variable
+        labels of a Stata, SPSS, SAS or R file are in ``attrs["labels"]``, where tables, plots and reports find them.
 
     Raises
     ------
@@ -128,7 +130,10 @@ def read_table(
             raise AttribriskError(f"{request.name} has no sheets. Leave out sheet.")
         series = _READERS[source.kind](source, request)
     data = _as_frame(series, request)
-    return data if dates is None else named_dates.convert(data, dates, request.name)
+    if dates is not None:
+        data = named_dates.convert(data, dates, request.name)
+    labels = {str(column.name): column.attrs.get("label", "").strip() for column in series}
+    return variable_labels.attach(data, {name: label for name, label in labels.items() if label})
 
 
 def _missing_marks(na_values: Any) -> frozenset[str]:
@@ -146,7 +151,9 @@ def _as_frame(series: list[pd.Series], request: Request) -> pd.DataFrame:
     wanted = request.columns
     if isinstance(wanted, list):
         series.sort(key=lambda column: wanted.index(column.name))
-    return pd.concat(series, axis=1)
+    data = pd.concat(series, axis=1)
+    data.attrs = {}  # those of a single column would be kept
+    return data
 
 
 def _texts(values: Any) -> list[str]:

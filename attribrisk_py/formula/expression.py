@@ -11,6 +11,7 @@ from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import dates, dtypes
 from attribrisk_py.errors import AttribriskError
 from attribrisk_py.formula import bases, factors, functions, rewrite, user_functions
+from attribrisk_py.formula.comparisons import Comparison, comparison
 from attribrisk_py.formula.memory import LEARNERS, Memory
 from attribrisk_py.formula.translate import Translator
 
@@ -32,6 +33,7 @@ class Expression:
     looks_like_terms: bool  # it is arithmetic such as a + b, which may have been meant as two terms
     relabels: Hashable | None  # the column, if it is one or only makes a factor of one, as factor(x) does
     chooses_reference: bool  # that factor is given levels, a reference or a contrast
+    comparison: Comparison | None  # if it compares one column with a constant
 
     def __init__(self, text: str, python: str, translator: Translator) -> None:
         self.text = text
@@ -48,6 +50,7 @@ class Expression:
             self.is_basis = any(self._function(node) in (bases.bs, bases.ns, bases.poly) for node in nodes)
             self.looks_like_terms = not self.is_literal and isinstance(tree, ast.BinOp) and _joins_names(tree)
             self.relabels, self.chooses_reference = self._relabelling(tree)
+            self.comparison = comparison(tree)
             rewritten = ast.Expression(rewrite.Rewriter(self._objects).visit(tree))
             self._code = compile(ast.fix_missing_locations(rewritten), "<formula>", "eval")
         except AttribriskError:

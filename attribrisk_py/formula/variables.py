@@ -44,6 +44,16 @@ class Variable:
         """Its number of levels or columns."""
         return len(self.values.categories) if isinstance(self.values, pd.Categorical) else self.values[:1].size
 
+    @property
+    def is_condition(self) -> bool:
+        return self.levels is not None and isinstance(self.levels[0], bool)
+
+    def side(self, is_met: bool, data: Columns) -> str | None:
+        """One side of a comparison in words, as in "above 140". None for any other variable."""
+        if self.expression.comparison is None:
+            return None
+        return self.expression.comparison.side(is_met, data[self.expression.columns[0]][self.values == is_met])
+
     def reference(self) -> int:
         """The position of the reference among the levels."""
         levels = self.levels or []

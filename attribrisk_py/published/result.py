@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.aliases import Columns, Standard
+from attribrisk_py.columns.variable_labels import Names
 from attribrisk_py.computing import working
 from attribrisk_py.errors import AttribriskError, collect_notes, warn, warnings_among
 from attribrisk_py.estimates.estimate import Estimate
@@ -24,9 +25,10 @@ from attribrisk_py.published.compute.changes import DistributionChange
 from attribrisk_py.published.writeup import disease_table, methods, paper_table, pooling_key, summary
 from attribrisk_py.published.writeup.facts import BurdenFacts, facts_of
 from attribrisk_py.reports.citations import Citations
-from attribrisk_py.reports.paper_table import PaperTable
+from attribrisk_py.reports.paper_table import PaperTable, Risks, risks_of
 from attribrisk_py.results.base import BaseResult
 from attribrisk_py.results.questions import Asked
+from attribrisk_py.results.table_answers import TableAnswers
 
 
 @public
@@ -141,18 +143,24 @@ class Burden(BaseResult):
     def _progress(self) -> bool | None:
         return self._call.progress
 
-    def _paper_table(self) -> PaperTable:
-        assessment = self._arithmetic.assessment
-        return paper_table.build(assessment, self._facts, self, self.by_exposure, self._by_level_of_each)
+    @property
+    def _columns(self) -> list[Hashable]:
+        return list(self._facts.exposures)
 
-    def _by_level_of_each(self, changes: Sequence[DistributionChange]) -> dict[Hashable, Estimates]:
-        answers = self._arithmetic.by_level_of_each(changes, None)
-        return {
-            change.label: self._estimates(Asked(ATTRIBUTABLE_RISK.name, ATTRIBUTABLE_RISK, answer, levels), notes={})
-            for change, (levels, answer) in zip(changes, answers, strict=True)
-        }
+    def _paper_table(self, by: Any, labels: Names) -> PaperTable:
+        answers = TableAnswers(self, by)
 
-    def _table_by_disease(self) -> pd.DataFrame | None:
+        def by_level_of_each(changes: Sequence[DistributionChange]) -> dict[Hashable, Risks]:
+            found = self._arithmetic.by_level_of_each(changes, answers.subgroups)
+            risks = {}
+            for change, (levels, answer) in zip(changes, found, strict=True):
+                asked = Asked(ATTRIBUTABLE_RISK.name, ATTRIBUTABLE_RISK, answer, list(product(answers.joint, levels)))
+                risks[change.label] = risks_of(self._estimates(asked, notes={}), has_subgroups=True)
+            return risks
+
+        return paper_table.build(self._arithmetic.assessment, self._facts, answers, by_level_of_each, labels)
+
+    def _table_by_disease(self, labels: Names) -> pd.DataFrame | None:
         arithmetic, column = self._arithmetic, self._facts.disease_column
         if column is None:
             return None
@@ -163,15 +171,15 @@ class Burden(BaseResult):
         except AttribriskError as error:
             warn(f"The report has no table by disease. {error}")
             return None
-        labels = list(product(range(len(diseases.labels) + 1), range(len(arithmetic.changes) + 1)))
+        positions = list(product(range(len(diseases.labels) + 1), range(len(arithmetic.changes) + 1)))
         numbers, fractions = (
-            self._estimates(Asked(quantity.name, quantity, answer, labels), notes={})
+            self._estimates(Asked(quantity.name, quantity, answer, positions), notes={})
             for quantity, answer in zip((ATTRIBUTABLE_CASES, ATTRIBUTABLE_RISK), answers, strict=True)
         )
-        return disease_table.build(arithmetic.assessment, self._facts, diseases, numbers, fractions)
+        return disease_table.build(arithmetic.assessment, self._facts, diseases, numbers, fractions, labels)
 
-    def _methods(self, cite: Citations, shows_shares: bool) -> str:
-        return methods.paragraph(self._facts, self.conf, shows_shares, cite)
+    def _methods(self, cite: Citations, shows_shares: bool, labels: Names) -> list[str]:
+        return methods.sentences(self._facts.relabelled(labels), self.conf, shows_shares, cite)
 
     @staticmethod
     def _with_plain_call(state: dict[str, Any]) -> dict[str, Any]:

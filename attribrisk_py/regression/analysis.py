@@ -31,8 +31,10 @@ from attribrisk_py.study.study import prepare
 from attribrisk_py.targets.plans import Plan
 from attribrisk_py.targets.row_changes import RowMover
 from attribrisk_py.targets.worlds import Counterfactual
+from attribrisk_py.variance.bootstrap import Bootstrap
 from attribrisk_py.variance.choice import Options, choose_engine
 from attribrisk_py.variance.delta import Delta
+from attribrisk_py.variance.jackknife import FullJackknife, GroupedJackknife
 from attribrisk_py.variance.method import Method, method_of
 from attribrisk_py.variance.problem import Problem
 from attribrisk_py.variance.protocol import Variance, VarianceEngine
@@ -142,6 +144,11 @@ class Analysis:
             method=method,
             replicates=replicates,
         )
+
+    @property
+    def quick_engine(self) -> VarianceEngine:
+        """The call's own, unless that would answer a question again for each of its replicates."""
+        return Sandwich() if isinstance(self.engine, Bootstrap | FullJackknife | GroupedJackknife) else self.engine
 
     @property
     def _simulates(self) -> bool:

@@ -20,6 +20,7 @@ from attribrisk_py.aliases import (
     StudyDesign,
     VarianceMethod,
 )
+from attribrisk_py.regression.pooled import PooledResult
 from attribrisk_py.regression.request import tells_defaults
 from attribrisk_py.regression.result import Result
 from attribrisk_py.regression.windows import Horizon
@@ -51,6 +52,7 @@ def attribrisk(
     cluster: Column | None = None,
     survey: Survey | None = None,
     aggregated: bool | None = None,
+    imputation: Column | None = None,
     varmethod: VarianceMethod | VarianceEngine | None = None,
     k: int | Column | None = None,
     nboot: int | None = None,
@@ -87,7 +89,7 @@ def attribrisk(
     censored
         All the levels of the event that are censoring. By default they are recognised by their labels.
     id
-        The column that marks the rows of one subject, for split follow-up or repeated events.
+        The column that marks the rows of one subject, for repeated observations, split follow-up or repeated events.
     ties
         How a Cox model treats tied times. The default is "efron".
     estimator
@@ -118,6 +120,9 @@ def attribrisk(
     aggregated
         For the Poisson family: True if a row is a cell of a person-years table, and False if it is one subject. By
         default this is judged from the counts, and the summary says how.
+    imputation
+        The column that numbers imputed data sets which are stacked in `data`. Each is analysed, and the result is a
+        `PooledResult`. Rows numbered 0 are taken as the incomplete original, as in R's mice, and are left out.
     varmethod
         How the variance is estimated. "benichou-gail" and "basu-landis" are other names for "delta". By default it
         suits the design, and the summary names it.
@@ -164,7 +169,9 @@ def attribrisk(
                        estimate     se  lower  upper
     attributable risk     0.059  0.015  0.029  0.089
     """
-    return Result._of(dict(locals()), variables_of(sys._getframe(1)))
+    given, caller = dict(locals()), variables_of(sys._getframe(1))
+    del given["imputation"]
+    return Result._of(given, caller) if imputation is None else PooledResult._of_stack(given, imputation, caller)
 
 
 def variables_of(frame: FrameType) -> Mapping[str, Any]:

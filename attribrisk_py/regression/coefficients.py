@@ -53,15 +53,18 @@ def coefficients(analysis: Analysis, fit: Fit) -> Coefficients:
     layout = analysis.layout
     columns = np.sort(layout.basis.kept)
     rotation = layout.basis.rotation[columns]
+    names, chosen = [layout.coding.names[j] for j in columns], engine(analysis.study)
+    if isinstance(chosen, Prospective):  # it needs no unit's influence, and those are slow to find in a Cox model
+        return Coefficients(columns, names, rotation @ fit.beta, rotation @ fit.cov @ rotation.T, chosen.method)
     expansion = Expansion(rotation @ fit.beta, np.zeros((1, len(columns))), rotation.T)
     statistic = _CoefficientStatistic(rotation, 0 if fit.limit is None else len(fit.limit.directions))
     rows = np.arange(len(analysis.study.y))
     question = Question(statistic, [fit], expansion, rows, np.zeros_like(rows))
-    answer = analysis.answer(question, _engine(analysis.study))
-    return Coefficients(columns, [layout.coding.names[j] for j in columns], answer.estimate, answer.cov, answer.method)
+    answer = analysis.answer(question, chosen)
+    return Coefficients(columns, names, answer.estimate, answer.cov, answer.method)
 
 
-def _engine(study: Study) -> Any:
+def engine(study: Study) -> Any:
     """The engine for the coefficients' variance.
 
     A Cox model uses its partial likelihood, unless the sampling is complex or a subject has several events.

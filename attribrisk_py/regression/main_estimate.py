@@ -2,6 +2,7 @@
 
 import math
 
+from attribrisk_py.columns import variable_labels
 from attribrisk_py.errors import warnings_among
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.provenance import Provenance
@@ -19,6 +20,7 @@ def main_estimate(analysis: Analysis, answer: FittedAnswer, notes: dict[str, boo
         contrast_ci=contrast_ci,
         complete_df=_complete_df(analysis),
         question=topics,
+        variable_labels=variable_labels.of_data(analysis.study.data),
         warnings=warnings_among(notes),
     )
     estimate, se = float(answer.estimate[0]), math.sqrt(answer.cov[0, 0])

@@ -71,4 +71,4 @@ def check_absolute(analysis: Analysis, window: Window | None) -> None:
             "Give prevalence=, or set design= if this is a cohort or cross-sectional study."
         )
     if analysis.family.counts_events and analysis.study.offset is not None:
-        note("These are rates, per unit of the person-time in the offset.")
+        note("These are rates, per unit of the person-time, or other denominator, in the offset.")

@@ -1,5 +1,6 @@
 """Each case's own attributable fraction."""
 
+from collections.abc import Sequence
 from typing import cast
 
 import numpy as np
@@ -16,7 +17,8 @@ from attribrisk_py.regression.arithmetic import pose_targets
 _JOINT = "joint"
 
 
-def per_case(analysis: Analysis) -> pd.DataFrame:
+def by_position(analysis: Analysis) -> pd.DataFrame:
+    """The fractions, indexed by the cases' positions in the data."""
     study, changes = analysis.study, analysis.changes
     labels = [change.label for change in changes]
     if _JOINT in labels:
@@ -33,12 +35,28 @@ def per_case(analysis: Analysis) -> pd.DataFrame:
     of_case = profile[cases]
     if analysis.window is not None and (subject := study.sampling.subject) is not None:
         of_case = profile[study.sampling.each_once][subject[cases]]  # a horizon's question has one row of each subject
-    frame = pd.DataFrame((terms[:-1, of_case] / terms[-1, of_case]).T, study.data.index[study.rows[cases]])
+    frame = pd.DataFrame((terms[:-1, of_case] / terms[-1, of_case]).T, study.rows[cases])
     frame.columns = pd.Index([*labels, _JOINT], tupleize_cols=False)
     frame.attrs["notes"] = ["Each figure is 1 less a relative risk. It is not the chance that the case was caused."]
     if np.ptp(study.sampling.weight[cases] * study.y[cases]) > 0:
         frame.attrs["notes"].append("The rows stand for unequal numbers of cases, so weight any mean of them.")
     return frame
+
+
+def labelled(frame: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
+    return frame.set_axis(index[frame.index])
+
+
+def averaged(frames: Sequence[pd.DataFrame], indexes: Sequence[pd.Index]) -> pd.DataFrame:
+    """Each row's mean over the imputations in which it is a case. `indexes` are those of the imputations' data."""
+    first = indexes[0]
+    if any(len(index) != len(first) for index in indexes):
+        raise AttribriskError("per_case() needs the same subjects in every imputation, and their numbers differ.")
+    if first.is_unique and all(index.is_unique and index.isin(first).all() for index in indexes):
+        frames = [x.set_axis(first.get_indexer(index[x.index])) for x, index in zip(frames, indexes, strict=True)]
+    mean = pd.concat(frames).groupby(level=0).mean()
+    mean.attrs = frames[0].attrs
+    return mean
 
 
 def _is_counted(analysis: Analysis) -> Mask:

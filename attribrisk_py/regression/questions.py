@@ -80,12 +80,16 @@ def over_time(arithmetic: RowArithmetic, times: Any, cumulative: bool, measure: 
     return Asked(name, quantity, arithmetic.answer(question, measure), [window.end for window in periods])
 
 
-def risks_over_time(arithmetic: RowArithmetic, times: Any) -> Asked:
+def default_times(analysis: Analysis, cumulative: bool) -> list[float]:
+    return [window.end for window in windows.at_times(analysis.study, analysis.window, None, cumulative)]
+
+
+def risks_over_time(arithmetic: RowArithmetic, times: Any, is_quick: bool) -> Asked:
     analysis = arithmetic.analysis
     periods = _windows(analysis, times, cumulative=True)
     question = analysis.pose([arithmetic.at_target()], _risks(), within=periods)
     labels = list(product([window.end for window in periods], _RISKS))
-    return Asked(RISK.name, RISK, analysis.answer(question), labels)
+    return Asked(RISK.name, RISK, analysis.answer(question, analysis.quick_engine if is_quick else None), labels)
 
 
 def time_gained(arithmetic: RowArithmetic) -> Asked:

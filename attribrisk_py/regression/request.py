@@ -136,7 +136,7 @@ class Request:
 
     def kind_of_outcome(self, response: Response) -> Family:
         """The family that the response and the arguments ask for, if they agree."""
-        timed = [name for name in ("horizon", "cause", "censored", "id", "ties") if getattr(self, name) is not None]
+        timed = [name for name in ("horizon", "cause", "censored", "ties") if getattr(self, name) is not None]
         if response.function == "Surv":
             if self.penalty or (self.family != Cox.name and "family" not in self.defaulted):
                 raise AttribriskError("Surv() means a Cox model. Leave out family= and penalty=.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -11,8 +12,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from attribrisk_py.aliases import Axes, Measure
+from attribrisk_py.aliases import Axes, Labels, Measure
 from attribrisk_py.arrays import Floats
+from attribrisk_py.columns.variable_labels import Names
 from attribrisk_py.computing import working
 from attribrisk_py.estimates import plots
 from attribrisk_py.estimates.estimate import Estimate
@@ -24,13 +26,14 @@ from attribrisk_py.regression.arithmetic import RowArithmetic, pose_targets
 from attribrisk_py.regression.doubts import after_fit
 from attribrisk_py.regression.main_estimate import main_estimate
 from attribrisk_py.regression.request import Request
-from attribrisk_py.regression.writeup import methods, paper_table, pooling_key, summary
+from attribrisk_py.regression.writeup import methods, paper_table, pooling_key, summary, time_figure
 from attribrisk_py.regression.writeup.facts import FitFacts, facts_of
 from attribrisk_py.reports.citations import Citations
-from attribrisk_py.reports.content import Picture, drawn
+from attribrisk_py.reports.content import Drawing, Picture, drawn
 from attribrisk_py.reports.paper_table import PaperTable
 from attribrisk_py.results.base import BaseResult
 from attribrisk_py.results.questions import checked_measure
+from attribrisk_py.results.table_answers import TableAnswers
 from attribrisk_py.targets import rules
 
 if TYPE_CHECKING:
@@ -47,7 +50,7 @@ class Result(BaseResult):
     Attributes
     ----------
     nobs
-        The number of subjects analysed, or of rows for a table of person-years.
+        The number of subjects analysed. It counts rows for a table of person-years, and for clusters with no `id`.
     ncases
         The number of cases, or events, in the analysed rows.
     ndropped
@@ -131,7 +134,7 @@ class Result(BaseResult):
         alcohol[T.120+g/day]       32.48  15.51  68.00      0.0
         """
         with working(self._progress):
-            return coefficients.odds_ratios(self._analysis, self._analysis.fit)
+            return self._ratios(None, needs_hazards=False)
 
     def hazard_ratios(self, cause: Hashable | None = None) -> pd.DataFrame:
         """Each coefficient of a Cox model as a hazard ratio.
@@ -158,7 +161,7 @@ class Result(BaseResult):
         age                  1.11   1.11   1.12      0.0
         """
         with working(self._progress):
-            return coefficients.hazard_ratios(self._analysis, cause)
+            return self._ratios(cause, needs_hazards=True)
 
     def lack_of_fit(self) -> pd.DataFrame:
         """Tests of whether the model fits the data.
@@ -185,7 +188,7 @@ class Result(BaseResult):
         GLOBAL       38.91   3     0.00
         """
         with working(self._progress):
-            return lack_of_fit.lack_of_fit(self._analysis)
+            return self._lack_of_fit()
 
     def over_time(
         self, times: ArrayLike | None = None, *, cumulative: bool = True, measure: Measure = "fraction"
@@ -228,6 +231,7 @@ class Result(BaseResult):
         *,
         cumulative: bool = True,
         percent: bool = False,
+        labels: Labels | None = None,
     ) -> Axes:
         """Draw `over_time`, and beside it the risks as observed and at the target. It needs matplotlib.
 
@@ -241,6 +245,9 @@ class Result(BaseResult):
             If False, each attributable risk is for the events since the time before.
         percent
             Whether to show percentages.
+        labels
+            The words to show for each column, as in ``{"sbp": "Systolic pressure"}``. They are laid over the variable
+            labels of a file that `read_table` has read.
 
         Returns
         -------
@@ -256,7 +263,7 @@ class Result(BaseResult):
         'Time (days / 365.25)'
         """
         with working(self._progress):  # so that both panels give a warning once
-            return self._plot_over_time(self.over_time(times, cumulative=cumulative), ax, percent)
+            return self._plot_over_time(self.over_time(times, cumulative=cumulative), ax, percent, self._words(labels))
 
     def time_gained(self) -> Estimate:
         """The time free of the disease that the target adds for each subject, up to a Cox model's horizon.
@@ -319,7 +326,7 @@ class Result(BaseResult):
         {'smoke': 0.282, 'alcohol': 0.718, 'joint': 0.799}
         """
         with working(self._progress):
-            return per_case.per_case(self._analysis)
+            return per_case.labelled(self._per_case(), self._analysis.study.data.index)
 
     def prevented_fraction(self) -> Estimate:
         """The share of the cases expected without a protective exposure that the exposure prevents.
@@ -377,6 +384,17 @@ class Result(BaseResult):
         """
         return self._ask_one(questions.population_risk_difference)
 
+    def _ratios(self, cause: Hashable | None, needs_hazards: bool) -> pd.DataFrame:
+        if needs_hazards:
+            return coefficients.hazard_ratios(self._analysis, cause)
+        return coefficients.odds_ratios(self._analysis, self._analysis.fit)
+
+    def _lack_of_fit(self) -> pd.DataFrame:
+        return lack_of_fit.lack_of_fit(self._analysis)
+
+    def _per_case(self) -> pd.DataFrame:
+        return per_case.by_position(self._analysis)
+
     @property
     def _analysis(self) -> Analysis:
         return self._arithmetic.analysis
@@ -399,34 +417,35 @@ class Result(BaseResult):
     def _progress(self) -> bool | None:
         return self._request.progress
 
-    def _paper_table(self) -> PaperTable:
-        return paper_table.build(self._analysis, self._facts, self, self.by_exposure(), self.by_level)
+    @property
+    def _columns(self) -> list[Hashable]:
+        return list(dict.fromkeys([*self._analysis.study.columns, *self._facts.exposures]))
 
-    def _methods(self, cite: Citations, shows_shares: bool) -> str:
-        return methods.paragraph(self._facts, self, shows_shares, cite)
+    def _paper_table(self, by: Any, labels: Names) -> PaperTable:
+        return paper_table.build(self._analysis, self._facts.relabelled(labels), TableAnswers(self, by), labels)
 
-    def _picture(self, paper_table: PaperTable) -> Picture | None:
+    def _methods(self, cite: Citations, shows_shares: bool, labels: Names) -> list[str]:
+        return methods.sentences(self._facts.relabelled(labels), self, shows_shares, cite)
+
+    def _picture(self, paper_table: PaperTable, labels: Names) -> Picture | None:
         if self._facts.period is None:
-            return super()._picture(paper_table)
+            return super()._picture(paper_table, labels)
 
-        def draw(figure: Any) -> None:
+        def draw(figure: Any) -> Drawing:
             figure.set_size_inches(9.0, 3.6)
-            self.plot_over_time(ax=figure.subplots(1, 2), percent=True)
+            risks = self._ask(questions.risks_over_time, time_figure.times_for_a_report(self._analysis), True)
+            fractions = time_figure.fractions_of(risks, self)
+            time_figure.draw(self._analysis, fractions, risks, figure.subplots(1, 2), True, labels)
+            return Drawing(time_figure.caption(self._analysis, has_limits=not math.isnan(self.se)))
 
-        caption = "The attributable risk by each time, and the risks behind it, with pointwise confidence bands."
-        return drawn(draw, caption)
+        return drawn(draw)
 
-    def _plot_over_time(self, answers: Estimates, ax: Axes | Sequence[Axes] | None, percent: bool) -> Axes:
-        for_fraction, for_risks = plots.panels(ax)
-        window = self._analysis.window
-        if window is not None and window.is_from_entry:
-            along = "Time since entry"
-        else:
-            *_, exit_time, _ = self._analysis.study.formula.response.parts
-            along = f"Time ({exit_time.text})"
-        if for_risks is not None:
-            self._ask(questions.risks_over_time, answers.keys())._curve(along, for_risks, percent)
-        return answers._curve(along, for_fraction, percent)
+    def _plot_over_time(
+        self, answers: Estimates, ax: Axes | Sequence[Axes] | None, percent: bool, labels: Names
+    ) -> Axes:
+        panels = plots.panels(ax)
+        risks = None if panels[1] is None else self._ask(questions.risks_over_time, answers.keys(), False)
+        return time_figure.draw(self._analysis, answers, risks, panels, percent, labels)
 
     def _without_unused_columns(self) -> Result:
         """The same result from data in which only the columns that the call names have values."""

@@ -1,6 +1,9 @@
 """The publications that a methods paragraph may cite."""
 
 _WORKS = {
+    "Barnard": (
+        "Barnard J, Rubin DB. Small-sample degrees of freedom with multiple imputation. Biometrika 1999;86:948-55."
+    ),
     "Basu": (
         "Basu S, Landis JR. Model-based estimation of population attributable risk under cross-sectional sampling. Am "
         "J Epidemiol 1995;142:1338-43."
@@ -47,7 +50,12 @@ _WORKS = {
         "Rao JNK, Wu CFJ, Yue K. Some recent work on resampling methods for complex surveys. Surv Methodol "
         "1992;18:209-17."
     ),
+    "Rubin": "Rubin DB. Multiple Imputation for Nonresponse in Surveys. New York: Wiley; 1987.",
     "Walter": "Walter SD. The distribution of Levin's measure of attributable risk. Biometrika 1975;62:371-4.",
+    "Weesie": (
+        "Weesie J. Seemingly unrelated estimation and the cluster-adjusted sandwich estimator. Stata Tech Bull "
+        "1999;52:34-47."
+    ),
 }
 
 

@@ -13,29 +13,42 @@ import pandas as pd
 
 from attribrisk_py import limits
 from attribrisk_py.errors import AttribriskError, warn
+from attribrisk_py.version import __version__
+
+TITLE = "Population attributable fraction"
 
 
 @dataclass(frozen=True)
-class Picture:
-    png: bytes
+class Drawing:
+    """What a figure shows."""
+
     caption: str
     shows_shares: bool = False  # the exposures' average shares, which the methods must then explain
+
+
+@dataclass(frozen=True, kw_only=True)
+class Picture(Drawing):
+    png: bytes
 
 
 @dataclass(frozen=True)
 class Report:
     title: str
-    headline: str
+    headlines: list[str]
     warnings: list[str]
     notes: list[str]
     tables: dict[str, pd.DataFrame]  # by heading; formatted, with their footnotes in attrs["notes"]
-    picture: Picture | None
-    details: dict[str, str]
-    methods: str
+    picture: Picture | None  # it follows the first table
+    details: dict[str, dict[str, str]]  # by heading
+    methods: list[str]
     references: list[str]
 
+    @property
+    def paragraphs_of_methods(self) -> list[str]:
+        return [*self.methods[:-1], f"{self.methods[-1]} We used attribrisk_py {__version__}."]
 
-def drawn(draw: Callable[[Any], None], caption: str, shows_shares: bool = False) -> Picture | None:
+
+def drawn(draw: Callable[[Any], Drawing]) -> Picture | None:
     """`draw` fills a matplotlib Figure. pyplot is left alone, so that no window opens."""
     if find_spec("matplotlib") is None:
         warn("The report has no figure, because matplotlib is not installed. It comes with the extra named report.")
@@ -47,12 +60,12 @@ def drawn(draw: Callable[[Any], None], caption: str, shows_shares: bool = False)
     figure, png = Figure(layout="constrained"), io.BytesIO()
     FigureCanvasAgg(figure)
     try:
-        draw(figure)
+        drawing = draw(figure)
     except AttribriskError as error:
         warn(f"The report has no figure. {error}")
         return None
     figure.savefig(png, format="png", dpi=200, metadata={"Software": None})
-    return Picture(png.getvalue(), caption, shows_shares)
+    return Picture(**vars(drawing), png=png.getvalue())
 
 
 def check_rows(count: int) -> None:

@@ -5,10 +5,14 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
+from attribrisk_py.estimates.summary import fixed
+
 
 def percent(value: float) -> str:
-    """One decimal, and no minus sign on a value that rounds to 0."""
-    return f"{100 * value:z.1f}"
+    """One decimal, or more where that would show a value as 0 or as 100."""
+    if 0.9995 <= value < 1:
+        return f"{100 - float(fixed(100 - 100 * value, 1)):.10g}"
+    return fixed(100 * value, 1)
 
 
 def ratio(estimate: float, lower: float, upper: float) -> str:
@@ -42,6 +46,15 @@ def count(value: float, share: float = math.nan) -> str:
     return number if math.isnan(share) else f"{number} ({percent(share)}%)"
 
 
+def p_value(value: float) -> str:
+    """Two digits, as journals print it, and three where two would hide which side of 0.05 it is on."""
+    if math.isnan(value):
+        return ""
+    if value < 0.001:
+        return "<0.001"
+    return f"{value:.4f}" if f"{value:.3f}" == "0.050" else f"{value:.3f}" if value < 0.1 else f"{value:.2f}"
+
+
 def number_of_cases(value: float) -> str:
     """A whole number, or two digits of one under 10."""
     return f"{value:z,.0f}" if abs(value) >= 10 else f"{value:z.2g}"
@@ -55,9 +68,11 @@ def joined(items: Sequence[str]) -> str:
 
 
 def rows_of(table: pd.DataFrame) -> list[list[str]]:
-    """A formatted table's header and rows. Its first label, such as the exposure, is shown only where it changes."""
-    rows, last = [[*(str(name).capitalize() for name in table.index.names), *table.columns]], None
-    for (block, label), texts in zip(table.index, table.to_numpy().tolist(), strict=True):
-        rows.append(["" if block == last else block, label, *texts])
-        last = block
+    """A formatted table's header and rows. An outer label, such as the exposure, is shown only where it changes."""
+    rows = [[*(str(name).capitalize() for name in table.index.names), *table.columns]]
+    last: tuple[str, ...] = ()
+    for label, texts in zip(table.index, table.to_numpy().tolist(), strict=True):
+        *outer, inner = label = label if isinstance(label, tuple) else (label,)
+        rows.append([*("" if label[: i + 1] == last[: i + 1] else part for i, part in enumerate(outer)), inner, *texts])
+        last = label
     return rows

@@ -22,32 +22,36 @@ h1 { font-size: 1.5rem; } h2 { font-size: 1.1rem; margin: 1.8rem 0 .5rem; break-
 .wide { overflow-x: auto; } table { border-collapse: collapse; font-size: .92rem; }
 th, td { padding: .25rem .6rem; text-align: left; vertical-align: top; }
 .main { width: 100%; border-top: 2px solid; border-bottom: 2px solid; font-variant-numeric: tabular-nums; }
-.main td, .main thead th + th + th { text-align: right; } .main td { white-space: nowrap; }
-.main thead th { border-bottom: 1px solid; vertical-align: bottom; } .main tbody th + th { font-weight: normal; }
+.main td, .main .figure { text-align: right; } .main td { white-space: nowrap; }
+.main thead th { border-bottom: 1px solid; vertical-align: bottom; }
+.main tbody th + th:last-of-type { font-weight: normal; }
 .main .first { border-top: 1px solid #ccc; } .small, figcaption { font-size: .85rem; color: #444; }
 figure { margin: 1.5rem 0; } img { max-width: 100%; } tr, figure, li { break-inside: avoid; }
 @page { margin: 18mm; }
-@media print { html, body { font-size: 10pt; margin: 0; max-width: none; } .wide { overflow: visible; } }
+@media print { html, body { font-size: 10pt; margin: 0; max-width: none; } .wide { overflow: visible; }
+  .main { font-size: .85rem; } .main th, .main td { padding: .2rem .35rem; } }
 """
 
 
 def render(report: Report) -> bytes:
+    first, *others = (_table(title, table) for title, table in report.tables.items())
     lines = [
         *_opening(report.title),
         _tag("h1", report.title),
-        _tag("p", report.headline, "headline"),
+        *(_tag("p", text, "headline" if len(report.headlines) == 1 else "") for text in report.headlines),
         *_box("Warnings", report.warnings, "warnings"),
         *_box("Notes", report.notes, "notes"),
-        *(line for title, table in report.tables.items() for line in _table(title, table)),
+        *first,
         *_figure(report.picture),
+        *(line for table in others for line in table),
         "<h2>Methods</h2>",
-        _tag("p", report.methods),
+        _tags("p", report.paragraphs_of_methods),
         f"<h2>References</h2><ol>{_tags('li', report.references)}</ol>",
-        "<h2>The analysis</h2><table>",
-        *(f"<tr>{_tag('th', label)}{_tag('td', text)}</tr>" for label, text in report.details.items()),
-        "</table></body></html>\n",
     ]
-    return "\n".join(lines).encode("utf-8", "backslashreplace")
+    for title, details in report.details.items():
+        rows = [f"<tr>{_tag('th', label)}{_tag('td', text)}</tr>" for label, text in details.items()]
+        lines += [f"{_tag('h2', title)}<table>", *rows, "</table>"]
+    return "\n".join([*lines, "</body></html>\n"]).encode("utf-8", "backslashreplace")
 
 
 def _opening(title: str) -> list[str]:
@@ -71,13 +75,12 @@ def _table(title: str, table: pd.DataFrame) -> list[str]:
     """A table of results and its footnotes."""
     header, *rows = rows_of(table)
     header = [heading.replace("% CI", "%\N{NO-BREAK SPACE}CI") for heading in header]  # a line must not break there
-    lines = [
-        f'{_tag("h2", title)}<div class="wide"><table class="main">',
-        f"<thead><tr>{_tags('th', header)}</tr></thead><tbody>",
-    ]
-    for block, label, *figures in rows:
-        css_class = "first" if block else ""  # an exposure or a disease is named in its first row only
-        lines.append(f'<tr class="{css_class}">{_tags("th", [block, label])}{_tags("td", figures)}</tr>')
+    labels = table.index.nlevels
+    headings = _tags("th", header[:labels]) + "".join(_tag("th", text, "figure") for text in header[labels:])
+    lines = [f'{_tag("h2", title)}<div class="wide"><table class="main">', f"<thead><tr>{headings}</tr></thead><tbody>"]
+    for row in rows:
+        css_class = "first" if any(row[: labels - 1]) else ""  # an exposure or a disease is named in its first row only
+        lines.append(f'<tr class="{css_class}">{_tags("th", row[:labels])}{_tags("td", row[labels:])}</tr>')
     lines.append("</tbody></table></div>")
     lines.append(_tag("p", " ".join(table.attrs["notes"]), "small"))
     return lines

@@ -12,16 +12,28 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from attribrisk_py import limits
-from attribrisk_py.aliases import Axes, Baseline, Columns, ExposureGroups, FilePath, Measure, ShareMethod, TargetOfValue
+from attribrisk_py.aliases import (
+    Axes,
+    Baseline,
+    Columns,
+    ExposureGroups,
+    FilePath,
+    Labels,
+    Measure,
+    ShareMethod,
+    TargetOfValue,
+)
+from attribrisk_py.columns import variable_labels
+from attribrisk_py.columns.variable_labels import Names, relabel
 from attribrisk_py.computing import working
 from attribrisk_py.errors import AttribriskError, collect_notes, warn, warnings_among
+from attribrisk_py.estimates import intervals
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.estimates.summary import Summary
 from attribrisk_py.reports import saving
 from attribrisk_py.reports.citations import Citations
-from attribrisk_py.reports.content import Picture, Report, check_rows
+from attribrisk_py.reports.content import TITLE, Picture, Report
 from attribrisk_py.reports.paper_table import PaperTable
 from attribrisk_py.results import forest, questions
 from attribrisk_py.results.arithmetic import Arithmetic
@@ -29,7 +41,6 @@ from attribrisk_py.results.facts import Facts
 from attribrisk_py.results.headline import headline
 from attribrisk_py.results.questions import Asked, checked_measure
 from attribrisk_py.targets import rules
-from attribrisk_py.version import __version__
 
 
 class BaseResult(Estimate, ABC):
@@ -292,6 +303,7 @@ class BaseResult(Estimate, ABC):
         *,
         measure: Measure = "fraction",
         percent: bool = False,
+        labels: Labels | None = None,
     ) -> Axes:
         """Draw `sweep` as a curve with a pointwise confidence band. It needs matplotlib.
 
@@ -311,6 +323,9 @@ class BaseResult(Estimate, ABC):
             the fall in mean risk, and needs a fitted model that shows absolute risks.
         percent
             Whether to show fractions and risks as percentages.
+        labels
+            The words to show for each column, as in ``{"sbp": "Systolic pressure"}``. They are laid over the variable
+            labels of a file that `read_table` has read.
 
         Returns
         -------
@@ -326,7 +341,7 @@ class BaseResult(Estimate, ABC):
         'sbp capped at'
         """
         answers = self.sweep(column, values, target, measure=measure)
-        return answers._curve(f"{column} {rules.verb(target)}", ax, percent)
+        return answers._curve(f"{relabel(column, self._words(labels))} {rules.verb(target)}", ax, percent)
 
     def attributable_cases(self, total: float | None = None) -> Estimate:
         """The number of cases that would go.
@@ -352,13 +367,21 @@ class BaseResult(Estimate, ABC):
         """
         return self._ask_one(questions.attributable_cases, total)
 
-    def table(self, *, formatted: bool = False) -> pd.DataFrame:
+    def table(
+        self, *, formatted: bool = False, by: Columns | None = None, labels: Labels | None = None
+    ) -> pd.DataFrame:
         """The table for a paper: each level of each exposure, then all exposures together.
 
         Parameters
         ----------
         formatted
-            Whether to give text for printing, such as "26.5% (7.6 to 41.6)", in place of numbers.
+            Whether to give text for printing, such as "26.5% (7.6 to 41.6)", in place of numbers. That table also
+            puts levels in their natural order, and uses a file's variable labels.
+        by
+            Subgroups to give the table within, defined as for the method `by`. They become its outer index.
+        labels
+            The words to show for each column, as in ``{"sbp": "Systolic pressure"}``. They are laid over the variable
+            labels of a file that `read_table` has read.
 
         Returns
         -------
@@ -382,10 +405,10 @@ class BaseResult(Estimate, ABC):
         these levels together  122.0    NaN      0.28
         """
         with working(self._progress):
-            paper_table = self._paper_table()
-        return paper_table.formatted() if formatted else paper_table.numbers
+            paper_table = self._paper_table(by, self._words(labels))
+        return paper_table.formatted() if formatted else paper_table.relabelled(variable_labels.chosen(labels, {}))
 
-    def report(self, path: FilePath) -> None:
+    def report(self, path: FilePath, *, labels: Labels | None = None) -> None:
         """Write a report: a headline, any warnings, the table, a figure and a methods paragraph with references.
 
         Parameters
@@ -393,6 +416,9 @@ class BaseResult(Estimate, ABC):
         path
             The file to write, ending in .html or .docx. The figure needs matplotlib and a Word file needs python-docx,
             which both come with the extra named report.
+        labels
+            The words to show for each column, as in ``{"sbp": "Systolic pressure"}``. They are laid over the variable
+            labels of a file that `read_table` has read.
 
         Returns
         -------
@@ -406,7 +432,7 @@ class BaseResult(Estimate, ABC):
         >>> result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", data)
         >>> result.report("oesophageal_cancer.html")
         """
-        saving.save(path, self._report)
+        saving.save(path, lambda: self._report(self._words(labels)))
 
     @classmethod
     def _whole(cls, main: Estimate, **attributes: Any) -> Self:
@@ -443,61 +469,60 @@ class BaseResult(Estimate, ABC):
             quantity=quantity,
             shown=tuple(asked.shown),
         )
+        ci = self.ci if quantity.is_fraction else provenance.contrast_ci
         return Estimates._with_provenance(
             provenance,
             dict(zip(asked.labels or [asked.name], answer.estimate.tolist(), strict=True)),
             answer.cov,
             name=asked.name,
             conf=self.conf,
-            ci=self.ci if quantity.is_fraction else provenance.contrast_ci,
+            ci=None if answer.draws is None and ci in intervals.FROM_BOOTSTRAP else ci,
             df=answer.df,
             fraction=quantity.is_fraction,
             notes=notes,
         )
 
-    def _report(self) -> Report:
+    def _words(self, given: Any) -> Names:
+        labels = variable_labels.chosen(given, self._provenance.variable_labels, self._known_names)
+        return variable_labels.told_apart(labels, self._columns)
+
+    @property
+    def _known_names(self) -> list[Hashable]:
+        return [*self._columns, *self._arithmetic.exposures.others]
+
+    def _report(self, labels: Names) -> Report:
         with collect_notes() as doubts:
             with working(self._progress):
-                paper_table = self._paper_table()
-                by_disease = self._table_by_disease()
-            picture = self._picture(paper_table)
-        # A result that 0.1 stored does not say which of its notes were warnings.
-        own_warnings = self._provenance.warnings if self._provenance.question else self.notes
-        warnings = list(dict.fromkeys([*own_warnings, *warnings_among(doubts)]))
+                paper_table = self._paper_table(None, labels)
+                by_disease = self._table_by_disease(labels)
+            picture = self._picture(paper_table, labels)
+        warnings = list(dict.fromkeys([*self._warnings, *warnings_among(doubts)]))
         _, why_no_limits = self._row()
         cite = Citations()
-        methods = self._methods(cite, shows_shares=picture is not None and picture.shows_shares)
+        methods = self._methods(cite, picture is not None and picture.shows_shares, labels)
         return Report(
-            title=self._TITLE,
-            headline=headline(self, self._facts),
+            title=TITLE,
+            headlines=[headline(self, self._facts.relabelled(labels))],
             warnings=warnings,
             notes=[note for note in (*self.notes, why_no_limits) if note and note not in warnings],
             tables={"Results": paper_table.formatted(), **({} if by_disease is None else {"By disease": by_disease})},
             picture=picture,
-            details=self.details,
-            methods=f"{methods} We used attribrisk_py {__version__}.",
+            details={"The analysis": self.details},
+            methods=[" ".join(methods)],
             references=cite.references,
         )
 
-    def _table_by_disease(self) -> pd.DataFrame | None:
+    @property
+    def _warnings(self) -> tuple[str, ...]:
+        """Which of the notes are warnings. A result that 0.1 stored does not say."""
+        return self._provenance.warnings if self._provenance.question else self.notes
+
+    def _table_by_disease(self, labels: Names) -> pd.DataFrame | None:
         """A second table for the report, formatted, if the result covers several diseases."""
         return None
 
-    def _picture(self, paper_table: PaperTable) -> Picture | None:
-        """The report's figure: the exposures' shares, the levels of the only exposure, or each exposure alone."""
-        exposures = self._facts.exposures
-        if 1 < len(exposures) <= limits.SHARED_EXPOSURES:
-            caption = "Each exposure's average share. The shares sum to the joint attributable risk."
-            return forest.picture(self.partition, self, caption, shows_shares=True)
-        if len(exposures) == 1 and paper_table.has_subtotal:
-            caption = "The attributable risk of each level, and their sum."
-            return forest.picture(lambda: self.by_level(exposures[0]), self, caption)
-
-        def alone() -> Estimates:
-            check_rows(len(exposures))  # before the work
-            return self.by_exposure()
-
-        return forest.picture(alone, self, "The attributable risk of each exposure alone.")
+    def _picture(self, paper_table: PaperTable, labels: Names) -> Picture | None:
+        return forest.picture(self, paper_table.has_subtotal, labels)
 
     def __getstate__(self) -> dict[str, Any]:
         """The figures and the call, not the machinery, so that a later release can load them."""
@@ -525,12 +550,17 @@ class BaseResult(Estimate, ABC):
     def _progress(self) -> bool | None:
         """The call's `progress` argument."""
 
+    @property
     @abstractmethod
-    def _paper_table(self) -> PaperTable: ...
+    def _columns(self) -> list[Hashable]:
+        """The names that the analysis uses, which `labels` can give words for."""
 
     @abstractmethod
-    def _methods(self, cite: Citations, shows_shares: bool) -> str:
-        """The methods paragraph. `shows_shares` says whether the report's figure has the average shares."""
+    def _paper_table(self, by: Any, labels: Names) -> PaperTable: ...
+
+    @abstractmethod
+    def _methods(self, cite: Citations, shows_shares: bool, labels: Names) -> list[str]:
+        """The sentences of the methods. `shows_shares` says whether the report's figure has the average shares."""
 
     @staticmethod
     @abstractmethod

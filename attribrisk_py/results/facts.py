@@ -1,12 +1,13 @@
 """What an analysis states about itself, once. Summaries, notes, headlines and methods are all written from this."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
+from attribrisk_py.columns.variable_labels import Names, relabel
 from attribrisk_py.targets.changes import Wording
 
-ShareOf = Literal["cases", "events", "hazard"]
+ShareOf = Literal["cases", "events", "rate", "hazard"]
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,12 @@ class Facts:
     target: tuple[Wording, ...]  # one for each exposure
     share_of: ShareOf = "cases"
     counted: str = "cases"  # the word for the cases, such as "deaths" or "DALYs"
-    cause: str | None = None  # the kind of event that counts, if there are others
+    cause: Hashable | None = None  # the kind of event that counts, if there are others
     period: Period | None = None
     population_cases: float | None = None  # the number that the figure is a share of, if the input gives it
+    imputations: int = 0  # that were pooled
+
+    def relabelled(self, labels: Names) -> Self:
+        """The facts with the user's words for the columns."""
+        target = tuple(replace(wording, exposure=relabel(wording.exposure, labels)) for wording in self.target)
+        return replace(self, exposures=tuple(relabel(name, labels) for name in self.exposures), target=target)

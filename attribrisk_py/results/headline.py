@@ -1,35 +1,33 @@
-"""The first sentence of a report."""
+"""The opening of a report."""
 
 import math
 
+from attribrisk_py.errors import show
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.reports.formatting import number_of_cases, percent
 from attribrisk_py.results.facts import Facts
-from attribrisk_py.results.phrases import period_in_words, target_in_words
+from attribrisk_py.results.phrases import FIRST_MENTION, target_in_words, what_is_counted
 
 
-def headline(result: Estimate, facts: Facts) -> str:
+def headline(result: Estimate, facts: Facts, is_first_mention: bool = True) -> str:
     (estimate, _, lower, upper), _ = result._row()
     limits = "" if math.isnan(lower) else f" ({100 * result.conf:g}% CI {percent(lower)} to {percent(upper)})"
-    counted, target = _what_is_counted(facts), target_in_words(facts)
+    size = f"{percent(-estimate)}%" if estimate < 0 else f"{percent(estimate)}%{limits}"
+    sentence = f"If the effects are causal, {_change(facts, size, estimate < 0)} with {target_in_words(facts)}"
+    if facts.period is not None and facts.period.start is not None:
+        sentence += f", among subjects followed past time {show(facts.period.start)}"
     if estimate < 0:
-        return (
-            f"If the effects are causal, there would be an estimated {percent(-estimate)}% more {counted} with "
-            f"{target}: the attributable risk is {percent(estimate)}%{limits}."
-        )
+        name = f"{FIRST_MENTION}," if is_first_mention else "attributable risk"
+        return f"{sentence}. The {name} is {percent(estimate)}%{limits}."
+    return f"{sentence}. This is the {FIRST_MENTION}." if is_first_mention else f"{sentence}."
+
+
+def _change(facts: Facts, size: str, is_rise: bool) -> str:
+    counted = what_is_counted(facts)
+    if facts.share_of in ("rate", "hazard"):
+        return f"the {facts.share_of} of {counted} would be an estimated {size} {'higher' if is_rise else 'lower'}"
+    if is_rise:
+        return f"there would be an estimated {size} more {counted}"
     if facts.population_cases is not None:
         counted = f"the {number_of_cases(facts.population_cases)} {counted}"
-    share = f"{percent(estimate)}%{limits} of {counted}"
-    return f"If the effects are causal, an estimated {share} would not occur with {target}."
-
-
-def _what_is_counted(facts: Facts) -> str:
-    """As in "cases" or "'cancer' events by time 10"."""
-    words = facts.counted if facts.share_of == "cases" else "events"
-    if facts.cause is not None:
-        words = f"'{facts.cause}' {words}"
-    if facts.period is not None:
-        words += f" {period_in_words(facts.period)}"
-    if facts.share_of == "hazard":
-        words += ", as a share of the hazard,"
-    return words
+    return f"an estimated {size} of {counted} would not occur"

@@ -1,7 +1,7 @@
 """How the subjects were sampled: what the caller says of it, and what follows for the analysed rows."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -77,7 +77,8 @@ class Sampling:
     weight: Floats
     weight_kind: WeightKind | None
     sets: Ints | None  # each row's matched set
-    subject: Ints | None  # each row's subject, if a subject may have several rows
+    subject: Ints | None  # each row's subject, if a subject's follow-up may be split into several rows
+    repeated: int | None  # the number of subjects, if id= shows that each row is one of a subject's observations
     units: Units
     engine: str  # the default: "supplied", "prospective", "sandwich", "Benichou-Gail" or "Basu-Landis"
 
@@ -173,20 +174,28 @@ def decide(
     found: Evaluated,
     labels: Mapping[str, Ints],
     events: Floats | None,
+    is_followed: bool,
 ) -> Sampling:
     """Find the units and choose the default engine.
 
     `events` is the response of a Poisson or Cox model, whose likelihood does not give the default variance. It is None
-    for other models.
+    for other models. `is_followed` marks a Cox model, where the rows of a subject are parts of one observation.
     """
     weight, weight_kind, sets, subject = found.weight, found.weight_kind, labels.get("sets"), labels.get("id")
+    repeated = None
+    if subject is not None and not is_followed:
+        observations = weight.sum() if weight_kind == "counts" else len(weight)
+        repeated = int(subject.max()) + 1 if subject.max() + 1 < observations else None
+        subject = subject if repeated else None
     if design.survey is not None:
         units = survey_units(design.survey, data, found.rows, weights, sets, design.id)
+    elif subject is not None and repeated and "cluster" not in labels:
+        units = _repeated_subjects(weight, subject, labels)
     else:
         units = sampled_units(
             weight,
             are_counts=weight_kind != "sampling",
-            subjects=subject,
+            subjects=subject if is_followed else None,
             sets=sets,
             clusters=labels.get("cluster"),
             strata=labels.get("strata"),
@@ -194,7 +203,18 @@ def decide(
     if subject is not None and units.supplied is None and varies_within(units.of_row, subject):
         raise AttribriskError(f"The rows of one subject lie in several {units.name}. Give them all the same one.")
     engine = _default_engine(design, found, units, events)
-    return Sampling(design, weight, weight_kind, sets, subject, units, engine)
+    return Sampling(design, weight, weight_kind, sets, subject if is_followed else None, repeated, units, engine)
+
+
+def _repeated_subjects(weight: Floats, subject: Ints, labels: Mapping[str, Ints]) -> Units:
+    """Each subject is a cluster of observations."""
+    if "sets" in labels and varies_within(subject, labels["sets"]):
+        raise AttribriskError(
+            "With strata(), id= needs each matched set to lie within one subject, as in a case-crossover study. If "
+            "subjects serve in several sets, as in a nested case-control study, leave id out."
+        )
+    units = sampled_units(weight, False, subjects=None, sets=None, clusters=subject, strata=labels.get("strata"))
+    return replace(units, kind="repeated")
 
 
 def _default_engine(design: Design, found: Evaluated, units: Units, events: Floats | None) -> str:

@@ -45,6 +45,7 @@ class Study:
     dropped: int
     losses: Losses | None
     empty: int  # rows of zero length
+    weightless: int  # rows with a weight of 0
     is_grouped: bool  # a row of the data held both cases and non-cases
     follow_up: FollowUp | None
 
@@ -68,7 +69,7 @@ def prepare(source: Source, formula: Formula, design: Design, outcome: Reading) 
         check_matching(design, zeroed or varies_within(found.weight, labels["sets"]))
     elif design.by_outcome:
         labels["strata"] = outcome_strata(y, labels.get("sampling_strata"), variables)
-    if "id" in labels:
+    if "id" in labels and follow_up is not None:
         check_overlap(follow_up, labels["id"], take(groupings["id"][0], found.rows))
     return Study(
         formula=formula,
@@ -79,11 +80,12 @@ def prepare(source: Source, formula: Formula, design: Design, outcome: Reading) 
         offset=np.sum(offsets, axis=0) if offsets else None,
         y=y,
         case_definition=observed.definition,
-        sampling=decide(design, source.data, weights, found, labels, events=None if is_binary else y),
+        sampling=decide(design, source.data, weights, found, labels, None if is_binary else y, follow_up is not None),
         missing=found.missing,
         dropped=found.dropped,
         losses=found.losses,
         empty=found.empty,
+        weightless=int(np.sum(weights[source.selected] == 0)),
         is_grouped=observed.is_grouped,
         follow_up=follow_up,
     )

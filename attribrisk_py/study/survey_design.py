@@ -30,15 +30,20 @@ def survey_units(
     survey: Survey, data: pd.DataFrame, rows: Ints, weight: Floats, sets: Ints | None, subject: Any
 ) -> Units:
     """Every PSU of the design, even those with no analysed `rows`. `weight` covers all rows of the data."""
-    if survey.psu is None and survey.replicates is None and subject is not None:
-        survey = replace(survey, psu=subject)
-    if survey.replicates is None:
-        units = _design_units(survey, data, rows, weight)
-    else:
+    if survey.replicates is not None:
         units = replicate_units(survey, data, rows, weight)
+    elif survey.psu is None:
+        units = replace(_design_units(replace(survey, psu=subject), data, rows, weight), kind="respondent")
+    else:
+        units = _design_units(survey, data, rows, weight)
     if sets is not None and (units.supplied is not None or varies_within(units.of_row, sets)):
         raise AttribriskError("In a survey each matched set must lie within one PSU. Give psu= so that it does.")
     return units
+
+
+def psu_of_each_row(survey: Survey, data: pd.DataFrame, subject: Any) -> Ints:
+    """The units of `survey_units`, for all rows of the data."""
+    return _layout(replace(survey, psu=subject) if survey.psu is None else survey, data)[1]
 
 
 def _design_units(survey: Survey, data: pd.DataFrame, rows: Ints, weight: Floats) -> Units:

@@ -12,13 +12,16 @@ from attribrisk_py.columns import dtypes
 from attribrisk_py.columns.patterns import distinct, first_rows, varies_within
 from attribrisk_py.errors import AttribriskError
 
-# The units are rows in a survey with replicate weights, which does not say what its PSUs are.
-UnitKind = Literal["subject", "matched-set", "cluster", "psu", "row"]
+# The units are rows in a survey with replicate weights, which does not say what its PSUs are. They are respondents in a
+# survey that has no PSUs, and repeated subjects where id= joins several observations outside a Cox model.
+UnitKind = Literal["subject", "repeated", "matched-set", "cluster", "psu", "respondent", "row"]
 _PLURALS: dict[UnitKind, str] = {
     "subject": "subjects",
+    "repeated": "subjects",
     "matched-set": "matched sets",
     "cluster": "clusters",
     "psu": "PSUs",
+    "respondent": "subjects",
     "row": "rows",
 }
 
@@ -63,7 +66,7 @@ class Units:
 
     @property
     def are_clusters(self) -> bool:
-        return self.kind == "cluster"
+        return self.kind in ("cluster", "repeated")
 
     @property
     def is_survey(self) -> bool:

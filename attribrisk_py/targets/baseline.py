@@ -21,7 +21,7 @@ class ExposureNames:
     def __init__(self, names: Iterable[Hashable], others: Collection[Hashable] = (), kind: str = "an exposure") -> None:
         self.names = list(names)
         self._positions = {name: position for position, name in enumerate(self.names)}
-        self._others, self._kind = others, kind
+        self.others, self._kind = others, kind
 
     def positions(self, typed: Sequence[Any], role: str) -> list[int]:
         """The position of each typed name. `role` is the argument that holds them, for a refusal."""
@@ -30,7 +30,7 @@ class ExposureNames:
             is_hashable = isinstance(name, Hashable)
             if is_hashable and name in self._positions:
                 positions.append(self._positions[name])
-            elif is_hashable and name in self._others:
+            elif is_hashable and name in self.others:
                 raise self._refusal(
                     name,
                     role,

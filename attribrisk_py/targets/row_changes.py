@@ -114,17 +114,25 @@ def _expression_to_level(position: int, study: Study, level: int) -> RowChange:
         if shared and other is not variable:
             raise _needs_baseline(variable, f"{other.name} uses {show(shared[0])} too, and could not follow")
     if levels is None:
-        values, reference = np.zeros(len(study.y)), 0
+        values, wording = np.zeros(len(study.y)), Wording.of(variable.name, "set to 0", _REFERENCE)
         _check_range(variable.name, variable.values, values, study.sampling.weight, 1.0)
     else:
         values = pd.Categorical.from_codes(np.full(len(study.y), level), dtype=variable.values.dtype)
-        reference = levels[level]
+        wording = _at_level(variable, levels[level], study)
     return RowChange(
         label=expression.columns[0] if len(expression.columns) == 1 else variable.name,
-        wording=Wording.of(variable.name, f"set to {show(reference)}", _REFERENCE),
+        wording=wording,
         variables={position: values},
         default_of=position,
     )
+
+
+def _at_level(variable: Variable, level: Any, study: Study) -> Wording:
+    if not variable.is_condition:
+        return Wording.of(variable.name, f"set to {show(level)}", _REFERENCE)
+    if (side := variable.side(level, study.columns)) is not None:
+        return Wording.of(variable.expression.columns[0], f"{side} for everyone", _REFERENCE)
+    return Wording.of(variable.name, f"holding for {'everyone' if level else 'nobody'}", _REFERENCE)
 
 
 def levels_of_change(change: RowChange, study: Study) -> tuple[list[int], pd.Series]:

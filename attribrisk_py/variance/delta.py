@@ -23,9 +23,10 @@ class Delta:
 class Prospective:
     """The exposure distribution is taken as known (Greenland and Drescher 1993)."""
 
+    method = Method("prospective", "prospective (the exposure distribution is taken as known)")
+
     def variance(self, problem: VarianceProblem) -> Variance:
-        method = Method("prospective", "prospective (the exposure distribution is taken as known)")
-        return described(problem.influence().prospective, method)
+        return described(problem.influence().prospective, self.method)
 
 
 class NoVariance:

@@ -25,7 +25,7 @@ class FullJackknife:
         if needed.any():
             counts = partial(_without_one, problem.counts, problem.strata if survey else None, first[needed])
             values[needed] = problem.replicate(needed.sum(), counts)
-        name = "stratified jackknife" if survey else "jackknife"
+        name = "stratified jackknife" if survey and problem.strata.any() else "jackknife"
         method = Method("other", name, f"leaving out each of {problem.counts.sum():,.0f} {problem.unit}")
         return described(spread(values, scales, copies * needed), method, replicates=values[kind])
 

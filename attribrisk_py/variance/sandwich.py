@@ -10,11 +10,15 @@ from attribrisk_py.variance.protocol import Variance, VarianceProblem
 class Sandwich:
     def variance(self, problem: VarianceProblem) -> Variance:
         u = centred_influence(problem)
-        sizes = np.bincount(problem.strata, problem.counts)
-        factor = sizes / np.maximum(sizes - 1, 1) * (1.0 if problem.corrections is None else problem.corrections)
-        cov = (u.T * (problem.counts * factor[problem.strata])) @ u
+        cov = (u.T * (problem.counts * stratum_factors(problem)[problem.strata])) @ u
         name = "sandwich" if problem.corrections is None else "linearised (sandwich)"
         return described(cov, Method("sandwich", name, f"over {problem.unit}"))
+
+
+def stratum_factors(problem: VarianceProblem) -> Floats:
+    """n / (n - 1) for each stratum, times a survey's correction for a finite population."""
+    sizes = np.bincount(problem.strata, problem.counts)
+    return sizes / np.maximum(sizes - 1, 1) * (1.0 if problem.corrections is None else problem.corrections)
 
 
 def centred_influence(problem: VarianceProblem) -> Floats:

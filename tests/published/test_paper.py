@@ -163,7 +163,7 @@ def test_the_table_of_diseases_by_exposures(tmp_path):
         ["", "All exposures", "", "730 (686 to 797)", "52.1% (49.0 to 56.9)"],
     ]
     table = page(result, tmp_path).split("<h2>By disease</h2>")[1].split("</table>")[0].replace("\xa0", " ")
-    assert [re.findall("<t[hd]>(.*?)</t[hd]>", row) for row in table.split("<tr")[1:]] == expected
+    assert [re.findall(r"<t[hd]\b[^>]*>(.*?)</t[hd]>", row) for row in table.split("<tr")[1:]] == expected
     result.report(tmp_path / "report.docx")
     in_word = docx.Document(tmp_path / "report.docx").tables[1]
     assert [[cell.text for cell in row.cells] for row in in_word.rows] == expected

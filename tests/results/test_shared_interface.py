@@ -141,6 +141,6 @@ def test_the_table_and_report_are_the_same_after_pickling(make, tmp_path):
 def test_a_report_is_written_from_facts_and_not_from_the_summarys_words(make):
     plain, reworded = make(), make()
     reworded.details = dict.fromkeys(reworded.details, "reworded")
-    first, second = plain._report(), reworded._report()
-    assert (second.headline, second.methods) == (first.headline, first.methods)
+    first, second = plain._report({}), reworded._report({})
+    assert (second.headlines, second.methods) == (first.headlines, first.methods)
     pd.testing.assert_frame_equal(second.tables["Results"], first.tables["Results"])

@@ -1,70 +1,18 @@
 """The `fit` command."""
 
-import fnmatch
 from typing import Any
 
 import click
 from click import option
 
-import attribrisk_py as ar
-from attribrisk_py.cli import named_columns, questions, shared_options, times
-from attribrisk_py.cli.output import Destination, tell
-from attribrisk_py.cli.shared_options import Options, chosen
-from attribrisk_py.cli.targets import parse_baseline
-
-# The options that go to attribrisk() under their own names.
-_MODEL = ("design", "estimator", "family", "penalty", "prevalence", "cause", "censored", "id", "ties")
-_ROWS = ("weights", "counts", "subset", "na_action", "sampling_strata", "cluster", "aggregated")
-_VARIANCE = ("varmethod", "k", "nboot", "seed", "conf", "ci", "n_jobs", "progress")
+from attribrisk_py.cli import models, questions, shared_options
+from attribrisk_py.cli.output import Destination
 
 
 @click.command()
 @click.argument("arguments", nargs=-1, metavar="[FILE] FORMULA")
-@option("--dataset", metavar="NAME", help="A bundled data set in place of FILE.")
-@shared_options.design()
-@shared_options.baseline(
-    metavar="COLUMN=TARGET",
-    help="A level, a number, scale(0.9), shift(-5), cap(140), floor(120), recode(Current=Former), keep() or "
-    "partly(Never, 0.3). Repeat for each exposure.",
-)
-@option(
-    "--horizon",
-    metavar="T|S:T|from_entry(T)",
-    help="With Surv(): the risk by T, from S to T, or within T of each subject's entry.",
-)
+@models.of_the_model
 @option("--cause", metavar="EVENT", help="Which kind of event is the disease; the others compete.")
-@option("--censored", multiple=True, metavar="EVENT", help="A level that means censoring. Repeat for each.")
-@option("--id", metavar="COLUMN", help="Marks the rows of one subject.")
-@option("--ties", metavar="NAME", help="efron (default) or breslow.")
-@option("--estimator", metavar="NAME", help="bruzzi or greenland-drescher.  [default: the design's]")
-@option("--family", metavar="NAME", help="logistic (default), additive, poisson or log-binomial.")
-@option("--penalty", metavar="NAME", help="firth, for a logistic model of sparse data.")
-@option("--prevalence", type=float, help="The population's, for case-control data on a common disease.")
-@option("--weights", metavar="COLUMN", help="Counts if they are whole numbers, otherwise sampling weights.")
-@option("--counts/--no-counts", default=None, help="Whether whole-number weights are counts of subjects.")
-@option("--subset", metavar="CONDITION", help='Such as "age >= 50".')
-@option("--na-action", metavar="NAME", help="omit (default) or raise.")
-@option("--sampling-strata", multiple=True, metavar="COLUMN", help="What controls were frequency matched on.")
-@option("--cluster", metavar="COLUMN", help="Groups of correlated subjects.")
-@option("--aggregated/--no-aggregated", default=None, help="Whether Poisson rows are a table of person-years.")
-@option("--survey-weights", metavar="COLUMN", help="A survey's sampling weights.")
-@option("--survey-strata", metavar="COLUMN", help="Its strata.")
-@option("--survey-psu", metavar="COLUMN", help="Its primary sampling units.")
-@option("--survey-fpc", metavar="COLUMN", help="Population sizes or sampling fractions of its strata.")
-@option("--survey-lonely-psu", metavar="RULE", help="raise (default), certainty, adjust or average.")
-@option("--survey-replicates", multiple=True, metavar="PATTERN", help='Replicate weights, such as "repw*".')
-@option("--survey-method", metavar="NAME", help="How they were made: brr, fay, jackknife, bootstrap or sdr.")
-@option("--survey-rho", type=float, help="Fay's coefficient.")
-@option("--survey-scale", type=float, multiple=True, help="The multiplier of the squared deviations.")
-@option("--survey-combined/--no-survey-combined", default=None, help="Whether replicates include the weights.")
-@option("--survey-mse", is_flag=True, default=None, help="Centre replicates at the estimate.")
-@option("--survey-df", type=float, help="The design's degrees of freedom.")
-@option("--varmethod", metavar="NAME", help="delta (default), prospective, sandwich, jackknife, bootstrap or none.")
-@option("--k", "-k", metavar="N|COLUMN", help="Jackknife groups; 0 leaves out each unit.")
-@option("--nboot", type=int, help="Bootstrap replicates.")
-@shared_options.seed(help="Fixes the random groups or draws.")
-@option("--n-jobs", type=int, help="Workers for the replicates; -1 for all cores.")
-@shared_options.progress
 @shared_options.breakdowns(exposure="COLUMN", by_help="Each subgroup.")
 @option(
     "--over-time",
@@ -78,6 +26,7 @@ _VARIANCE = ("varmethod", "k", "nboot", "seed", "conf", "ci", "n_jobs", "progres
 @shared_options.measure(help="Those questions as a fraction (default), risk-difference or cases.")
 @option("--risks", is_flag=True, help="The risk as observed and at the target.")
 @option("--among-exposed", is_flag=True, help="The attributable risk among the exposed.")
+@option("--per-case", is_flag=True, help="Each case's own fraction, by its row counted from 0.")
 @option("--prevented-fraction", is_flag=True, help="For a protective exposure.")
 @option("--population-risk-difference", is_flag=True, help="The risk as observed, less that at the target.")
 @shared_options.attributable_cases(total_help="The population's number of cases, for --attributable-cases.")
@@ -85,13 +34,9 @@ _VARIANCE = ("varmethod", "k", "nboot", "seed", "conf", "ci", "n_jobs", "progres
 @option("--hazard-ratios", is_flag=True, help="A Cox model's hazard ratios.")
 @option("--lack-of-fit", is_flag=True, help="Tests of the model's fit.")
 @shared_options.plot_table_and_report
-@option("--sheet", metavar="NAME", help="An Excel sheet, or a data frame in an R data file.")
-@shared_options.reading(na_values_help="Another mark for missing, such as -99. Repeat for each.")
-@option("--dates", multiple=True, metavar="COLUMN=FORMAT", help="Such as born=%d/%m/%Y, or one FORMAT for all.")
-@shared_options.conf
-@shared_options.ci
+@models.of_the_file_and_interval
 @shared_options.output
-def fit(arguments: tuple[str, ...], dataset: str | None, **options: Any) -> None:
+def fit(arguments: tuple[str, ...], **options: Any) -> None:
     """Fit a model and report the attributable risk.
 
     FILE is CSV, TSV, Excel, OpenDocument, Stata, SPSS, SAS, Parquet, Feather or R data, compressed or not, or - for
@@ -109,71 +54,12 @@ def fit(arguments: tuple[str, ...], dataset: str | None, **options: Any) -> None
       attribrisk fit --dataset nhefs "death ~ age + sex + expos(sbp)" --design cohort --baseline "sbp=cap(140)" \\
           --scenario "strict:sbp=cap(120)" --scenario "mild:sbp=cap(160)" --contrast strict mild
     """
-    if len(arguments) != (1 if dataset else 2):
+    if len(arguments) != (1 if options["dataset"] else 2):
         raise click.UsageError("Give a FILE and a FORMULA, or --dataset NAME and a FORMULA. Put the formula in quotes.")
-    formula = arguments[-1]
-    destination = Destination(options, input_file=None if dataset else arguments[0])
+    file, formula = None if options["dataset"] else arguments[0], arguments[-1]
+    destination = Destination(options, input_file=file)
     questions.check(options)
-    if dataset:
-        data = ar.datasets.load(dataset)
-        _warn_of_default_design(dataset, formula, options)
-    else:
-        data = named_columns.read(arguments[0], formula, options)
-    data = named_columns.spelt_as_typed(data, formula, options)
-    result = _fit(formula, data, options["horizon"], _model_arguments(options, data))
+    data = models.read(file, [formula], options)
+    result = models.fit(formula, data, options)
     answers, figure = questions.ask(result, options, data)
     destination.deliver(result, answers, figure)
-
-
-def _warn_of_default_design(dataset: str, formula: str, options: Options) -> None:
-    """Warn if a bundled data set is about to be analysed as a case-control study, and is not one."""
-    if options["design"] is not None or _is_survival_model(formula):
-        return
-    design = ar.datasets.describe(dataset)["design"].iloc[0]
-    if design != "case-control":
-        tell("Warning", f"{dataset} is a {design} study, and the default is case-control. Add --design {design}.")
-
-
-def _is_survival_model(formula: str) -> bool:
-    """Such a model is always of a cohort. Only the text is searched, since the formula has not been parsed yet."""
-    return "Surv(" in formula.replace(" ", "")
-
-
-def _model_arguments(options: Options, data: Any) -> dict[str, Any]:
-    """The keyword arguments of attribrisk(), apart from the horizon."""
-    model = chosen(options, [*_MODEL, *_ROWS, *_VARIANCE])
-    if options["baseline"]:
-        model["baseline"] = parse_baseline(options["baseline"], data)
-    if "k" in model and model["k"].lstrip("-").isdecimal():  # a number of groups, and not the name of a column
-        model["k"] = int(model["k"])
-    if survey := _survey_arguments(options, data):
-        model["survey"] = ar.Survey(**survey)
-    return model
-
-
-def _survey_arguments(options: Options, data: Any) -> dict[str, Any]:
-    """The keyword arguments of Survey(), with wildcards such as "repw*" expanded to the names of columns."""
-    given = chosen(options, [name for name in options if name.startswith("survey_")])
-    survey = {name.removeprefix("survey_"): value for name, value in given.items()}
-    if "replicates" in survey:
-        candidates = [name for name in data.columns if name != survey.get("weights")]
-        replicates = []
-        for wildcard in survey["replicates"]:
-            # One that matches nothing is passed on as a name, for the library to refuse.
-            replicates += fnmatch.filter(candidates, wildcard) or [wildcard]
-        survey["replicates"] = list(dict.fromkeys(replicates))
-    return survey
-
-
-def _fit(formula: str, data: Any, typed_horizon: str | None, model: dict[str, Any]) -> Any:
-    """Fit the model. A --horizon with a comma has two readings, and the first that the data allow is used."""
-    refusals = []
-    for horizon in times.horizons(typed_horizon):
-        try:
-            result = ar.attribrisk(formula, data, horizon=horizon, **model)
-        except ar.AttribriskError as error:
-            refusals.append(error)
-        else:
-            times.warn_of_comma(typed_horizon, horizon)
-            return result
-    raise refusals[0]

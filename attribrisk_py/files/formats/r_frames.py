@@ -150,10 +150,20 @@ def _convert(columns: list[_Column], request: Request) -> list[pd.Series]:
             try:
                 values, labels = _values(owner, name)
                 series.append(stored.column(name, values[span], request.missing, labels))
+                series[-1].attrs["label"] = _variable_label(owner) if span == slice(None) else ""
             except (TypeError, KeyError) as error:
                 warn_left_out(name, request.name, error)
             step()
     return series
+
+
+def _variable_label(column: _Object) -> str:
+    """As haven, labelled and Hmisc keep it."""
+    label = column.child("label")
+    if label is None or label.kind != "STR" or len(label) != 1:
+        return ""
+    [text] = column.attribute("label")
+    return text if isinstance(text, str) else ""
 
 
 def _default_encoding(native: str | None) -> str:

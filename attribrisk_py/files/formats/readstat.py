@@ -99,6 +99,7 @@ def read(source: Source, request: Request) -> list[pd.Series]:
             elif stored_type == "float":  # Stata's default, in single precision
                 values = widened(values.to_numpy(dtype=float))
             series.append(stored.column(name, values, request.missing, value_labels.get(column)))
+            series[-1].attrs["label"] = meta.column_names_to_labels.get(column) or ""
             step()
     return series
 

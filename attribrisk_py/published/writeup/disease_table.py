@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Floats, Mask
+from attribrisk_py.columns.variable_labels import Names, relabel
 from attribrisk_py.errors import as_text
 from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.published.assessment import Assessment
@@ -30,7 +31,12 @@ class _Ratio(NamedTuple):
 
 
 def build(
-    assessment: Assessment, facts: BurdenFacts, diseases: StrataSubgroups, numbers: Estimates, fractions: Estimates
+    assessment: Assessment,
+    facts: BurdenFacts,
+    diseases: StrataSubgroups,
+    numbers: Estimates,
+    fractions: Estimates,
+    labels: Names,
 ) -> pd.DataFrame:
     """The answers are labelled (disease, exposure), by their positions. All of them together come last in each."""
     counts, exposures = assessment.cases.figures.value, assessment.exposures
@@ -42,7 +48,8 @@ def build(
         name = f"{as_text(disease)} ({formatting.count(counts[is_own].sum())} {facts.counted})"
         acting = [k for k, exposure in enumerate(exposures) if (exposure.profile[is_own] >= 0).any()]
         for k in acting:
-            first, *levels = [_Ratio(as_text(exposures[k].name))] if is_overall else _ratios(exposures[k], is_own)
+            exposure = relabel(exposures[k].name, labels)
+            first, *levels = [_Ratio(exposure)] if is_overall else _ratios(exposures[k], exposure, is_own)
             rows.append([name, first.label, first.text, *_figures(numbers, fractions, (i, k))])
             rows += [[name, level.label, level.text, "", ""] for level in levels]
             shown += [first, *levels]
@@ -57,9 +64,9 @@ def build(
     return table
 
 
-def _ratios(exposure: Exposure, strata: Mask) -> Iterator[_Ratio]:
+def _ratios(exposure: Exposure, name: str, strata: Mask) -> Iterator[_Ratio]:
     """The exposure's own row, and then one for each level if it has several."""
-    name, found = as_text(exposure.name), relative_risks.of(exposure, strata)
+    found = relative_risks.of(exposure, strata)
     if len(found) > 1:
         yield _Ratio(name)
     for level, figures in found:

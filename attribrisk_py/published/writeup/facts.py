@@ -1,10 +1,12 @@
 """The facts of a burden, from which the other files of this folder write its words."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+from attribrisk_py.columns.variable_labels import Names, relabel
 from attribrisk_py.published.assessment import Assessment
 from attribrisk_py.published.compute.curves import Slope
 from attribrisk_py.published.compute.exposure import Formula
@@ -35,6 +37,10 @@ class BurdenFacts(Facts):
     formulas: dict[Formula, list[Hashable]]  # the exposures that use each
     communality: dict[Hashable, float]
     draws: DrawFacts | None  # None if there is no interval
+
+    def relabelled(self, labels: Names) -> Self:
+        communality: dict[Hashable, float] = {relabel(name, labels): x for name, x in self.communality.items()}
+        return replace(super().relabelled(labels), communality=communality)
 
     @property
     def weights(self) -> str:

@@ -4,13 +4,13 @@ from attribrisk_py.published.writeup import summary
 from attribrisk_py.published.writeup.facts import BurdenFacts
 from attribrisk_py.reports.citations import Citations
 from attribrisk_py.reports.formatting import joined
-from attribrisk_py.results.phrases import average_shares, target_in_words
+from attribrisk_py.results.phrases import FIRST_MENTION, average_shares, rubins_rules, target_in_words
 
 
-def paragraph(facts: BurdenFacts, conf: float, shows_shares: bool, cite: Citations) -> str:
+def sentences(facts: BurdenFacts, conf: float, shows_shares: bool, cite: Citations) -> list[str]:
     exposures = joined([str(name) for name in facts.exposures])
     sentences = [
-        f"We estimated the attributable risk (AR) of {exposures} from published figures, by {_formulas(facts, cite)}.",
+        f"We estimated the {FIRST_MENTION} (AR), of {exposures} from published figures, by {_formulas(facts, cite)}.",
         f"The target was {target_in_words(facts)}.",
     ]
     if facts.scope:
@@ -29,7 +29,7 @@ def paragraph(facts: BurdenFacts, conf: float, shows_shares: bool, cite: Citatio
             )
     if shows_shares:
         sentences.append(average_shares(cite))
-    return " ".join(sentences + _uncertainty(facts, conf))
+    return sentences + _uncertainty(facts, conf, cite)
 
 
 def _formulas(facts: BurdenFacts, cite: Citations) -> str:
@@ -41,17 +41,18 @@ def _formulas(facts: BurdenFacts, cite: Citations) -> str:
     return joined([f"{author}'s formula {cite(author)}" for author in authors]) or "their relative risks"
 
 
-def _uncertainty(facts: BurdenFacts, conf: float) -> list[str]:
+def _uncertainty(facts: BurdenFacts, conf: float, cite: Citations) -> list[str]:
     draws = facts.draws
     if draws is None:
         return ["No interval was computed."]
-    sentences = [
-        f"The {100 * conf:g}% intervals are percentiles of {draws.count:,} draws of the {joined(draws.uncertain)}.",
-    ]
+    what = "Standard errors came from" if facts.imputations else f"The {100 * conf:g}% intervals are percentiles of"
+    sentences = [f"{what} {draws.count:,} draws of the {joined(draws.uncertain)}."]
     if facts.strata > 1:
         sentences.append("An estimate that serves several strata was drawn once for all of them.")
     if draws.cases_correlation == 0:
         sentences.append(f"The strata's {facts.weights} were drawn independently.")
     if correlations := summary.correlations(draws):
         sentences.append(f"The correlation was taken as {correlations}.")
+    if facts.imputations:
+        sentences.append(rubins_rules(facts, cite))
     return sentences

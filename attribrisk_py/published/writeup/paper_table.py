@@ -1,15 +1,14 @@
 """A burden's table for a paper: each exposure's inputs and attributable risks, then all exposures together."""
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from attribrisk_py.arrays import Floats
+from attribrisk_py.arrays import Floats, Mask
+from attribrisk_py.columns.variable_labels import Names, relabel
 from attribrisk_py.errors import as_text
-from attribrisk_py.estimates.estimate import Estimate
-from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.published.assessment import Assessment
 from attribrisk_py.published.compute.changes import DistributionChange
 from attribrisk_py.published.compute.exposure import Exposure
@@ -17,7 +16,18 @@ from attribrisk_py.published.compute.groups import Groups
 from attribrisk_py.published.writeup import relative_risks
 from attribrisk_py.published.writeup.facts import BurdenFacts
 from attribrisk_py.reports import formatting
-from attribrisk_py.reports.paper_table import JOINT, MEANING, REFERENCE, SUBTOTAL, PaperTable, Row, numbers_of, risk_of
+from attribrisk_py.reports.paper_table import (
+    REFERENCE,
+    SUBTOTAL,
+    Block,
+    Line,
+    PaperTable,
+    Risks,
+    Row,
+    joint_block,
+    laid_out,
+)
+from attribrisk_py.results.table_answers import TableAnswers
 
 
 class _Given(NamedTuple):
@@ -31,37 +41,44 @@ class _Given(NamedTuple):
 def build(
     assessment: Assessment,
     facts: BurdenFacts,
-    joint: Estimate,
-    by_exposure: Callable[[], Estimates],
-    by_level_of_each: Callable[[Sequence[DistributionChange]], Mapping[Hashable, Estimates]],
+    answers: TableAnswers,
+    by_level_of_each: Callable[[Sequence[DistributionChange]], Mapping[Hashable, Risks]],
+    labels: Names,
 ) -> PaperTable:
-    """Each of the two functions is a pass through the draws, so it is called at most once."""
-    alone = cache(lambda: dict(by_exposure().items()))
-    by_level = by_level_of_each(
-        [change for change in assessment.changes if change.share and _is_by_level(change.exposure)]
-    )
-    rows, has_blank_ratio = [], False
-    for exposure in assessment.exposures:
-        if _is_by_level(exposure):
-            given = _levels(exposure, assessment.cases.figures.value)
-            risks = dict(by_level[exposure.name].items()) if exposure.name in by_level else {}
-            own_rows = list(_rows_of_levels(exposure, given, risks))
-            if len(risks) > 1:
-                own_rows.append((SUBTOTAL, risk_of(alone()[exposure.name])))
-        else:
-            given = [_as_a_whole(exposure)]
-            own_rows = [(given[0].level, given[0].ratio | risk_of(alone()[exposure.name]))]
-        has_blank_ratio |= any(np.isnan(each.ratio["ratio"]) for each in given)
-        rows += [((as_text(exposure.name), as_text(level)), row) for level, row in own_rows]
+    """`by_level_of_each` is a pass through the draws, so it is called once."""
+    by_level = by_level_of_each([x for x in assessment.changes if x.share and _is_by_level(x.exposure)])
+    blocks: dict[Hashable, list[Block]] = {}
+    has_blank_ratio = False
+    for position, subgroup in enumerate(answers.joint):
+        is_member = True if answers.subgroups is None else answers.subgroups.of_stratum == position
+        blocks[subgroup] = []
+        for exposure in assessment.exposures:
+            name, strata = exposure.name, (exposure.profile >= 0) & is_member
+            if exposure.parts and not strata.any():  # it has no relative risk in this subgroup
+                continue
+            if _is_by_level(exposure):
+                given = _levels(exposure, assessment.cases.figures.value, strata)
+                risks = by_level[name][subgroup] if name in by_level else {}
+                lines = list(_lines_of_levels(exposure, given, risks))
+                if len(risks) > 1:
+                    lines.append(Line(SUBTOTAL, answers.alone[subgroup][name]))
+            else:
+                given = [_as_a_whole(exposure, strata)]
+                lines = [Line(as_text(given[0].level), given[0].ratio | answers.alone[subgroup][name])]
+            has_blank_ratio |= any(np.isnan(each.ratio["ratio"]) for each in given)
+            blocks[subgroup].append(Block(as_text(name), relabel(name, labels), lines))
+        blocks[subgroup].append(joint_block(answers.joint[subgroup]))
 
-    meaning = MEANING.format(facts.counted)
+    meaning = answers.meaning(facts)
     if facts.communality:
         meaning += ", multiplied by 1 less the exposure's communality"
-    notes = _notes(assessment, facts, has_blank_ratio)
-    numbers = numbers_of([*rows, (JOINT, risk_of(joint))], ["share"], notes, meaning)
+    numbers, shown = laid_out(blocks, ["share"], [*_notes(assessment, facts, has_blank_ratio), f"{meaning}."])
     heading = "Prevalence (among cases for Miettinen's formula)" if "miettinen" in facts.formulas else "Prevalence"
-    prevalences = [formatting.count(np.nan, share) for share in numbers.share]
-    return PaperTable(numbers, {heading: prevalences}, "Relative risk (95% CI)", joint.conf)
+
+    def prevalences(numbers: pd.DataFrame) -> dict[str, list[str]]:
+        return {heading: [formatting.count(np.nan, share) for share in numbers.share]}
+
+    return PaperTable(numbers, shown, prevalences, "Relative risk (95% CI)", answers.conf)
 
 
 def _notes(assessment: Assessment, facts: BurdenFacts, has_blank_ratio: bool) -> list[str]:
@@ -80,29 +97,26 @@ def _is_by_level(exposure: Exposure) -> bool:
     return bool(exposure.parts) and not exposure.curves
 
 
-def _rows_of_levels(
-    exposure: Exposure, given: list[_Given], risks: Mapping[Hashable, Estimate]
-) -> Iterator[tuple[Hashable, Row]]:
+def _lines_of_levels(exposure: Exposure, given: list[_Given], risks: Mapping[Hashable, Row]) -> Iterator[Line]:
     """The reference, then each exposed level. The reference has a figure if the target moves people out of it."""
     rest = 1 - np.sum([each.prevalence for each in given])
     for level, ratio, prevalence in [_Given(exposure.levels[-1], REFERENCE, rest), *given]:
-        risk = risk_of(risks[level]) if level in risks else {}
-        yield level, {"share": prevalence} | ratio | risk
+        yield Line(as_text(level), {"share": prevalence} | ratio | risks.get(level, {}))
 
 
-def _levels(exposure: Exposure, cases: Floats) -> list[_Given]:
-    """Each exposed level, with its prevalence as a mean over the strata that is weighted by their cases."""
+def _levels(exposure: Exposure, cases: Floats, strata: Mask) -> list[_Given]:
+    """Each exposed level, with its prevalence as a mean over some strata that is weighted by their cases."""
     parts = [part for part in exposure.parts if isinstance(part, Groups)]
-    weights = np.bincount(exposure.profile + 1, cases)[1:]  # without the strata where the exposure has no effect
+    weights = np.bincount(exposure.profile + 1, cases * strata)[1:]
     prevalences = np.hstack([part.shares(part.see(part.given))[0] for part in parts]) @ weights / weights.sum()
-    ratios = relative_risks.of(exposure, exposure.profile >= 0)
+    ratios = relative_risks.of(exposure, strata)
     return [
         _Given(level, relative_risks.only(figures), prevalence)
         for (level, figures), prevalence in zip(ratios, prevalences, strict=False)
     ]
 
 
-def _as_a_whole(exposure: Exposure) -> _Given:
+def _as_a_whole(exposure: Exposure, strata: Mask) -> _Given:
     """The one row of a slope, a curve, or an exposure with no relative risk."""
-    [(label, figures)] = relative_risks.of(exposure, exposure.profile >= 0)
+    [(label, figures)] = relative_risks.of(exposure, strata)
     return _Given(label, relative_risks.only(figures))

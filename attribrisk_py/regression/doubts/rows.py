@@ -92,7 +92,8 @@ def _check_stacked_imputations(study: Study) -> None:
         if 0.4 < share_that_recur(block) < 1 and max(share_that_recur(block - shift) for shift in range(1, 7)) < 0.1:
             warn(
                 f"The rows look like {copies} imputations of {block:,} subjects, one after the other, and are taken as "
-                f"{size:,} subjects: {show(study.formula.response.text)} and most terms repeat. If so, analyse each "
-                "imputation and combine them with ar.pool(). If subjects were seen several times, pass cluster=."
+                f"{size:,} subjects: {show(study.formula.response.text)} and most terms repeat. If so, name the "
+                "column that numbers them in imputation=, or use ar.pool(). If subjects were seen several times, pass "
+                "id= or cluster=."
             )
             return

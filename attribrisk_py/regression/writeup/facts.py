@@ -1,19 +1,25 @@
 """The facts of a fitted model. Its summary, its methods paragraph and its table's notes are written from these."""
 
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Hashable
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 
+from attribrisk_py.columns.variable_labels import Names, relabel
 from attribrisk_py.estimators.formulas import FittedCases
 from attribrisk_py.families.family import ODDS_RATIO, Family
-from attribrisk_py.regression import windows
+from attribrisk_py.regression import coefficients, windows
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.results.facts import Facts, Period, ShareOf
 from attribrisk_py.study.follow_up import FollowUp
 from attribrisk_py.variance.method import Method
+from attribrisk_py.variance.sandwich import Sandwich
+from attribrisk_py.variance.supplied import Supplied
 
 Estimator = Literal["risks by a horizon", "observed cases", "fitted cases", "standardised"]
+RatioVariance = Literal["model", "sandwich", "replicates"]
+_RATIO_VARIANCES: dict[type, RatioVariance] = {Sandwich: "sandwich", Supplied: "replicates"}
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,9 @@ class SampleFacts:
     by_outcome: bool  # whether cases and controls were sampled apart
     rows: int
     is_aggregated: bool  # a row is a cell of a table of person-time, and not a subject
-    subjects: float
+    size: float  # in `noun`s
+    noun: Literal["subject", "observation"]
+    repeated: int | None  # the subjects behind the observations, if id= tells
     cases: float
     counts_events: bool  # a case is an event, of which a subject may have none or several
     case_definition: str
@@ -34,6 +42,12 @@ class SampleFacts:
     is_matched: bool
     has_sampling_strata: bool
     controls_are_matched: bool  # in sets or in sampling strata
+    counts_vary: bool = False  # between imputations, so that they are means
+
+    @property
+    def subjects(self) -> float:
+        """Their number, or else that of the observations."""
+        return self.repeated or self.size
 
 
 @dataclass(frozen=True)
@@ -43,10 +57,11 @@ class UnitFacts:
     name: str  # in the plural
     count: float
     strata: int
-    are_subjects: bool
+    are_subjects: bool  # as opposed to groups of them
     are_matched_sets: bool
     is_survey: bool
     has_replicate_weights: bool
+    has_fpc: bool
 
 
 @dataclass(frozen=True)
@@ -57,6 +72,7 @@ class LeftOut:
     incomplete: int
     missing: dict[str, int]  # by variable
     without_time: int
+    weightless: int
 
 
 @dataclass(frozen=True)
@@ -68,11 +84,13 @@ class ModelFacts:
     strata: tuple[str, ...]
     ratio: str  # what exp(coefficient) is, as in "odds ratio"
     ratio_needs_a_rare_disease: bool  # to stand for a risk ratio
+    ratio_variance: RatioVariance
 
 
 @dataclass(frozen=True)
 class FollowUpFacts:
-    causes: tuple[str, ...]  # the disease first
+    event: str  # the column
+    causes: tuple[Hashable, ...]  # the disease first
     events: tuple[float, ...]  # of each cause
     censored: float
     censored_levels: tuple[object, ...]
@@ -103,16 +121,32 @@ class FitFacts(Facts):
     estimator_name: str
     variance: Method
 
+    def relabelled(self, labels: Names) -> Self:
+        def each(texts: tuple[str, ...]) -> tuple[str, ...]:
+            return tuple(relabel(text, labels) for text in texts)
+
+        model, follow_up = self.model, self.follow_up
+        return replace(
+            super().relabelled(labels),
+            sample=replace(self.sample, case_definition=relabel(self.sample.case_definition, labels)),
+            model=replace(
+                model, terms=tuple(map(each, model.terms)), offsets=each(model.offsets), strata=each(model.strata)
+            ),
+            follow_up=None if follow_up is None else replace(follow_up, event=relabel(follow_up.event, labels)),
+        )
+
 
 def facts_of(analysis: Analysis, variance: Method) -> FitFacts:
     follow_up, window = analysis.study.follow_up, analysis.window
+    sample = _sample(analysis)
     return FitFacts(
         exposures=tuple(change.label for change in analysis.changes),
         target=tuple(change.wording for change in analysis.changes),
         share_of=_share_of(analysis),
+        counted="events" if sample.counts_events else "cases",
         cause=follow_up.causes[0] if follow_up is not None and len(follow_up.causes) > 1 else None,
         period=None if window is None else Period(window.start, window.end, window.is_from_entry),
-        sample=_sample(analysis),
+        sample=sample,
         units=_units(analysis),
         left_out=_left_out(analysis),
         model=_model(analysis),
@@ -126,22 +160,32 @@ def facts_of(analysis: Analysis, variance: Method) -> FitFacts:
 
 def _share_of(analysis: Analysis) -> ShareOf:
     if analysis.study.follow_up is None:
-        return "cases"
+        return "rate" if _has_rates(analysis) else "cases"
     return "hazard" if analysis.window is None else "events"
+
+
+def _has_rates(analysis: Analysis) -> bool:
+    return analysis.family.counts_events and analysis.study.offset is not None
 
 
 def _sample(analysis: Analysis) -> SampleFacts:
     study, sampling = analysis.study, analysis.study.sampling
+    survey = sampling.design.survey
+    is_weighted = survey is None or survey.weights is not None or survey.fpc is not None
+    # Without id=, nothing says whether the rows of a cluster are different people.
+    may_repeat = sampling.repeated or (sampling.units.are_clusters and sampling.design.id is None)
     return SampleFacts(
         design=sampling.design.name,
         by_outcome=sampling.design.by_outcome,
         rows=len(study.y),
         is_aggregated=sampling.is_aggregated,
-        subjects=sampling.subjects[sampling.each_once].sum(),
+        size=sampling.subjects[sampling.each_once].sum(),
+        noun="observation" if may_repeat else "subject",
+        repeated=sampling.repeated,
         cases=float(sampling.subjects @ study.y),
-        counts_events=study.follow_up is not None or study.y.max() > 1,
+        counts_events=study.follow_up is not None or _has_rates(analysis) or study.y.max() > 1,
         case_definition=study.case_definition,
-        weight_kind=sampling.weight_kind,
+        weight_kind=sampling.weight_kind if is_weighted else None,
         total_weight=sampling.weight.sum(),
         prevalence=sampling.design.prevalence,
         is_matched=sampling.sets is not None,
@@ -151,26 +195,29 @@ def _sample(analysis: Analysis) -> SampleFacts:
 
 
 def _units(analysis: Analysis) -> UnitFacts:
-    units = analysis.study.sampling.units
+    units, survey = analysis.study.sampling.units, analysis.study.sampling.design.survey
     return UnitFacts(
         name=units.name,
         count=units.count.sum(),
         strata=int(units.stratum.max()) + 1,
-        are_subjects=units.are_subjects,
+        are_subjects=units.kind in ("subject", "repeated", "respondent"),
         are_matched_sets=units.are_matched_sets,
         is_survey=units.is_survey,
         has_replicate_weights=units.supplied is not None,
+        has_fpc=survey is not None and survey.fpc is not None,
     )
 
 
 def _left_out(analysis: Analysis) -> LeftOut:
     study, subset = analysis.study, analysis.request.subset
-    return LeftOut(0 if subset is None else int(np.sum(~subset)), study.dropped, dict(study.missing), study.empty)
+    outside = 0 if subset is None else int(np.sum(~subset))
+    return LeftOut(outside, study.dropped, dict(study.missing), study.empty, study.weightless)
 
 
 def _model(analysis: Analysis) -> ModelFacts:
     study, family, formula = analysis.study, analysis.family, analysis.study.formula
     is_binary = family.counts_events and study.offset is None and study.y.max() <= 1
+    engine = coefficients.engine(study)
     return ModelFacts(
         family=family,
         formula=formula.text,
@@ -179,6 +226,7 @@ def _model(analysis: Analysis) -> ModelFacts:
         strata=tuple(stratum.text for stratum in formula.strata),
         ratio="risk ratio" if is_binary else family.ratio,
         ratio_needs_a_rare_disease=family.ratio == ODDS_RATIO,
+        ratio_variance=_RATIO_VARIANCES.get(type(engine), "model"),
     )
 
 
@@ -186,6 +234,7 @@ def _follow_up(analysis: Analysis, follow_up: FollowUp) -> FollowUpFacts:
     subjects = analysis.study.sampling.subjects
     censored, *events = np.bincount(follow_up.status, subjects, len(follow_up.causes) + 1).tolist()
     return FollowUpFacts(
+        event=analysis.study.formula.response.parts[-1].text,
         causes=tuple(follow_up.causes),
         events=tuple(events),
         censored=censored,

@@ -2,12 +2,19 @@
 
 from attribrisk_py.errors import counted, show
 from attribrisk_py.estimates.estimate import Estimate
+from attribrisk_py.estimates.summary import degrees_of_freedom
 from attribrisk_py.regression.writeup.facts import FitFacts, FollowUpFacts
+from attribrisk_py.regression.writeup.summary import size_in_words
 from attribrisk_py.reports.citations import Citations
 from attribrisk_py.reports.formatting import joined
-from attribrisk_py.results.phrases import average_shares, period_in_words, target_in_words
+from attribrisk_py.results.phrases import FIRST_MENTION, average_shares, period_in_words, rubins_rules, target_in_words
 
-_AR = "The attributable risk (AR)"
+_AR = f"The {FIRST_MENTION} (AR),"
+_RATIO_VARIANCES = {
+    "model": "the model-based variance",
+    "sandwich": "the robust (sandwich) variance",
+    "replicates": "the variance from the replicate weights",
+}
 # How each kind of interval is described, and the work to cite for it.
 _INTERVALS = {
     "log": ("were formed on the scale of log(1 - AR)", "Walter"),
@@ -20,7 +27,8 @@ _INTERVALS = {
 }
 
 
-def paragraph(facts: FitFacts, result: Estimate, shows_shares: bool, cite: Citations) -> str:
+def sentences(facts: FitFacts, result: Estimate, shows_shares: bool, cite: Citations) -> list[str]:
+    """Each stands on its own, since a comparison gives those that its results share only once."""
     sentences = [_sample(facts), *_left_out(facts), _model(facts, cite)]
     if facts.follow_up is not None:
         sentences += _follow_up(facts, facts.follow_up)
@@ -28,28 +36,42 @@ def paragraph(facts: FitFacts, result: Estimate, shows_shares: bool, cite: Citat
     sentences += _estimator(facts, cite)
     if shows_shares:
         sentences.append(average_shares(cite))
-    return " ".join(sentences + _uncertainty(facts, result, cite))
+    return sentences + _uncertainty(facts, result, cite)
 
 
 def _sample(facts: FitFacts) -> str:
     sample, units = facts.sample, facts.units
-    if sample.is_aggregated:
-        size = f"{counted(sample.subjects, 'cell')} of person-time"
-    else:
-        size = counted(sample.subjects, "subject")
+    size = f"a table of {counted(sample.size, 'row')}" if sample.is_aggregated else size_in_words(sample)
     cases = counted(sample.cases, "event" if sample.counts_events else "case")
-    clauses = [f"We analysed {size} with {cases} from a {sample.design} study"]
+    clauses = [f"We analysed {size} with {cases} ({sample.case_definition}) from a {sample.design} study"]
     if sample.is_matched and not units.are_matched_sets:
         clauses[0] += " with matched sets"
     if units.is_survey:
-        clauses.append("allowing for the survey's design")
-    elif not units.are_subjects:
-        clauses.append(f"in {units.count:,.0f} {units.name}")
-    if sample.weight_kind == "sampling" and not units.is_survey:
-        clauses.append("with sampling weights")
+        if features := _survey(facts):
+            clauses.append(f"allowing for the survey's {joined(features)}")
+    else:
+        if not units.are_subjects:
+            clauses.append(f"in {units.count:,.0f} {units.name}")
+        if sample.weight_kind == "sampling":
+            clauses.append("with sampling weights")
     if sample.has_sampling_strata:
         clauses.append("with controls sampled within strata")
+    if sample.counts_vary:
+        clauses.append("on average over the imputations")
     return ", ".join(clauses) + "."
+
+
+def _survey(facts: FitFacts) -> list[str]:
+    """The parts of the design that were given."""
+    units = facts.units
+    is_given = {
+        "weights": facts.sample.weight_kind is not None,
+        "replicate weights": units.has_replicate_weights,
+        f"{units.strata:,} strata": units.strata > 1,
+        f"{units.count:,.0f} primary sampling units (PSUs)": not (units.are_subjects or units.has_replicate_weights),
+        "finite population correction": units.has_fpc,
+    }
+    return [feature for feature in is_given if is_given[feature]]
 
 
 def _left_out(facts: FitFacts) -> list[str]:
@@ -57,6 +79,7 @@ def _left_out(facts: FitFacts) -> list[str]:
         "outside the chosen subset": facts.left_out.outside_subset,
         "with missing values": facts.left_out.incomplete,
         "with no time at risk": facts.left_out.without_time,
+        "with a weight of 0": facts.left_out.weightless,
     }
     parts = [f"{counted(count, 'row')} {why}" for why, count in rows.items() if count]
     return [f"We left out {joined(parts)}."] if parts else []
@@ -81,10 +104,14 @@ def _follow_up(facts: FitFacts, follow_up: FollowUpFacts) -> list[str]:
     sentences = []
     if follow_up.has_entry:
         sentences.append("Rows were at risk only after their time of entry.")
-    disease, *others = map(show, follow_up.causes)
+    _, *others = follow_up.causes
     if others:
         fate = "ended follow-up" if facts.period is None else "had models of their own, with the same terms and target"
-        sentences += [f"The event of interest was {disease}.", f"Competing events ({joined(others)}) {fate}."]
+        competing = joined(list(map(show, others)))
+        sentences.append(f"Competing events ({follow_up.event} = {competing}) {fate}.")
+    if follow_up.censored and (others or follow_up.censored_levels not in ((0,), (False,))):
+        levels = " or ".join(map(show, follow_up.censored_levels))
+        sentences.append(f"Follow-up that ended with {follow_up.event} = {levels} was taken as censored.")
     return sentences
 
 
@@ -98,10 +125,11 @@ def _estimator(facts: FitFacts, cite: Citations) -> list[str]:
         return [f"{_AR} was estimated from {source}."]
     if facts.estimator == "fitted cases":
         return [f"{_AR} was estimated from fitted cases and odds ratios {cite('Greenland')}, for a rare disease."]
-    sentences = [
-        f"{_AR} is one minus the ratio of the cases expected at the target to those expected as observed "
-        f"{cite('Greenland')}."
-    ]
+    if facts.share_of == "rate":
+        ratio = "the fitted rate at the target to that as observed"
+    else:
+        ratio = f"the {facts.counted} expected at the target to those expected as observed"
+    sentences = [f"{_AR} is one minus the ratio of {ratio} {cite('Greenland')}."]
     if facts.sample.prevalence is not None:
         if facts.sample.controls_are_matched:
             how = "each case stood for the inverse of its fitted risk"
@@ -120,26 +148,28 @@ def _by_a_horizon(facts: FitFacts, cite: Citations) -> list[str]:
     ]
     if at_risk is not None and at_risk.past_start is not None:
         sentences.append(
-            f"The means are over the {counted(at_risk.past_start, 'subject')} followed past time "
+            f"Risks were averaged over the {counted(at_risk.past_start, 'subject')} followed past time "
             f"{show(period.start)}, when the target begins."
         )
-    return [*sentences, "It assumes proportional hazards, and censoring that is independent given the terms."]
+    return [*sentences, "The AR assumes proportional hazards, and censoring that is independent given the terms."]
 
 
 def _uncertainty(facts: FitFacts, result: Estimate, cite: Citations) -> list[str]:
+    level, ratios = f"{100 * result.conf:g}% confidence intervals", f"the {facts.model.ratio}s"
+    wald = f"are Wald intervals, with {_RATIO_VARIANCES[facts.model.ratio_variance]}"
     if facts.variance.kind == "none":
-        return ["No standard error was computed."]
-    source = _variance(facts, cite)
+        return ["No standard error was computed for the AR.", f"The {level} for {ratios} {wald}."]
+    sentences = [f"Standard errors of the AR came from {_variance(facts, cite)}."]
+    if facts.imputations:
+        sentences += [rubins_rules(facts, cite), "Ratios were pooled on the log scale."]
     how, work = _INTERVALS[result.ci]
     if work:
         how += f" {cite(work)}"
-    if result._uses_student:
-        how += f", with Student's t on {result.df:,.4g} degrees of freedom"
-    return [
-        f"Standard errors came from {source}.",
-        f"The {100 * result.conf:g}% confidence intervals for the AR {how}.",
-        f"Those for the {facts.model.ratio}s are Wald intervals.",
-    ]
+    if result._uses_student and facts.imputations:
+        how += f", with Student's t ({degrees_of_freedom(result.df)} for the joint AR) {cite('Barnard')}"
+    elif result._uses_student:
+        how += f", with Student's t on {degrees_of_freedom(result.df)}"
+    return [*sentences, f"The {level} for the AR {how}.", f"The intervals for {ratios} {wald}."]
 
 
 def _variance(facts: FitFacts, cite: Citations) -> str:

@@ -1,51 +1,71 @@
 """A fitted model's table for a paper: each exposure's levels, then all exposures together."""
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Hashable
 from contextlib import suppress
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Ints, Mask
 from attribrisk_py.columns import dtypes
+from attribrisk_py.columns.level_order import natural_order
+from attribrisk_py.columns.variable_labels import Names, relabel
 from attribrisk_py.errors import AttribriskError, as_text, collect_notes, show
-from attribrisk_py.estimates.estimate import Estimate
-from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.regression import coefficients, subgroups
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.level_ratios import LevelRatios
 from attribrisk_py.regression.writeup.facts import FitFacts
 from attribrisk_py.regression.writeup.table_counts import Counts
 from attribrisk_py.reports.formatting import joined
-from attribrisk_py.reports.paper_table import JOINT, RATIO, REFERENCE, SUBTOTAL, PaperTable, Row, numbers_of, risk_of
+from attribrisk_py.reports.paper_table import (
+    EVERYONE,
+    RATIO,
+    REFERENCE,
+    SUBTOTAL,
+    Block,
+    Line,
+    PaperTable,
+    Row,
+    joint_block,
+    laid_out,
+)
+from attribrisk_py.results.table_answers import TableAnswers
 from attribrisk_py.targets import plans, rules
 from attribrisk_py.targets.row_changes import RowChange, levels_of_change, move, to_level
 
 _MOST_VALUES = 6  # of a number, for a row each
+Lines = dict[Hashable, list[Line]]  # by subgroup
 
 
-def build(
-    analysis: Analysis, facts: FitFacts, joint: Estimate, alone: Estimates, by_level: Callable[[Hashable], Estimates]
-) -> PaperTable:
-    """`alone` has each exposure's own attributable risk, and `by_level` gives those of one exposure's levels."""
-    counts = Counts(analysis)
-    maker = _RowMaker(analysis, counts, alone, by_level)
-    rows = [row for change in analysis.changes for row in maker.rows_of(change)]
-    everyone = counts.of(np.ones(len(analysis.study.y), dtype=bool))
-    rows.append((JOINT, everyone | risk_of(joint)))
-    numbers = numbers_of(rows, list(everyone), _notes(facts, maker.averaged))
-    ratio_heading = f"{facts.model.ratio.capitalize()} ({100 * joint.conf:g}% CI)"
-    return PaperTable(numbers, counts.formatted(numbers), ratio_heading, joint.conf)
+def build(analysis: Analysis, facts: FitFacts, answers: TableAnswers, labels: Names) -> PaperTable:
+    maker = _BlockMaker(analysis, facts, answers, labels)
+    of_exposures = [maker.blocks_of(change) for change in analysis.changes]
+    everyone = maker.counts.of(np.zeros(len(analysis.study.y), dtype=np.intp), 1)
+    blocks = {
+        subgroup: [*(each[subgroup] for each in of_exposures), joint_block(everyone[code][0] | answers.joint[subgroup])]
+        for subgroup, code in maker.codes.items()
+    }
+    numbers, shown = laid_out(blocks, maker.counts.names, _notes(facts, maker, answers))
+    ratio_heading = f"{facts.model.ratio.capitalize()} ({100 * answers.conf:g}% CI)"
+    return PaperTable(numbers, shown, maker.counts.formatted, ratio_heading, answers.conf)
 
 
-def _notes(facts: FitFacts, averaged: list[str]) -> list[str]:
+def _notes(facts: FitFacts, maker: "_BlockMaker", answers: TableAnswers) -> list[str]:
     notes = []
     if len(facts.model.terms) > 1:
         notes.append("Each ratio is adjusted for the other terms of the model.")
-    if averaged:
+    if answers.subgroups is not None:
+        notes.append("One model serves all subgroups, so a ratio differs between them only through an interaction.")
+    if maker.averaged:
         notes.append(
-            f"The ratios for {joined(averaged)} differ between subjects. A row shows the geometric mean over its own, "
-            "each against the reference or target."
+            f"The ratios for {joined(maker.averaged)} differ between subjects. A row shows the geometric mean over its "
+            "own."
+        )
+    if maker.numeric:
+        notes.append(
+            f"The model takes {joined(maker.numeric)} as a number, not as a factor. So a row's ratio is read off the "
+            "fitted line or curve, and does not rest on that row's own cases."
         )
     if facts.sample.weight_kind == "sampling":
         notes.append("Counts are those of the sample, and percentages are weighted.")
@@ -54,31 +74,98 @@ def _notes(facts: FitFacts, averaged: list[str]) -> list[str]:
         if facts.period.start is not None:
             start = show(facts.period.start)
             notes.append(f"Counts are of all subjects, and attributable risks of those followed past time {start}.")
-    return notes
+    return [*notes, f"{answers.meaning(facts)}."]
 
 
-class _RowMaker:
-    def __init__(
-        self, analysis: Analysis, counts: Counts, alone: Estimates, by_level: Callable[[Hashable], Estimates]
-    ) -> None:
-        self._analysis, self._counts, self._alone, self._by_level = analysis, counts, alone, by_level
+class _BlockMaker:
+    def __init__(self, analysis: Analysis, facts: FitFacts, answers: TableAnswers, labels: Names) -> None:
+        self._analysis, self._answers, self._labels = analysis, answers, labels
+        self._subgroup = np.zeros(len(analysis.study.y), dtype=np.intp)  # of each row
+        self.codes: dict[Hashable, int] = {EVERYONE: 0}  # in `_subgroup`, of those that the table shows
+        if (found := answers.subgroups) is not None:
+            self._subgroup = found.of_row.astype(np.intp)
+            self.codes = dict(zip(found.labels, found.members.argmax(axis=1).tolist(), strict=True))
+        self.counts = Counts(analysis, facts, self._subgroup)
         self._level_ratios = LevelRatios(analysis)
         self.averaged: list[str] = []  # the exposures so far whose ratios differ between subjects
+        self.numeric: list[str] = []  # those that have a row for each value, and no coefficient for each
 
-    def rows_of(self, change: RowChange) -> list[tuple[tuple[str, str], Row]]:
-        """The rows of one exposure, labelled (exposure, level)."""
+    def blocks_of(self, change: RowChange) -> dict[Hashable, Block]:
+        """The lines of one exposure, for each subgroup."""
         variables = self._analysis.study.variables
         reached, values = levels_of_change(change, self._analysis.study)
         factor = reached[0] if len(reached) == 1 and variables[reached[0]].levels is not None else None
-        if factor is not None or values.dtype.kind not in "iuf" or values.nunique() <= _MOST_VALUES:
-            levels = subgroups.levels_of(values, change.label)
-            rows = self._levels(change, self._to_reference(change, factor, levels), levels)
+        name = as_text(change.label)
+        shown = relabel(name, self._labels)
+        is_number = factor is None and dtypes.is_number(values)
+        if is_number and values.nunique() > _MOST_VALUES:
+            lines, ends_per_unit = self._measurement(change), True
         else:
-            rows = self._measurement(change, reached)
-        # The levels True and False need the condition as their heading, and not its column.
-        is_condition = dtypes.is_categorical(values) and isinstance(values.cat.categories[0], bool)
-        name = variables[reached[0]].name if is_condition and len(reached) == 1 else as_text(change.label)
-        return [((name, level), row) for level, row in rows]
+            levels = subgroups.levels_of(values, change.label)
+            lines = self._levels(change, factor, levels)
+            ends_per_unit = is_number and len(levels.categories) > 2
+            if ends_per_unit:
+                self.numeric.append(shown)
+        if factor is not None and variables[factor].is_condition:  # True and False need the condition as their heading
+            name = variables[factor].name
+            if variables[factor].expression.comparison is None:
+                shown = relabel(name, self._labels)
+        last = self._per_unit(change, reached) if ends_per_unit else []
+        return {subgroup: Block(name, shown, own + last) for subgroup, own in lines.items()}
+
+    def _levels(self, change: RowChange, factor: int | None, levels: pd.Categorical) -> Lines:
+        """A line for each level that someone has, with the reference first, then their subtotal."""
+        names, count = list(levels.categories), len(levels.categories)
+        codes = np.where(levels.codes < 0, count, levels.codes).astype(np.intp)
+        moved = [names[i] for i in np.unique(codes[self._moved(change)]) if i < count]
+        if len(moved) > 1:
+            risks = self._answers.by_level(change.label)
+        else:
+            risks = {each: dict.fromkeys(moved, self._alone(each, change)) for each in self.codes}
+        counts, together = self.counts.of(codes, count), self.counts.of(1 - levels.isin(moved), 1)
+        ratios = self._ratios(self._to_reference(change, factor, levels), codes, count)
+        order = natural_order(names)
+        lines: Lines = {}
+        for subgroup, code in self.codes.items():
+            lines[subgroup] = []
+            for i in sorted(ratios[code], key=lambda i: ratios[code][i] != REFERENCE):
+                row = counts[code][i] | ratios[code][i] | risks[subgroup].get(names[i], {})
+                place = order.index(i) if order != sorted(order) else 0
+                lines[subgroup].append(Line(as_text(names[i]), row, self._side(factor, names[i]), place))
+            if len(moved) > 1:
+                lines[subgroup].append(Line(SUBTOTAL, together[code][0] | self._alone(subgroup, change)))
+        return lines
+
+    def _measurement(self, change: RowChange) -> Lines:
+        """Those whom the target leaves alone, and those whom it moves."""
+        is_moved = self._moved(change).astype(np.intp)
+        staying, moving, shown = _sides(change)
+        counts, ratios = self.counts.of(is_moved, 2), self._ratios(change, is_moved, 2)
+        lines: Lines = {}
+        for subgroup, code in self.codes.items():
+            lines[subgroup] = [Line(staying, counts[code][0])] if 0 in ratios[code] else []
+            if (ratio := ratios[code].get(1)) is None:
+                continue
+            if abs(ratio["ratio"] - 1) < 1e-9:  # a move to the mean, whose ratio says nothing
+                ratio = {}
+            elif _is_a_step(change):
+                ratio = dict(zip(RATIO, 1 / np.array([ratio[RATIO[i]] for i in (0, 2, 1)]), strict=True))
+            lines[subgroup].append(Line(moving, counts[code][1] | ratio | self._alone(subgroup, change), shown))
+        return lines
+
+    def _per_unit(self, change: RowChange, reached: list[int]) -> list[Line]:
+        """The ratio for one unit, if the variables' columns enter the model through one main effect alone."""
+        formula, layout = self._analysis.study.formula, self._analysis.layout
+        used = {label for i in reached for label in formula.variables[i].columns}
+        terms = [term for term in formula.terms if any(used & set(formula.variables[i].columns) for i in term)]
+        columns = layout.coding.columns(terms)
+        if len(columns) != 1 or len(terms[0]) != 1 or columns[0] not in layout.basis.kept:
+            return []
+        name = layout.coding.names[columns[0]]
+        row = dict(zip(RATIO, self._odds_ratios.loc[name, ["estimate", "lower", "upper"]], strict=True))
+        if name == change.label:
+            return [Line("per unit", row)]
+        return [Line(f"per unit of {name}", row, f"per unit of {relabel(name, self._labels)}")]
 
     def _to_reference(self, change: RowChange, factor: int | None, levels: pd.Categorical) -> RowChange | None:
         """The change that takes everyone to the level that the ratios are against, or None if there can be none."""
@@ -91,62 +178,51 @@ class _RowMaker:
             return move(change.label, rules.Fixed(levels.categories[0]), study)
         return None
 
-    def _levels(
-        self, change: RowChange, to_reference: RowChange | None, levels: pd.Categorical
-    ) -> Iterator[tuple[str, Row]]:
-        """A row for each level, with the reference first, then their subtotal."""
-        names = list(levels.categories)
-        codes = np.where(levels.codes < 0, len(names), levels.codes)
-        ratios = [{}] * len(names) if to_reference is None else self._ratios(to_reference, codes, len(names))
-        risks = {}
-        if self._moved(change).any():
-            risks = {level: risk_of(each) for level, each in self._by_level(change.label).items()}
-        for i in sorted(range(len(names)), key=lambda i: ratios[i] != REFERENCE):
-            yield as_text(names[i]), self._counts.of(codes == i) | ratios[i] | risks.get(names[i], {})
-        if len(risks) > 1:
-            yield SUBTOTAL, self._counts.of(levels.isin(list(risks))) | risk_of(self._alone[change.label])
+    def _ratios(self, against: RowChange | None, level: Ints, count: int) -> list[dict[int, Row]]:
+        """For each subgroup, the ratio of each level that it has. `level` is `count` in a row that has none."""
+        cells = (self._subgroup.max() + 1) * count
+        cell = np.where(level < count, self._subgroup * count + level, cells)
+        rows: list[Row] = [{}] * cells
+        if against is not None:
+            found = self._level_ratios.against(against, cell, cells)
+            rows = [REFERENCE if each is None else dict(zip(RATIO, each, strict=True)) for each in found.of_group]
+            if found.are_averages:
+                self.averaged.append(relabel(against.label, self._labels))
+        is_held = np.bincount(cell, minlength=cells)[:cells].reshape(-1, count) > 0
+        return [{i: rows[code * count + i] for i in range(count) if own[i]} for code, own in enumerate(is_held)]
 
-    def _measurement(self, change: RowChange, reached: list[int]) -> Iterator[tuple[str, Row]]:
-        """Those whom the target leaves alone, those whom it moves, and the ratio for one unit if there is one."""
-        is_moved = self._moved(change)
-        staying, moving = _sides(change)
-        if not is_moved.all():
-            yield staying, self._counts.of(~is_moved)
-        if is_moved.any():
-            _, ratio = self._ratios(change, is_moved.astype(np.intp), 2)
-            if abs(ratio["ratio"] - 1) < 1e-9:  # a move to the mean, whose ratio says nothing
-                ratio = {}
-            yield moving, self._counts.of(is_moved) | ratio | risk_of(self._alone[change.label])
-        if (name := self._only_coefficient(reached)) is not None:
-            ratios = coefficients.odds_ratios(self._analysis, self._analysis.fit)
-            figures = ratios.loc[name, ["estimate", "lower", "upper"]]
-            yield "per unit" if name == change.label else f"per unit of {name}", dict(zip(RATIO, figures, strict=True))
+    def _side(self, factor: int | None, level: Hashable) -> str | None:
+        study = self._analysis.study
+        return None if factor is None else study.variables[factor].side(bool(level), study.columns)
 
-    def _only_coefficient(self, reached: list[int]) -> str | None:
-        """The name of the coefficient, if the variables' columns enter the model through one main effect alone."""
-        formula, layout = self._analysis.study.formula, self._analysis.layout
-        used = {label for i in reached for label in formula.variables[i].columns}
-        terms = [term for term in formula.terms if any(used & set(formula.variables[i].columns) for i in term)]
-        columns = layout.coding.columns(terms)
-        if len(columns) == 1 and len(terms[0]) == 1 and columns[0] in layout.basis.kept:
-            return layout.coding.names[columns[0]]
-        return None
-
-    def _ratios(self, against: RowChange, group: Ints, count: int) -> list[Row]:
-        found = self._level_ratios.against(against, group, count)
-        if found.are_averages:
-            self.averaged.append(as_text(against.label))
-        return [REFERENCE if each is None else dict(zip(RATIO, each, strict=True)) for each in found.of_group]
+    def _alone(self, subgroup: Hashable, change: RowChange) -> Row:
+        return self._answers.alone[subgroup][change.label]
 
     def _moved(self, change: RowChange) -> Mask:
         return self._analysis.counterfactual(plans.scenario([change])).moved()
 
+    @cached_property
+    def _odds_ratios(self) -> pd.DataFrame:
+        return coefficients.odds_ratios(self._analysis, self._analysis.fit)
 
-def _sides(change: RowChange) -> tuple[str, str]:
-    """The labels for the subjects whom the change leaves alone, and for those whom it moves."""
+
+def _is_a_step(change: RowChange) -> bool:
+    """Such a row is named for the step, so its ratio is that of taking the step."""
+    return isinstance(change.rule, rules.Relative) and change.rule.kind in ("shift", "scale")
+
+
+def _sides(change: RowChange) -> tuple[str, str, str]:
+    """The label for the subjects whom the change leaves alone, and two for those whom it moves.
+
+    The last is for the formatted table, and says which way round the ratio is.
+    """
     rule = change.rule
-    if isinstance(rule, rules.Relative) and rule.kind in ("cap", "floor"):
+    if isinstance(rule, rules.Relative) and not _is_a_step(change):
         limit = show(rule.amount)
         staying, moving = ("at most", "above") if rule.kind == "cap" else ("at least", "below")
-        return f"{staying} {limit}", f"{moving} {limit}, against {limit}"
-    return "left as observed", f"moved ({change.wording.action})"
+        return f"{staying} {limit}", f"{moving} {limit}, against {limit}", f"{moving} {limit}, against {limit}"
+    if _is_a_step(change):
+        shown = f"{rule}, against as observed"
+    else:
+        shown = f"as observed, against {show(rule.value) if isinstance(rule, rules.Fixed) else 'the target'}"
+    return "left as observed", f"moved ({change.wording.action})", shown

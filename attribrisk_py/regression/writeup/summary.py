@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import counted, listing, show
 from attribrisk_py.regression.writeup.facts import FitFacts, FollowUpFacts, LeftOut, SampleFacts
 
@@ -9,7 +10,8 @@ from attribrisk_py.regression.writeup.facts import FitFacts, FollowUpFacts, Left
 def details(facts: FitFacts) -> dict[str, str]:
     sample, model = facts.sample, facts.model
     title = f"conditional {model.family.title}" if sample.is_matched else model.family.title
-    size = f"{sample.subjects:,.0f}, with {sample.cases:,.0f} {'events' if sample.counts_events else 'cases'}"
+    size = f"{sample.size:,.0f}" if sample.noun == "subject" else size_in_words(sample)
+    size += f", with {counted(sample.cases, 'event' if sample.counts_events else 'case')}"
     lines = {
         "Design": _design(facts),
         "Model": f"{title}: {model.formula}",
@@ -27,6 +29,12 @@ def details(facts: FitFacts) -> dict[str, str]:
     }
 
 
+def size_in_words(sample: SampleFacts) -> str:
+    """As in "975 subjects" or "2,148 observations of 537 subjects"."""
+    size = counted(sample.size, sample.noun)
+    return size if sample.repeated is None else f"{size} of {counted(sample.repeated, 'subject')}"
+
+
 def _estimator(facts: FitFacts) -> str:
     if facts.estimator == "risks by a horizon":
         return "standardised risks by the horizon"
@@ -41,13 +49,13 @@ def _design(facts: FitFacts) -> str:
     if units.has_replicate_weights:
         parts.append("survey with replicates")
     elif units.is_survey:
-        if not units.are_subjects:
-            parts.append(f"survey of {units.count:,.0f} {units.name}")
-        parts.append(f"{units.strata:,} strata")
+        parts.append("survey" if units.are_subjects else f"survey of {units.count:,.0f} {units.name}")
+        if units.strata > 1:
+            parts.append(f"{units.strata:,} strata")
     elif not units.are_subjects:
         parts.append(f"{units.count:,.0f} {units.name}")
     if sample.has_sampling_strata:
-        parts.append(f"controls sampled in {units.strata - 1:,} strata")  # the cases are one more
+        parts.append(f"controls sampled in {counted(units.strata - 1, 'stratum', 'strata')}")  # the cases are one more
     if sample.prevalence is not None:
         parts.append(f"population prevalence {sample.prevalence:g}")
     return ", ".join(parts)
@@ -57,7 +65,8 @@ def _follow_up(follow_up: FollowUpFacts) -> dict[str, str]:
     lines = {}
     if len(follow_up.causes) > 1:
         disease, *others = (
-            f"{cause} {count:,.0f}" for cause, count in zip(follow_up.causes, follow_up.events, strict=True)
+            f"{count:,.0f} of type {cause}" if dtypes.are_numerals([cause]) else f"{cause} {count:,.0f}"
+            for cause, count in zip(follow_up.causes, follow_up.events, strict=True)
         )
         lines["Events"] = f"{disease}; competing: {', '.join(others)}"
         lines["Censored"] = f"{follow_up.censored:,.0f}"
@@ -87,7 +96,7 @@ def _horizon(facts: FitFacts) -> dict[str, str]:
 
 def _weights(sample: SampleFacts) -> str:
     if sample.weight_kind == "counts":
-        return f"counts: {sample.rows:,} rows stand for {sample.subjects:,.0f} subjects"
+        return f"counts: {sample.rows:,} rows stand for {counted(sample.size, sample.noun)}"
     return f"sampling weights, summing to {sample.total_weight:,.10g}"
 
 
@@ -95,9 +104,11 @@ def _dropped(left_out: LeftOut) -> str:
     parts = []
     if left_out.incomplete:
         where = ", ".join(f"{name} {count:,}" for name, count in left_out.missing.items())
-        parts.append(f"{left_out.incomplete:,} rows with missing values ({where})")
+        parts.append(f"{counted(left_out.incomplete, 'row')} with missing values ({where})")
     if left_out.without_time:
-        parts.append(f"{left_out.without_time:,} rows of zero length")
+        parts.append(f"{counted(left_out.without_time, 'row')} of zero length")
+    if left_out.weightless:
+        parts.append(f"{counted(left_out.weightless, 'row')} with a weight of 0")
     if left_out.outside_subset:
-        parts.append(f"{left_out.outside_subset:,} rows outside the subset")
+        parts.append(f"{counted(left_out.outside_subset, 'row')} outside the subset")
     return "; ".join(parts) or "no rows"

@@ -1,48 +1,56 @@
 """The columns of counts in a fitted model's table for a paper."""
 
-from typing import Any
+import re
 
 import numpy as np
 import pandas as pd
 
-from attribrisk_py.arrays import Floats, Mask
+from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.regression import windows
 from attribrisk_py.regression.analysis import Analysis
+from attribrisk_py.regression.writeup.facts import FitFacts
 from attribrisk_py.reports import formatting
-from attribrisk_py.reports.paper_table import Row
+from attribrisk_py.reports.paper_table import JOINT, Row
+
+_LOG_OF = re.compile(r"(?:np\.|numpy\.|math\.)?log\(([^()]*)\)")
 
 
 class Counts:
-    def __init__(self, analysis: Analysis) -> None:
-        self._study = study = analysis.study
-        self._person_time = _person_time(analysis)
+    def __init__(self, analysis: Analysis, facts: FitFacts, subgroup: Ints) -> None:
+        """`subgroup` is each analysed row's. A share is a share of its own subgroup."""
+        study, sampling = analysis.study, analysis.study.sampling
+        self._sampling, self._facts, self._subgroup = sampling, facts, subgroup
+        self._person_time = time = _person_time(analysis)
         # Shares are of the person-time if a subject has no one level, or if a row is not a subject.
-        has_time = self._person_time is not None
-        self._shares_are_of_time = has_time and (study.sampling.is_aggregated or bool(windows.changing(study)))
-
-    def of(self, rows: Mask) -> Row:
-        """The counts and shares of some analysed rows."""
-        sampling, y = self._study.sampling, self._study.y
-
-        def share(amount: Any) -> float:
-            return float(np.sum(amount * sampling.weight * rows) / np.sum(amount * sampling.weight))
-
-        counts = {"subjects": self._subjects(rows)}
-        if self._person_time is None:
-            counts["cases"] = sampling.subjects @ (y * rows)
-        else:
-            counts["events"] = sampling.subjects @ (y * rows)
-            counts["person_time"] = sampling.subjects @ (self._person_time * rows)
-        counts["share"] = share(self._person_time if self._shares_are_of_time else self._is_first_of_subject())
-        counts["case_share"] = share(y)
+        self._shares_are_of_time = time is not None and (sampling.is_aggregated or bool(windows.changing(study)))
+        self._amounts = {"cases" if time is None else "events": sampling.subjects * study.y}
+        if time is not None:
+            self._amounts["person_time"] = sampling.subjects * time
+        size = time if self._shares_are_of_time else self._once_in(subgroup)
+        self._weights = {"share": sampling.weight * size, "case_share": sampling.weight * study.y}
         if sampling.design.by_outcome:
-            counts["control_share"] = share(1 - y)
-        return counts
+            self._weights["control_share"] = sampling.weight * (1 - study.y)
+        self.names = ["subjects", *self._amounts, *self._weights]
+
+    def of(self, level: Ints, count: int) -> list[list[Row]]:
+        """The counts and shares in each subgroup at each of `count` levels. `level` is `count` in a row with none."""
+        cell, subgroups = self._subgroup * (count + 1) + level, self._subgroup.max() + 1
+
+        def total(amount: Floats) -> Floats:
+            return np.bincount(cell, amount, subgroups * (count + 1)).reshape(subgroups, -1)
+
+        subjects = total(self._sampling.subjects * self._once_in(cell))
+        columns = [np.full(subjects.shape, np.nan) if self._sampling.is_aggregated else subjects]
+        columns += map(total, self._amounts.values())
+        columns += [totals / totals.sum(axis=1, keepdims=True) for totals in map(total, self._weights.values())]
+        cells = np.stack(columns, axis=2)[:, :count].tolist()
+        return [[dict(zip(self.names, figures, strict=True)) for figures in own] for own in cells]
 
     def formatted(self, numbers: pd.DataFrame) -> dict[str, list[str]]:
         """The columns as text, by heading."""
-        sampling = self._study.sampling
-        is_everyone = numbers.index == numbers.index[-1]
+        sampling, people = self._sampling, f"{self._facts.sample.noun.capitalize()}s"
+        is_everyone = np.array([label[-2:] == JOINT for label in numbers.index])
 
         def column(counts: pd.Series, share: str | None = None) -> list[str]:
             shares = np.nan if share is None else numbers[share].mask(is_everyone)
@@ -51,28 +59,29 @@ class Counts:
         if self._person_time is not None:
             columns = {}
             if not sampling.is_aggregated:
-                columns["Subjects"] = column(numbers.subjects, None if self._shares_are_of_time else "share")
+                columns[people] = column(numbers.subjects, None if self._shares_are_of_time else "share")
             columns["Events"] = column(numbers.events)
-            columns["Person-time"] = column(numbers.person_time, "share" if self._shares_are_of_time else None)
+            columns[self._time_heading] = column(numbers.person_time, "share" if self._shares_are_of_time else None)
             return columns
         if sampling.design.by_outcome:
             controls = numbers.subjects - numbers.cases
             return {"Cases": column(numbers.cases, "case_share"), "Controls": column(controls, "control_share")}
-        return {"Subjects": column(numbers.subjects, "share"), "Cases": column(numbers.cases)}
+        return {people: column(numbers.subjects, "share"), self._facts.counted.capitalize(): column(numbers.cases)}
 
-    def _subjects(self, rows: Mask) -> float:
-        sampling = self._study.sampling
-        if sampling.is_aggregated:
-            return np.nan
-        positions = np.flatnonzero(rows)
-        if sampling.subject is not None:  # a subject with several rows counts once
-            positions = positions[np.unique(sampling.subject[positions], return_index=True)[1]]
-        return sampling.subjects[positions].sum()
+    @property
+    def _time_heading(self) -> str:
+        """An offset may be of years, of births or of expected cases, so it is headed by its own name."""
+        if self._facts.follow_up is not None:
+            return "Person-time"
+        offset = " + ".join(self._facts.model.offsets)
+        inside = _LOG_OF.fullmatch(offset)
+        return f"Total {inside[1].strip('`')}" if inside else f"Total exp({offset})"
 
-    def _is_first_of_subject(self) -> Mask:
-        is_first = np.zeros(len(self._study.y), dtype=bool)
-        is_first[self._study.sampling.each_once] = True
-        return is_first
+    def _once_in(self, cell: Ints) -> Floats:
+        """1 for each subject's first row in each cell, and 0 for their others."""
+        if self._sampling.subject is None:
+            return np.broadcast_to(1.0, len(cell))
+        return np.bincount(distinct([self._sampling.subject, cell], len(cell)).first, minlength=len(cell)) * 1.0
 
 
 def _person_time(analysis: Analysis) -> Floats | None:

@@ -1,0 +1,1 @@
+"""Several results as one: pooled over imputations, or compared side by side."""

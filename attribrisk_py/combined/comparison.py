@@ -1,0 +1,240 @@
+"""Several results side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from attribrisk_py import limits
+from attribrisk_py.aliases import FilePath, Labels
+from attribrisk_py.arrays import Floats
+from attribrisk_py.columns import variable_labels
+from attribrisk_py.columns.variable_labels import Names
+from attribrisk_py.combined import sharing, side_by_side
+from attribrisk_py.combined.correlation import Member, overlap
+from attribrisk_py.computing import working
+from attribrisk_py.errors import AttribriskError, collect_notes, listing, name_of, note, show, warn, warnings_among
+from attribrisk_py.estimates.estimate import Estimate
+from attribrisk_py.estimates.estimates import Estimates
+from attribrisk_py.estimates.provenance import Provenance
+from attribrisk_py.pickles import public
+from attribrisk_py.reports import saving
+from attribrisk_py.results.base import BaseResult
+
+
+def compare(results: Mapping[Any, Estimate]) -> Comparison:
+    """Set several results side by side, such as those for two outcomes, or for a crude and an adjusted model.
+
+    Each keeps its own standard error and interval. Results that share subjects, clusters or PSUs are correlated, and
+    contrasts allow for that. Rows with the same index label, and the same values in the columns that both tables have,
+    are one subject. So keep the index of your data, and give each outcome a column of its own.
+
+    Parameters
+    ----------
+    results
+        The results by name: those of `attribrisk`, `from_fit`, `pool` or `burden`. Any other `Estimate` can stand
+        beside them, but does not know its subjects.
+
+    Returns
+    -------
+    Comparison
+        `Estimates` that also have a table and a report. Its notes say how many subjects are shared.
+
+    References
+    ----------
+    Weesie (1999), Stata Tech Bull 52:34-47.
+
+    Examples
+    --------
+    >>> import attribrisk_py as ar
+    >>> data = ar.datasets.load("benichou")
+    >>> crude = ar.attribrisk("cases ~ expos(smoke)", data)
+    >>> adjusted = ar.attribrisk("cases ~ age + alcohol + expos(smoke)", data)
+    >>> ar.compare({"crude": crude, "adjusted": adjusted}).contrast("crude", "adjusted").to_frame().round(3)
+                      estimate     se  lower  upper
+    crude - adjusted     0.042  0.032 -0.021  0.106
+    """
+    return Comparison._of(_checked(results))
+
+
+@public
+class Comparison(Estimates):
+    """Several results side by side, as `compare` returns them.
+
+    It is an `Estimates`, so it has `contrast`, `homogeneity` and `plot`.
+
+    Attributes
+    ----------
+    results
+        The results themselves, by name.
+
+    Examples
+    --------
+    >>> import attribrisk_py as ar
+    >>> data = ar.datasets.load("nhefs")
+    >>> formula = "death ~ age + expos(sbp > 140)"
+    >>> fits = {sex: ar.attribrisk(formula, rows, design="cohort") for sex, rows in data.groupby("sex", observed=True)}
+    >>> ar.compare(fits).notes
+    ('The results share no subjects.',)
+    """
+
+    results: dict[Hashable, Estimate]
+    _unknown: dict[tuple[int, int], str]  # why the correlation of each of these pairs is not known
+    _is_correlated: bool
+
+    def table(self, *, formatted: bool = False, labels: Labels | None = None) -> pd.DataFrame:
+        """The results' tables for a paper, side by side.
+
+        Parameters
+        ----------
+        formatted
+            Whether to give text for printing, such as "26.5% (7.6 to 41.6)", in place of numbers.
+        labels
+            The words to show for each column, as in ``{"sbp": "Systolic pressure"}``. They are laid over the variable
+            labels of a file that `read_table` has read.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each exposure and level that any result has. The columns are labelled (result, column), so
+            ``table["stroke"]`` has those of that result's own table. The footnotes are in ``attrs["notes"]``.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("benichou")
+        >>> crude = ar.attribrisk("cases ~ expos(smoke)", data)
+        >>> adjusted = ar.attribrisk("cases ~ age + alcohol + expos(smoke)", data)
+        >>> table = ar.compare({"crude": crude, "adjusted": adjusted}).table()
+        >>> table.loc["smoke"].xs("ratio", axis=1, level="column").round(2)
+        result                 crude  adjusted
+        level
+        0-9g/day                1.00      1.00
+        10-29g/day              1.88      1.55
+        30+g/day                3.48      4.37
+        these levels together    NaN       NaN
+        """
+        results = self._whole_results("table")
+        with working(None):
+            words = self._words(labels)
+            tables = {name: result._paper_table(None, words) for name, result in results.items()}
+        given = variable_labels.chosen(labels, {})
+        return side_by_side.joined({x: t.formatted() if formatted else t.relabelled(given) for x, t in tables.items()})
+
+    def report(self, path: FilePath, *, labels: Labels | None = None) -> None:
+        """Write one report: the results side by side, a forest plot, their differences, their tables and the methods.
+
+        Parameters
+        ----------
+        path
+            The file to write, ending in .html or .docx. The figure needs matplotlib and a Word file needs python-docx,
+            which both come with the extra named report.
+        labels
+            The words to show for each column, as in ``{"sbp": "Systolic pressure"}``. They are laid over the variable
+            labels of a file that `read_table` has read.
+
+        Returns
+        -------
+        None
+            The file is written whole or not at all.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("benichou")
+        >>> crude = ar.attribrisk("cases ~ expos(smoke)", data)
+        >>> adjusted = ar.attribrisk("cases ~ age + alcohol + expos(smoke)", data)
+        >>> ar.compare({"crude": crude, "adjusted": adjusted}).report("models.html", labels={"smoke": "Tobacco"})
+        """
+        results = self._whole_results("report")
+        saving.save(path, lambda: side_by_side.report(self, results, self._words(labels)))
+
+    @classmethod
+    def _of(cls, results: dict[Hashable, Estimate]) -> Comparison:
+        names, members = list(results), list(map(Member, results.values()))
+        overlaps = {}
+        with working(None) as notes:
+            for i, j in combinations(range(len(names)), 2):
+                with collect_notes(silent=True) as doubts:
+                    overlaps[i, j] = overlap(members[i], members[j])
+                for doubt in warnings_among(doubts)[:1]:
+                    warn(f"For {show(names[i])} and {show(names[j])}: {doubt}")
+            for sentence in sharing.sentences(overlaps, names):
+                note(sentence)
+        notes |= sharing.own_warnings(results)
+        correlation = np.eye(len(names))
+        for (i, j), found in overlaps.items():
+            correlation[i, j] = correlation[j, i] = found.correlation
+        se, first = [result.se for result in results.values()], members[0].result
+        labels = {x: text for each in results.values() for x, text in each._provenance.variable_labels.items()}
+        self = cls._with_provenance(
+            Provenance(warnings=warnings_among(notes), quantity=first._provenance.quantity, variable_labels=labels),
+            {name: result.estimate for name, result in results.items()},
+            correlation * np.outer(se, se),
+            name=_name(list(results.values())),
+            conf=first.conf,
+            fraction=first.fraction,
+            notes=notes,
+        )
+        self._items = [_named(result, name_of(name), self.name) for name, result in results.items()]
+        self.results = results
+        self._unknown = {pair: found.unknown for pair, found in overlaps.items() if found.unknown}
+        self._is_correlated = any(found.correlation and not found.unknown for found in overlaps.values())
+        return self
+
+    def _to_compare(self, positions: Sequence[int]) -> Floats:
+        for i, j in combinations(sorted(positions), 2):
+            if why := self._unknown.get((i, j)):
+                sharing.doubt(why, listing([self._labels[i], self._labels[j]]))
+                break
+        return super()._to_compare(positions)
+
+    def _whole_results(self, method: str) -> dict[Hashable, BaseResult]:
+        whole = {name: result for name, result in self.results.items() if isinstance(result, BaseResult)}
+        if others := [name for name in self.results if name not in whole]:
+            raise AttribriskError(
+                f"{method}() needs the results of attribrisk(), from_fit() or burden(), and has only a figure for "
+                f"{listing(others)}. Use to_frame() or plot()."
+            )
+        return whole
+
+    def _words(self, labels: Any) -> Names:
+        results = self._whole_results("labels").values()
+        known = [name for result in results for name in result._known_names]
+        chosen = variable_labels.chosen(labels, self._provenance.variable_labels, [*known, *self.results])
+        return variable_labels.told_apart(chosen, [name for result in results for name in result._columns])
+
+
+def _checked(results: Any) -> dict[Hashable, Estimate]:
+    if not isinstance(results, Mapping) or not 1 < len(results) <= limits.COMPARED:
+        raise AttribriskError(
+            f"compare() takes a mapping from name to result, with 2 to {limits.COMPARED} entries, as in "
+            "{'stroke': stroke, 'heart disease': heart}."
+        )
+    for name, result in results.items():
+        if not isinstance(result, Estimate):
+            mend = "Choose one of them by its name." if isinstance(result, Estimates) else "Give a fitted result."
+            raise AttribriskError(f"{show(name)} is {type(result).__name__}, and not one estimate. {mend}")
+    if len({result.fraction for result in results.values()}) > 1:
+        raise AttribriskError("Some of these results are fractions and some are not. Compare those of one measure.")
+    if len(levels := {result.conf for result in results.values()}) > 1:
+        raise AttribriskError(f"The results have different confidence levels: {listing(levels)}. Give them one conf=.")
+    return dict(results)
+
+
+def _name(results: list[Estimate]) -> str:
+    """What all the results estimate."""
+    names = {(x._provenance.quantity.name if x._provenance.quantity else x.name) for x in results}
+    return names.pop() if len(names) == 1 else "estimate"
+
+
+def _named(result: Estimate, name: str, title: str) -> Estimate:
+    """The result's figures and interval alone, under another name."""
+    options = {each: getattr(result, each) for each in ("conf", "ci", "df", "fraction", "notes")}
+    provenance = replace(result._provenance, title=title)
+    return Estimate._with_provenance(provenance, result.estimate, result.se, name=name, **options)

@@ -1,0 +1,119 @@
+"""Tables in a Word document, set as a journal sets them: a rule above, one under the header and one below."""
+
+import unicodedata
+from collections.abc import Iterable
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from docx.enum.table import WD_CELL_VERTICAL_ALIGNMENT
+from docx.enum.text import WD_ALIGN_PARAGRAPH
+from docx.oxml import OxmlElement
+from docx.oxml.ns import qn
+from docx.shared import Cm, Pt
+
+from attribrisk_py.arrays import Floats
+from attribrisk_py.reports.word_text import fit_for_xml, write
+
+TEXT_WIDTH = 17.0  # cm between the margins
+SMALL_PRINT = 8.5  # points
+_CM_A_POINT = 2.54 / 72
+_PADDING = 0.42  # cm: Word's margins on both sides of a cell, and a little more
+_SMALLEST_PRINT = 6.5
+_ROWS_ON_ONE_PAGE = 30  # a table with no more is kept whole
+
+
+def add_results(document: Any, rows: list[list[str]], labels: int) -> None:
+    """The first row is the header, and the first columns are `labels`."""
+    size, widths = _fitted(rows, labels)
+    table = _add_table(document, widths)
+    for i, texts in enumerate(rows[:2]):
+        row = table.add_row()
+        row._tr.get_or_add_trPr().append(OxmlElement("w:cantSplit"))
+        for j, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
+            layout = _fill(cell, text, size, bold=i == 0)
+            layout.alignment = WD_ALIGN_PARAGRAPH.LEFT if j < labels else WD_ALIGN_PARAGRAPH.RIGHT
+            layout.keep_with_next = i == 0 or len(rows) <= _ROWS_ON_ONE_PAGE
+    _add_copies_of_last_row(table, rows[2:])
+    header = table.rows[0]
+    header._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))  # repeat it on each page
+    for cell in header.cells:
+        cell._tc.get_or_add_tcPr().append(_rules("w:tcBorders", {"top": 1.0, "bottom": 0.5}))
+        cell.vertical_alignment = WD_CELL_VERTICAL_ALIGNMENT.BOTTOM
+    # The schema fixes the order of a table's properties, and borders come before the layout.
+    table._tbl.tblPr.find(qn("w:tblLayout")).addprevious(_rules("w:tblBorders", {"top": 1.0, "bottom": 1.0}))
+
+
+def add_details(document: Any, details: dict[str, str]) -> None:
+    first = max(map(_ems, details)) * SMALL_PRINT * _CM_A_POINT + _PADDING
+    table = _add_table(document, [first, TEXT_WIDTH - first])
+    for label, text in details.items():
+        name, value = table.add_row().cells
+        _fill(name, label, SMALL_PRINT, bold=True)
+        _fill(value, text, SMALL_PRINT, bold=False)
+
+
+def _fitted(rows: list[list[str]], labels: int) -> tuple[float, Floats]:
+    """The size of print and the columns' widths. Labels and headings wrap between words, and figures last of all."""
+    header, *body = rows
+    words, figures, whole = np.zeros((3, len(header)))
+    for j, (heading, *texts) in enumerate(zip(header, *body, strict=True)):
+        words[j] = max(min(_ems(word), 12) for text in (heading, *texts) for word in [*text.split(), ""])
+        whole[j] = max(words[j], *map(_ems, texts))
+        figures[j] = max(words[j], min(whole[j], 9)) if j < labels else whole[j]
+    room = (TEXT_WIDTH - _PADDING * len(header)) / _CM_A_POINT
+    size = float(np.clip(np.floor(2 * room / figures.sum()) / 2, _SMALLEST_PRINT, SMALL_PRINT))
+    room /= size  # in ems
+    # Each column gets what it cannot do without, and what is left goes to those that would like more.
+    widths = words * min(room / words.sum(), 1)
+    for wish in (figures, whole, whole + room):
+        lack = wish - widths
+        widths = widths + lack * min((room - widths.sum()) / max(lack.sum(), 1e-9), 1)
+    return size, widths * size * _CM_A_POINT + _PADDING
+
+
+def _ems(text: str) -> float:
+    """The width of some text in units of the size of print, with some to spare for a wider font than ours."""
+    width = 0.0
+    for char in text:
+        if unicodedata.east_asian_width(char) in "WF" or char in "%mwMW":
+            width += 1.0
+        else:
+            width += 0.33 if char in " .,()-:;'il" else 0.68 if char.isupper() else 0.57
+    return width
+
+
+def _add_table(document: Any, widths: Iterable[float]) -> Any:
+    table = document.add_table(0, 0)
+    table.autofit = False
+    for width in widths:
+        table.add_column(Cm(width))
+    return table
+
+
+def _fill(cell: Any, text: str, size: float, bold: bool) -> Any:
+    [paragraph] = cell.paragraphs
+    write(paragraph, text, size=size, bold=bold)
+    layout = paragraph.paragraph_format
+    layout.space_before = layout.space_after = Pt(1.5)
+    layout.line_spacing = 1.0
+    return layout
+
+
+def _add_copies_of_last_row(table: Any, rows: list[list[str]]) -> None:
+    """python-docx is slow to format a cell, so these rows take the format of the table's last."""
+    template = table.rows[-1]._tr
+    for texts in rows:
+        row = deepcopy(template)
+        table._tbl.append(row)
+        for run, text in zip(row.findall(f".//{qn('w:r')}"), texts, strict=True):
+            run.text = fit_for_xml(text)
+
+
+def _rules(tag: str, points: dict[str, float]) -> Any:
+    """Borders, with the thickness of each side that has one."""
+    borders = OxmlElement(tag)
+    for side, thickness in points.items():
+        line = {"val": "single", "sz": f"{8 * thickness:.0f}", "space": "0", "color": "000000"}
+        borders.append(OxmlElement(f"w:{side}", {qn(f"w:{name}"): value for name, value in line.items()}))
+    return borders
