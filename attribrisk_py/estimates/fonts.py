@@ -1,6 +1,7 @@
 """Fonts for labels in scripts that matplotlib's own font lacks, such as Chinese or Thai."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -18,19 +19,34 @@ def literal(texts: Iterable[str]) -> dict[str, Any]:
     families = list(rcParams["font.family"])
     for family in families:
         needed -= _characters(font_manager.findfont(font_manager.FontProperties(family=[family])))
-    upright = [font for font in font_manager.fontManager.ttflist if font.style == "normal" and font.weight == 400]
-    for font in sorted(upright, key=lambda font: ("Sans" not in font.name, font.name)):
+    for font in _installed():
         if not needed:
             break
-        if "Last Resort" not in font.name and (found := needed & _characters(font.fname)):  # that one draws boxes
+        if found := needed & _characters(font.fname):
             families.append(font.name)
             needed -= found
     if needed:
         warn(
-            f"No font that matplotlib knows has {listing(sorted(needed), 5)}, so the figure shows boxes for them. "
-            "Install one, such as Noto Sans, and delete matplotlib's cache of fonts. Or give other labels=."
+            f"No installed font has {listing(sorted(needed), 5)}, so the figure shows boxes for them. Install one, "
+            "such as Noto Sans, or give other labels=."
         )
     return options | {"fontfamily": families}
+
+
+def _installed() -> Iterator[Any]:
+    """The plain fonts, sans-serif first. Last come those installed since matplotlib made its list, which is slow."""
+    from matplotlib.font_manager import findSystemFonts, fontManager
+
+    def plain(fonts: Iterable[Any]) -> list[Any]:
+        kept = (x for x in fonts if x.style == "normal" and 300 <= x.weight <= 500 and "Last Resort" not in x.name)
+        return sorted(kept, key=lambda font: ("Sans" not in font.name, font.name))
+
+    known = list(fontManager.ttflist)
+    yield from plain(known)
+    for path in sorted(set(findSystemFonts()) - {font.fname for font in known}):
+        with suppress(OSError, RuntimeError, ValueError):  # not every font can be read
+            fontManager.addfont(path)
+    yield from plain(fontManager.ttflist[len(known) :])
 
 
 @lru_cache(maxsize=8)

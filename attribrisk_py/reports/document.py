@@ -10,7 +10,7 @@ from attribrisk_py.reports import word_tables
 from attribrisk_py.reports.content import Picture, Report
 from attribrisk_py.reports.formatting import rows_of
 from attribrisk_py.reports.word_tables import SMALL_PRINT, TEXT_WIDTH
-from attribrisk_py.reports.word_text import set_fonts, write
+from attribrisk_py.reports.word_text import set_fonts, set_size, write
 
 _PAGE_WIDTH, _PAGE_HEIGHT = 21, 29.7  # cm: A4
 _RED, _BLACK = RGBColor(0xB3, 0x26, 0x1E), RGBColor(0, 0, 0)
@@ -56,7 +56,7 @@ def _blank_document(title: str) -> Any:
     page = document.sections[0]
     page.page_width, page.page_height = Cm(_PAGE_WIDTH), Cm(_PAGE_HEIGHT)
     page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = Cm((_PAGE_WIDTH - TEXT_WIDTH) / 2)
-    document.styles["Normal"].font.size = Pt(10.5)
+    set_size(document.styles["Normal"].font, 10.5)
     for name in ("Normal", "Heading 1", "Heading 2"):
         set_fonts(document.styles[name])
     return document

@@ -26,6 +26,7 @@ th, td { padding: .25rem .6rem; text-align: left; vertical-align: top; }
 .main thead th { border-bottom: 1px solid; vertical-align: bottom; }
 .main tbody th + th:last-of-type { font-weight: normal; }
 .main .first { border-top: 1px solid #ccc; } .small, figcaption { font-size: .85rem; color: #444; }
+.small { break-before: avoid; }
 figure { margin: 1.5rem 0; } img { max-width: 100%; } tr, figure, li { break-inside: avoid; }
 @page { margin: 18mm; }
 @media print { html, body { font-size: 10pt; margin: 0; max-width: none; } .wide { overflow: visible; }

@@ -6,6 +6,7 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
+from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.table import WD_CELL_VERTICAL_ALIGNMENT
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import OxmlElement
@@ -13,7 +14,7 @@ from docx.oxml.ns import qn
 from docx.shared import Cm, Pt
 
 from attribrisk_py.arrays import Floats
-from attribrisk_py.reports.word_text import fit_for_xml, write
+from attribrisk_py.reports.word_text import fit_for_xml, set_size, write
 
 TEXT_WIDTH = 17.0  # cm between the margins
 SMALL_PRINT = 8.5  # points
@@ -26,12 +27,12 @@ _ROWS_ON_ONE_PAGE = 30  # a table with no more is kept whole
 def add_results(document: Any, rows: list[list[str]], labels: int) -> None:
     """The first row is the header, and the first columns are `labels`."""
     size, widths = _fitted(rows, labels)
-    table = _add_table(document, widths)
+    table, style = _add_table(document, widths), _style(document, size)
     for i, texts in enumerate(rows[:2]):
         row = table.add_row()
         row._tr.get_or_add_trPr().append(OxmlElement("w:cantSplit"))
         for j, (cell, text) in enumerate(zip(row.cells, texts, strict=True)):
-            layout = _fill(cell, text, size, bold=i == 0)
+            layout = _fill(cell, text, style, bold=i == 0)
             layout.alignment = WD_ALIGN_PARAGRAPH.LEFT if j < labels else WD_ALIGN_PARAGRAPH.RIGHT
             layout.keep_with_next = i == 0 or len(rows) <= _ROWS_ON_ONE_PAGE
     _add_copies_of_last_row(table, rows[2:])
@@ -47,10 +48,11 @@ def add_results(document: Any, rows: list[list[str]], labels: int) -> None:
 def add_details(document: Any, details: dict[str, str]) -> None:
     first = max(map(_ems, details)) * SMALL_PRINT * _CM_A_POINT + _PADDING
     table = _add_table(document, [first, TEXT_WIDTH - first])
+    style = _style(document, SMALL_PRINT)
     for label, text in details.items():
         name, value = table.add_row().cells
-        _fill(name, label, SMALL_PRINT, bold=True)
-        _fill(value, text, SMALL_PRINT, bold=False)
+        _fill(name, label, style, bold=True)
+        _fill(value, text, style, bold=False)
 
 
 def _fitted(rows: list[list[str]], labels: int) -> tuple[float, Floats]:
@@ -66,7 +68,8 @@ def _fitted(rows: list[list[str]], labels: int) -> tuple[float, Floats]:
     room /= size  # in ems
     # Each column gets what it cannot do without, and what is left goes to those that would like more.
     widths = words * min(room / words.sum(), 1)
-    for wish in (figures, whole, whole + room):
+    with_heading = np.maximum(whole, list(map(_ems, header)))
+    for wish in (figures, whole, with_heading, with_heading + room):
         lack = wish - widths
         widths = widths + lack * min((room - widths.sum()) / max(lack.sum(), 1e-9), 1)
     return size, widths * size * _CM_A_POINT + _PADDING
@@ -91,13 +94,23 @@ def _add_table(document: Any, widths: Iterable[float]) -> Any:
     return table
 
 
-def _fill(cell: Any, text: str, size: float, bold: bool) -> Any:
+def _style(document: Any, size: float) -> Any:
+    """The style of a table's text. An empty cell would keep the body's size without one."""
+    name = f"Table Text {size:g}"
+    if name not in document.styles:
+        style = document.styles.add_style(name, WD_STYLE_TYPE.PARAGRAPH)
+        style.base_style = document.styles["Normal"]
+        set_size(style.font, size)
+        style.paragraph_format.space_before = style.paragraph_format.space_after = Pt(2)
+        style.paragraph_format.line_spacing = 1.0
+    return document.styles[name]
+
+
+def _fill(cell: Any, text: str, style: Any, bold: bool) -> Any:
     [paragraph] = cell.paragraphs
-    write(paragraph, text, size=size, bold=bold)
-    layout = paragraph.paragraph_format
-    layout.space_before = layout.space_after = Pt(1.5)
-    layout.line_spacing = 1.0
-    return layout
+    paragraph.style = style
+    write(paragraph, text, bold=bold)
+    return paragraph.paragraph_format
 
 
 def _add_copies_of_last_row(table: Any, rows: list[list[str]]) -> None:

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Pt
 
@@ -24,8 +25,14 @@ def write(paragraph: Any, text: str, size: float | None = None, bold: bool = Fal
     run = paragraph.add_run(fit_for_xml(text))
     run.bold = bold
     if size is not None:
-        run.font.size = Pt(size)
+        set_size(run.font, size)
     return run
+
+
+def set_size(font: Any, size: float) -> None:
+    font.size = Pt(size)
+    # Scripts such as Thai and Arabic have a size of their own.
+    font.element.rPr.find(qn("w:sz")).addnext(OxmlElement("w:szCs", {qn("w:val"): f"{2 * size:.0f}"}))
 
 
 def fit_for_xml(text: str) -> str:

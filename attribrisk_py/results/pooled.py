@@ -100,7 +100,11 @@ class Pooled(BaseResult):
             "only roughly to their total.",
         ]
         shown = {row: label for row, label in tables[0].shown.items() if index[row] in kept}
-        return replace(tables[0], numbers=numbers, shown=shown)
+
+        def whole_counts(numbers: pd.DataFrame) -> dict[str, list[str]]:
+            return tables[0].counts(numbers.round(dict.fromkeys(["subjects", "cases", "events"], 0)))
+
+        return replace(tables[0], numbers=numbers, shown=shown, counts=whole_counts)
 
     def _pooled_ratios(self, frames: list[pd.DataFrame]) -> Any:
         """Ratios that were given, and not estimated, stand only where they are the same in every imputation."""

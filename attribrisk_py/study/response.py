@@ -85,7 +85,7 @@ def event_counts(values: pd.Series, name: str, ordered_by_hand: bool) -> tuple[F
         )
     if set(np.unique(events)) == {1, 2}:
         raise AttribriskError(_unclear(name, [1, 2], _IN_A_FORMULA))
-    return events, f"{name} counts events"
+    return events, f"counted by {name}"
 
 
 def grouped_counts(parts: list[pd.Series], name: str, weight: Floats, kind: WeightKind | None) -> Floats | None:

@@ -107,7 +107,7 @@ def _follow_up(facts: FitFacts, follow_up: FollowUpFacts) -> list[str]:
     _, *others = follow_up.causes
     if others:
         fate = "ended follow-up" if facts.period is None else "had models of their own, with the same terms and target"
-        competing = joined(list(map(show, others)))
+        competing = " or ".join(map(show, others))
         sentences.append(f"Competing events ({follow_up.event} = {competing}) {fate}.")
     if follow_up.censored and (others or follow_up.censored_levels not in ((0,), (False,))):
         levels = " or ".join(map(show, follow_up.censored_levels))
