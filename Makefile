@@ -24,15 +24,17 @@ test-oldest: $(VENV)-oldest/.test
 	$(VENV)-oldest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 # make bench DATA=folder SKIP=averisk
-bench: $(VENV)/.core
+bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks.speed $(if $(DATA),--data "$(DATA)") $(addprefix --skip ,$(SKIP))
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.reading
+	$(BIN)/python -m benchmarks.paper
 	$(BIN)/python -m benchmarks.burden
 
 coverage-study: $(VENV)/.core
 	$(BIN)/python -m benchmarks.coverage
 	$(BIN)/python -m benchmarks.sparse
+	$(BIN)/python -m benchmarks.contrasts
 	$(BIN)/python -m benchmarks.false_alarms
 	$(BIN)/python -m benchmarks.burden --coverage
 

@@ -37,10 +37,12 @@ nav:
       - downloads.md
       - tables.md
       - sparse-data.md
+      - imputation.md
   - Asking and reporting:
       - formulas.md
       - targets.md
       - questions.md
+      - comparing.md
       - reports.md
       - warnings.md
       - reading.md

@@ -15,7 +15,7 @@ from click.testing import CliRunner
 import attribrisk_py as ar
 from attribrisk_py import limits
 from attribrisk_py.cli import main
-from benchmarks import coverage, sparse
+from benchmarks import contrasts, coverage, sparse
 
 ROOT = Path(__file__).parents[2]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -50,7 +50,7 @@ def test_python_in_the_manual(page, tmp_path, monkeypatch):
         {
             line
             for page in PAGES
-            for line in re.findall(r"(?m)^attribrisk (?:fit|table|datasets)[^>\n]*(?:> \d.*)?", text(page))
+            for line in re.findall(r"(?m)^attribrisk (?:fit|compare|table|datasets)[^>\n]*(?:> \d.*)?", text(page))
         }
     ),
 )
@@ -75,6 +75,7 @@ def test_the_validation_page_shows_what_each_papers_script_prints(paper, monkeyp
 def test_the_validation_page_shows_the_coverage_study():
     assert coverage.tables(pd.read_csv(ROOT / "benchmarks" / "coverage.csv")) in text("docs/validation.md")
     assert sparse.table(pd.read_csv(ROOT / "benchmarks" / "sparse.csv")) in text("docs/validation.md")
+    assert contrasts.table(pd.read_csv(ROOT / "benchmarks" / "contrasts.csv")) in text("docs/validation.md")
 
 
 def test_the_worked_example_writes_a_table_and_a_figure(tmp_path, monkeypatch):
@@ -115,6 +116,8 @@ ROW_OF_LIMIT = {
     "REPLICATES": "replicates in `nboot`",
     "EXPANDED_ROWS": "subjects in rows of counts",
     "SHARED_EXPOSURES": "exposures of a fitted model in `partition()`",
+    "SUBSET_EXPOSURES": "exposures of a fitted model with `partly()`",
+    "COMPARED": "results in `compare()`",
     "ORDERED_EXPOSURES": "exposures of a fitted model in `partition(order=...)`",
     "SUBGROUPS": "subgroups in `by()`",
     "INFLUENCES": "sampled units x subgroups",
