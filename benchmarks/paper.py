@@ -21,7 +21,7 @@ def _formula(response: str, exposures: int) -> str:
 
 
 def _cohort(size: int, exposures: int, levels: int = 2) -> pd.DataFrame:
-    """About a fifth have the disease. In `kind` as many die first of something else, which `event` takes as censoring."""
+    """About a fifth have the disease. As many die of something else, which `event` takes as censoring."""
     rng = np.random.default_rng(8)
     e, age, sex = rng.integers(levels, size=(exposures, size)), rng.normal(57, 8, size), rng.integers(2, size=size)
     effect = np.linspace(0.1, 0.4, exposures) @ (e / (levels - 1) - 0.5) + 0.04 * (age - 57)

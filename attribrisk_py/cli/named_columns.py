@@ -40,12 +40,14 @@ def read(path: str, formula: str, options: Options) -> Any:
     """
     import pandas as pd
 
+    from attribrisk_py.columns.names import numbers_imputations
+
     values = [value for name, value in options.items() if name not in _OPTIONS_THAT_NAME_NO_COLUMN]
     is_named = _test_for_names_in(_texts([formula, values]))
     is_wanted: dict[str, bool] = {}  # for each column that read_table asks about, in the file's order
 
     def wants(column: str) -> bool:
-        return is_wanted.setdefault(column, is_named(column))
+        return is_wanted.setdefault(column, is_named(column) or numbers_imputations(column))  # those get a warning
 
     settings = chosen(options, [*READING, "sheet", "progress"])
     settings["dates"] = _parse_dates(options.get("dates", ()))

@@ -58,12 +58,14 @@ class Destination:
         if self._plot:
             os.environ["MPLBACKEND"] = "agg"  # draws without a display
 
-    def deliver(self, result: Any, answers: dict[str, Any], figure: Any = None, heading: str = "") -> None:
+    def deliver(
+        self, result: Any, answers: dict[str, Any], figure: Any = None, heading: str = "", **for_the_report: Any
+    ) -> None:
         """Print the notes, write the report and the plot, print or write the results, and name the files."""
         for answer in (result, *answers.values()):
             _tell_notes(answer)
         if self._report:
-            result.report(self._report, labels=self._labels)
+            result.report(self._report, labels=self._labels, **for_the_report)
         text = self._render(result, answers, heading)
         if self._plot:
             write(self._plot, _picture(figure, self._plot_format))

@@ -38,9 +38,10 @@ def check(options: Options) -> None:
     if options["homogeneity"] and not count:
         raise click.UsageError("--homogeneity tests the answers of a question. Add --by or --scenario.")
     has_exposures = options["by_exposure"] or options["partition"] or options["order"] or options.get("proportional")
-    if options["group"] and not has_exposures:
-        raise click.UsageError("--group is for --by-exposure, --partition or --order. Add one of them.")
-    if options["within"] and not (has_exposures or options["by_level"] or options["scenario"] or options["table"]):
+    if options["group"] and not (has_exposures or options["report"]):
+        raise click.UsageError("--group is for --by-exposure, --partition, --order or --report. Add one of them.")
+    takes_subgroups = has_exposures or any(options[name] for name in ("by_level", "scenario", "table", "report"))
+    if options["within"] and not takes_subgroups:
         raise click.UsageError("--within is for a question such as --by-exposure. For the joint figure, use --by.")
 
 
@@ -61,6 +62,11 @@ def ask(result: Any, options: Options, data: Any) -> tuple[Answers, Any]:
     if options["table"]:
         answers["table"] = Table(partial(result.table, labels=parse_labels(options), **_within(options)))
     return answers | _tests({"attributable_risk": result, **answers}, breakdowns, options), figure
+
+
+def for_the_report(options: Options, data: Any) -> dict[str, Any]:
+    """The arguments of a result's `report`, apart from its labels."""
+    return _within(options) | {"groups": _parse_groups(options["group"], data)}
 
 
 def ask_a_comparison(comparison: Any, options: Options) -> tuple[Answers, Any]:

@@ -89,7 +89,7 @@ def breakdowns(exposure: str, by_help: str) -> _Decorator:
             help="Repeat for each scenario and exposure.",
         ),
         option("--group", multiple=True, metavar="NAME=A,B,...", help="Exposures that move as one. Repeat for each."),
-        option("--within", multiple=True, metavar="COLUMN", help="Those questions, and --table, in each subgroup."),
+        option("--within", multiple=True, metavar="COLUMN", help="Those, --table or --report in each subgroup."),
         option("--contrast", nargs=2, multiple=True, metavar="A B", help="Scenario, subgroup or share A minus B."),
         option("--sweep", metavar=f"{exposure}=[RULE]FROM:TO", help='A range of targets, such as "sbp=cap(110:160)".'),
         tests,

@@ -29,3 +29,8 @@ def find(wanted: Iterable[Any], known: Sequence[Any]) -> Ints:
         loose[plain(text)] = -1 if is_ambiguous else position
     texts = (as_text(name).strip() for name in wanted)
     return np.array([exact.get(text, loose.get(plain(text), -1)) for text in texts], dtype=np.intp)
+
+
+def numbers_imputations(name: object) -> bool:
+    """Whether this is the name that mice, Stata, SPSS or SAS gives to the column that numbers stacked imputations."""
+    return str(name).casefold() in (".imp", "_mi_m", "imputation_", "_imputation_")

@@ -20,6 +20,11 @@ def as_frame(data: Any, argument: str = "data") -> pd.DataFrame:
             f"{argument} must be a DataFrame or a dict of columns, not {type(data).__name__}. "
             "To read a file, use ar.read_table(path)."
         )
+    elif isinstance(data, list | tuple) and data and isinstance(data[0], pd.DataFrame):
+        raise AttribriskError(
+            f"{argument} is a list of DataFrames, and must be one. If they are imputations, analyse each and pass the "
+            "results to ar.pool()."
+        )
     else:
         try:
             frame = _convert(data)

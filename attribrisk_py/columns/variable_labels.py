@@ -7,6 +7,7 @@ from typing import Any
 
 import pandas as pd
 
+from attribrisk_py.columns.names import find
 from attribrisk_py.errors import AttribriskError, as_text, did_you_mean, listing, warn
 
 Names = Mapping[str, str]  # by the column's name as text
@@ -47,7 +48,9 @@ def chosen(given: Any, defaults: Names, known: Iterable[object] | None = None) -
         raise AttribriskError("labels must be a mapping from column to words, as in {'sbp': 'Systolic pressure'}.")
     labels = {as_text(name): label for name, label in given.items()}
     if known is not None:
-        names = dict.fromkeys(map(as_text, known))
+        names = list(dict.fromkeys(map(as_text, known)))
+        matches = zip(labels.items(), find(labels, names), strict=True)  # in any letter case
+        labels = {name if position < 0 else names[position]: label for (name, label), position in matches}
         # One mapping may serve several analyses, so a stray name matters only if it seems meant for this one.
         unlabelled = [name for name in names if name not in labels]
         unused = [name for name in labels if name not in names]

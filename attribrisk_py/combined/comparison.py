@@ -16,13 +16,15 @@ from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import variable_labels
 from attribrisk_py.columns.variable_labels import Names
 from attribrisk_py.combined import sharing, side_by_side
-from attribrisk_py.combined.correlation import Member, overlap
+from attribrisk_py.combined.overlap import Member, Overlap, overlap
 from attribrisk_py.computing import working
 from attribrisk_py.errors import AttribriskError, collect_notes, listing, name_of, note, show, warn, warnings_among
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.estimates.provenance import Provenance
 from attribrisk_py.pickles import public
+from attribrisk_py.published.result import Burden
+from attribrisk_py.regression.result import Result
 from attribrisk_py.reports import saving
 from attribrisk_py.results.base import BaseResult
 
@@ -32,7 +34,8 @@ def compare(results: Mapping[Any, Estimate]) -> Comparison:
 
     Each keeps its own standard error and interval. Results that share subjects, clusters or PSUs are correlated, and
     contrasts allow for that. Rows with the same index label, and the same values in the columns that both tables have,
-    are one subject. So keep the index of your data, and give each outcome a column of its own.
+    are one subject, and so are rows with the same `id`. So keep the index of your data, and give each outcome a column
+    of its own.
 
     Parameters
     ----------
@@ -84,8 +87,8 @@ class Comparison(Estimates):
     """
 
     results: dict[Hashable, Estimate]
-    _unknown: dict[tuple[int, int], str]  # why the correlation of each of these pairs is not known
-    _is_correlated: bool
+    _doubts: dict[tuple[int, int], str]  # about the contrasts of some pairs, by their positions
+    _df_of_pair: dict[tuple[int, int], float]
 
     def table(self, *, formatted: bool = False, labels: Labels | None = None) -> pd.DataFrame:
         """The results' tables for a paper, side by side.
@@ -156,21 +159,15 @@ class Comparison(Estimates):
 
     @classmethod
     def _of(cls, results: dict[Hashable, Estimate]) -> Comparison:
-        names, members = list(results), list(map(Member, results.values()))
-        overlaps = {}
         with working(None) as notes:
-            for i, j in combinations(range(len(names)), 2):
-                with collect_notes(silent=True) as doubts:
-                    overlaps[i, j] = overlap(members[i], members[j])
-                for doubt in warnings_among(doubts)[:1]:
-                    warn(f"For {show(names[i])} and {show(names[j])}: {doubt}")
-            for sentence in sharing.sentences(overlaps, names):
+            overlaps = _overlaps(results)
+            for sentence in sharing.sentences(overlaps, list(results)):
                 note(sentence)
         notes |= sharing.own_warnings(results)
-        correlation = np.eye(len(names))
+        correlation = np.eye(len(results))
         for (i, j), found in overlaps.items():
             correlation[i, j] = correlation[j, i] = found.correlation
-        se, first = [result.se for result in results.values()], members[0].result
+        se, first = [result.se for result in results.values()], next(iter(results.values()))
         labels = {x: text for each in results.values() for x, text in each._provenance.variable_labels.items()}
         self = cls._with_provenance(
             Provenance(warnings=warnings_among(notes), quantity=first._provenance.quantity, variable_labels=labels),
@@ -183,16 +180,21 @@ class Comparison(Estimates):
         )
         self._items = [_named(result, name_of(name), self.name) for name, result in results.items()]
         self.results = results
-        self._unknown = {pair: found.unknown for pair, found in overlaps.items() if found.unknown}
-        self._is_correlated = any(found.correlation and not found.unknown for found in overlaps.values())
+        self._doubts = {pair: found.doubt for pair, found in overlaps.items() if found.doubt}
+        self._df_of_pair = {pair: found.df for pair, found in overlaps.items() if found.df is not None}
         return self
 
-    def _to_compare(self, positions: Sequence[int]) -> Floats:
-        for i, j in combinations(sorted(positions), 2):
-            if why := self._unknown.get((i, j)):
-                sharing.doubt(why, listing([self._labels[i], self._labels[j]]))
-                break
-        return super()._to_compare(positions)
+    def _to_compare(self, positions: Sequence[int]) -> tuple[Floats, float]:
+        cov, df = super()._to_compare(positions)
+        pairs = list(combinations(sorted(set(positions)), 2))
+        doubts = {self._doubts[i, j]: (self._labels[i], self._labels[j]) for i, j in pairs if (i, j) in self._doubts}
+        for doubt, (a, b) in doubts.items():
+            if doubt == sharing.BURDEN:
+                raise AttribriskError(f"{show(a)} and {show(b)} {doubt}")
+            warn(f"{show(a)} and {show(b)} {doubt}")
+        if not np.isnan(np.diag(cov)).any():
+            cov = np.nan_to_num(cov)  # a pair whose correlation is not known is taken as independent
+        return cov, min((self._df_of_pair.get(pair, df) for pair in pairs), default=df)
 
     def _whole_results(self, method: str) -> dict[Hashable, BaseResult]:
         whole = {name: result for name, result in self.results.items() if isinstance(result, BaseResult)}
@@ -225,6 +227,23 @@ def _checked(results: Any) -> dict[Hashable, Estimate]:
     if len(levels := {result.conf for result in results.values()}) > 1:
         raise AttribriskError(f"The results have different confidence levels: {listing(levels)}. Give them one conf=.")
     return dict(results)
+
+
+def _overlaps(results: dict[Hashable, Estimate]) -> dict[tuple[int, int], Overlap]:
+    names, each = list(results), list(results.values())
+    members = {i: Member(result) for i, result in enumerate(each) if isinstance(result, Result)}
+    overlaps = {}
+    for i, j in combinations(range(len(each)), 2):
+        if i not in members or j not in members:
+            has_burden = isinstance(each[i], Burden) or isinstance(each[j], Burden)
+            overlaps[i, j] = Overlap(np.nan, doubt=sharing.BURDEN if has_burden else sharing.NO_ROWS)
+            continue
+        with collect_notes(silent=True) as doubts:
+            found = overlap(members[i], members[j])
+        for doubt in warnings_among(doubts)[:1]:
+            warn(f"For {show(names[i])} and {show(names[j])}: {doubt}")
+        overlaps[i, j] = found._replace(doubt=sharing.COUNTS) if np.isnan(found.correlation) else found
+    return overlaps
 
 
 def _name(results: list[Estimate]) -> str:

@@ -1,39 +1,35 @@
 """What a comparison says of the subjects that its results share."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 
-from attribrisk_py.combined.correlation import Overlap
-from attribrisk_py.errors import AttribriskError, counted, name_of, show, warn
+from attribrisk_py.combined.overlap import Overlap
+from attribrisk_py.errors import counted, name_of, show
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.reports.formatting import joined
 from attribrisk_py.results.base import BaseResult
 
 _MOST_PAIRS = 10  # that get a sentence each
-_UNKNOWN = {
-    "no rows": "One of them is a figure that does not know its subjects",
-    "counts": "They share rows that count several people by one outcome, and do not show who has both",
-}
+_NOTHING = "share no subjects"
+
+# Each of these follows the names of two results.
+BURDEN = (
+    "cannot be contrasted here. A burden may share relative risks or other inputs with another result, and a "
+    "comparison cannot tell. Put both in one burden(), and contrast its scenarios() or its by()."
+)
+_INDEPENDENT = "are taken as independent, which is wrong if they count some of the same cases."
+NO_ROWS = f"{_INDEPENDENT} One of them is a figure that does not know its subjects."
+COUNTS = f"{_INDEPENDENT} They have different counts in the same rows, which do not show who is in both."
 
 
 def sentences(overlaps: Mapping[tuple[int, int], Overlap], names: Sequence[Hashable]) -> list[str]:
     shared = {pair: _in_words(found) for pair, found in overlaps.items()}
     if len(set(shared.values())) == 1:
         return [f"The results {shared[0, 1]}." if len(names) == 2 else f"Any two of the results {shared[0, 1]}."]
-    nothing = _in_words(Overlap(0.0))
-    listed = [f"{show(names[i])} and {show(names[j])} {text}." for (i, j), text in shared.items() if text != nothing]
+    listed = [f"{show(names[i])} and {show(names[j])} {text}." for (i, j), text in shared.items() if text != _NOTHING]
     if len(listed) > _MOST_PAIRS:
         return [*listed[:_MOST_PAIRS], f"{len(listed) - _MOST_PAIRS:,} more pairs may be correlated: see cov."]
-    return listed if len(listed) == len(shared) else [*listed, f"The other pairs {nothing}."]
-
-
-def doubt(why: str, pair: str) -> None:
-    """Refuse a contrast whose correlation is not known, or warn of it."""
-    if why == "burden":
-        raise AttribriskError(
-            f"{pair} cannot be contrasted here. A burden may share relative risks or other inputs with another result, "
-            "and a comparison cannot tell. Put both in one burden(), and contrast its scenarios() or its by()."
-        )
-    warn(f"{pair} are taken as independent, which is wrong if they count some of the same cases. {_UNKNOWN[why]}.")
+    return listed if len(listed) == len(shared) else [*listed, f"The other pairs {_NOTHING}."]
 
 
 def own_warnings(results: Mapping[Hashable, Estimate]) -> dict[str, bool]:
@@ -55,9 +51,8 @@ def attributed(texts: Mapping[Hashable, Sequence[str]]) -> list[str]:
 
 def _in_words(found: Overlap) -> str:
     """The rest of a sentence about two results."""
-    if found.unknown:
+    if math.isnan(found.correlation):
         return "have a correlation that is not known"
-    parts = [counted(found.subjects, "subject") if found.subjects else "no subjects"]
-    if found.units:
-        parts.append(f"{found.units:,} {found.unit_name}")
-    return f"share {' and '.join(parts) if found.subjects else ' but '.join(parts)}"
+    if not found.people:
+        return f"{_NOTHING} but {found.groups}" if found.groups else _NOTHING
+    return f"share {joined([counted(found.people, found.noun), *filter(None, [found.groups])])}"

@@ -5,6 +5,7 @@ from contextlib import suppress
 from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from attribrisk_py.columns.variable_labels import Names
@@ -62,7 +63,8 @@ def report(comparison: "Comparison", results: Mapping[Hashable, BaseResult], lab
     with collect_notes() as doubts:
         with working(None):
             own = {titles[name]: result._paper_table(None, labels).formatted() for name, result in results.items()}
-            tables = _overview(own) | _differences(comparison, titles)
+            overview = _overview(own)
+            tables = overview | _differences(comparison, titles)
         picture = drawn(draw)
     cite = Citations()
     methods = _methods({titles[name]: result._methods(cite, False, labels) for name, result in results.items()})
@@ -80,6 +82,7 @@ def report(comparison: "Comparison", results: Mapping[Hashable, BaseResult], lab
         notes=[*(text for text in comparison.notes if text not in warnings), *notes],
         tables=tables | {f"Results for {title}": table for title, table in own.items()},
         picture=picture,
+        tables_before_picture=len(overview),
         details={f"The analysis for {titles[name]}": result.details for name, result in results.items()},
         methods=methods,
         references=cite.references,
@@ -102,9 +105,9 @@ def _overview(own: dict[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
 def _differences(comparison: "Comparison", titles: dict[Hashable, str]) -> dict[str, pd.DataFrame]:
     """Each difference between two results, or if they are many, between the first and each other."""
     names = comparison.keys()
-    rows = {}
+    rows, is_known = {}, comparison.cov.notna().to_numpy()
     for i, j in combinations(range(len(names)), 2):
-        if (i == 0 or len(names) <= _ACROSS) and (i, j) not in comparison._unknown:
+        if (i == 0 or len(names) <= _ACROSS) and is_known[i, j]:
             difference = comparison.contrast(names[i], names[j])
             (estimate, _, lower, upper), _ = difference._row()
             figures = formatting.with_limits(formatting.percent, estimate, lower, upper)
@@ -114,7 +117,7 @@ def _differences(comparison: "Comparison", titles: dict[Hashable, str]) -> dict[
     headings = [f"Percentage points ({100 * comparison.values()[0].conf:g}% CI)", "P-value"]
     table = pd.DataFrame(list(rows.values()), pd.Index(list(rows), name="difference"), headings, dtype=object)
     table.attrs["notes"] = ["Each is a difference between the attributable risks of all exposures together."]
-    if len(names) > 2 and not comparison._unknown:
+    if len(names) > 2 and is_known.all():
         with suppress(AttribriskError):
             p_value = formatting.p_value(comparison.homogeneity().p_value)
             table.attrs["notes"].append(f"The Wald test that all {len(names):,} are equal has the p-value {p_value}.")
@@ -133,7 +136,7 @@ def _methods(sentences: dict[str, list[str]]) -> list[str]:
 
 def _of_differences(comparison: "Comparison", cite: Citations) -> str:
     text = "Differences between the ARs have Wald intervals and tests."
-    if comparison._is_correlated:
+    if np.nansum(np.triu(comparison.cov.abs(), 1)):
         text += (
             " They allow for the correlation between analyses, which came from the influence on each of the sampled "
             f"units that they share {cite('Weesie')}."

@@ -144,7 +144,7 @@ class Estimates(HasProvenance):
         """
         i, j = self._position(a), self._position(b)
         first, second = self._items[i], self._items[j]
-        cov = self._to_compare([i, j])
+        cov, df = self._to_compare([i, j])
         variance = cov[0, 0] - 2 * cov[0, 1] + cov[1, 1]
         draws = None if self._provenance.draws is None else self._provenance.draws.difference(i, j)
         return Estimate._with_provenance(
@@ -154,7 +154,7 @@ class Estimates(HasProvenance):
             name=f"{first.name} - {second.name}",
             conf=first.conf,
             ci=self._provenance.contrast_ci,
-            df=min(first.df, second.df),
+            df=df,
             fraction=False,
             notes=self.notes,
         )
@@ -187,13 +187,13 @@ class Estimates(HasProvenance):
         chosen = list(range(len(self)) if names is None else dict.fromkeys(map(self._position, names)))
         if not 1 < len(chosen) <= limits.SUBGROUPS:
             raise AttribriskError(f"homogeneity() compares 2 to {limits.SUBGROUPS:,} estimates, not {len(chosen):,}.")
-        cov = self._to_compare(chosen)
+        cov, df = self._to_compare(chosen)
         if np.isnan(cov).any():
             raise AttribriskError(
                 "There is no test because there are no standard errors. Choose a varmethod other than 'none', or give "
                 "the uncertainty of the inputs."
             )
-        return significance.equality(self.estimate.to_numpy()[chosen], cov, min(self._items[i].df for i in chosen))
+        return significance.equality(self.estimate.to_numpy()[chosen], cov, df)
 
     def conf_int(self, alpha: float | None = None, method: Interval | None = None) -> pd.DataFrame:
         """The confidence limits of each estimate.
@@ -322,7 +322,10 @@ class Estimates(HasProvenance):
             if not isinstance(joint, Estimate) or (joint.fraction, joint.conf) != (example.fraction, example.conf):
                 raise AttribriskError("joint must be an Estimate of the same measure and level, as in joint=result.")
             figures = pd.concat([figures, joint.to_frame().set_axis(["joint"])])
-        return plots.forest(figures, self._scale(self.name, percent), ax, joint is not None)
+        name = self.name
+        for column in self._provenance.columns:
+            name = name.replace(f" of {column}", f" of {variable_labels.relabel(column, words)}")
+        return plots.forest(figures, self._scale(name, percent), ax, joint is not None)
 
     def keys(self) -> list[Any]:
         """The names of the estimates.
@@ -387,9 +390,9 @@ class Estimates(HasProvenance):
             return np.full((len(positions), len(positions)), np.nan)
         return np.atleast_2d(np.cov(self._provenance.draws.values[:, positions], rowvar=False))
 
-    def _to_compare(self, positions: Sequence[int]) -> Floats:
-        """The covariances for a contrast or a test. A comparison of results checks here that it knows them."""
-        return self._covariances(positions)
+    def _to_compare(self, positions: Sequence[int]) -> tuple[Floats, float]:
+        """The covariances and the degrees of freedom for a contrast or a test."""
+        return self._covariances(positions), min(self._items[i].df for i in positions)
 
     def _provenance_of(self, position: int) -> Provenance:
         draws = None if self._provenance.draws is None else self._provenance.draws.pick(position)

@@ -121,8 +121,11 @@ def _figures(items: Sequence[Any], labels: list[Hashable]) -> tuple[Floats, Floa
 
 def _doubt_imputations(items: list[Any]) -> None:
     """Warn of results that do not look like one call on several imputations."""
-    if len({getattr(item, "nobs", None) for item in items} - {None}) > 1:
-        warn("The results have different numbers of subjects. Rubin's rules are for imputations of one data set.")
+    if len(sizes := {getattr(item, "_size_to_pool", None) for item in items} - {None}) > 1:
+        warn(
+            f"The results have different numbers of subjects: {listing(sizes, 4)}. Rubin's rules are for imputations "
+            "of one data set, each with every subject and no missing value. To analyse part of them, use subset=."
+        )
     questions = [item._provenance.question for item in items]
     for topic, answer in questions[0].items():
         others = [question[topic] for question in questions if question.get(topic, answer) != answer]

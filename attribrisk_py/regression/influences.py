@@ -1,15 +1,15 @@
 """What each sampled unit adds to a result's error, in a form that can be matched with another result's."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns import user_data
-from attribrisk_py.columns.patterns import first_rows
+from attribrisk_py.columns.hashes import Hashes, combined, hashed
 from attribrisk_py.estimators.posing import Question
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.arithmetic import pose_targets
@@ -20,45 +20,76 @@ from attribrisk_py.variance.problem import Problem
 from attribrisk_py.variance.sandwich import centred_influence, stratum_factors
 
 
+class Naming(NamedTuple):
+    """Columns of the data that say which subject, cluster or PSU a row belongs to."""
+
+    names: tuple[Hashable, ...]  # None for values that were given without a name
+    of_row: Hashes
+
+    def could_be(self, other: "Naming") -> bool:
+        pairs = zip(self.names, other.names, strict=False)
+        return len(self.names) == len(other.names) and all(a == b or None in (a, b) for a, b in pairs)
+
+
 @dataclass(frozen=True)
 class Influences:
+    """The arrays for rows have an entry for every row of the data."""
+
     data: pd.DataFrame
     errors: Floats  # of each unit. Their squares sum to the sandwich variance
-    unit: Ints  # parts x rows of the data, or -1. A row of counts has two parts: its non-cases and its cases
-    subjects: Floats  # that each row of the data adds to the analysis
-    # The response, if a row counts several people by their outcome. It then says nothing of their other outcomes.
-    counted_by: str | None
+    unit: Ints  # parts x rows, or -1. A row of counts has two parts: its non-cases and its cases
     unit_name: str
-    labels: pd.MultiIndex | None  # of each unit, if columns of the data name the units
+    are_groups: bool  # whether the units are clusters or PSUs
+    size: Floats  # the observations that each row adds to the analysis
+    # Each row's cases, if it counts several people by their outcome. It then says nothing of their other outcomes.
+    cases: Floats | None
+    subjects: Naming | None  # by id=
+    groups: Naming | None
     replicate_errors: Floats | None  # in place of `errors`, for a survey's replicate weights
     replicate_names: tuple[Hashable, ...]
 
 
 def of(analysis: Analysis, replicates: Floats | None) -> Influences:
-    study, units = analysis.study, analysis.study.sampling.units
+    study, sampling, units = analysis.study, analysis.study.sampling, analysis.study.sampling.units
     question = pose_targets(analysis, [analysis.changes])
-    if study.sampling.is_aggregated:
+    if sampling.is_aggregated:
         errors = _of_events(analysis, question)
     else:
         problem = Problem(question, units, analysis.layout, analysis.request.seed, None)
         errors = centred_influence(problem)[:, 0] * np.sqrt(units.count * stratum_factors(problem)[units.stratum])
     is_split = study.is_grouped and units.are_subjects
-    unit = _units_of_data(study, is_split)
-    once = study.sampling.each_once
+    size, cases = (np.bincount(study.rows, sampling.subjects * x, len(study.data)) for x in (1, study.y))
     replicate_errors = None
     if units.supplied is not None and replicates is not None:
         replicate_errors = np.nan_to_num(replicates - np.nanmean(replicates)) * np.sqrt(units.supplied.scales)
     return Influences(
         data=study.data,
         errors=errors,
-        unit=unit,
-        subjects=np.bincount(study.rows[once], study.sampling.subjects[once], len(study.data)),
-        counted_by=study.formula.response.text if is_split or study.sampling.is_aggregated else None,
+        unit=_units_of_data(study, is_split),
         unit_name=units.name,
-        labels=_labels(study, unit[0]),
+        are_groups=units.kind in ("cluster", "psu"),
+        size=size,
+        cases=cases if is_split or sampling.is_aggregated else None,
+        subjects=naming(study.data, [sampling.design.id]),
+        groups=naming(study.data, _of_groups(study)),
         replicate_errors=replicate_errors,
-        replicate_names=_replicate_names(study.sampling.design.survey),
+        replicate_names=_replicate_names(sampling.design.survey),
     )
+
+
+def naming(data: pd.DataFrame, given: Iterable[Any]) -> Naming | None:
+    """`given` are arguments that label the rows, or None."""
+    columns = [x for each in given if each is not None for x in user_data.per_row_labels(data, each, "A unit")]
+    if not columns:
+        return None
+    return Naming(tuple(column.name for column in columns), combined(map(hashed, columns), len(data)))
+
+
+def _of_groups(study: Study) -> Iterable[Any]:
+    design, survey = study.sampling.design, study.sampling.design.survey
+    if survey is not None:
+        return [] if survey.psu is None else [survey.strata, survey.psu]
+    return study.formula.clusters[0].columns if study.formula.clusters else [design.cluster]
 
 
 def _replicate_names(survey: Survey | None) -> tuple[Hashable, ...]:
@@ -80,20 +111,3 @@ def _units_of_data(study: Study, is_split: bool) -> Ints:
     unit = np.full((1 + is_split, len(study.data)), -1)
     unit[study.y.astype(np.intp) if is_split else 0, study.rows] = units.of_row
     return unit
-
-
-def _labels(study: Study, unit_of_row: Ints) -> pd.MultiIndex | None:
-    design, survey = study.sampling.design, study.sampling.design.survey
-    if survey is not None:
-        given = [] if survey.psu is None else [survey.strata, survey.psu]
-    elif study.formula.clusters:
-        given = list(study.formula.clusters[0].columns)
-    else:
-        given = [design.id if design.cluster is None else design.cluster]
-    columns = [x for each in given if each is not None for x in user_data.per_row_labels(study.data, each, "A unit")]
-    if not columns or any(column.name is None for column in columns):
-        return None
-    rows = np.flatnonzero(unit_of_row >= 0)
-    first = rows[first_rows(unit_of_row[rows], len(study.sampling.units.count))]
-    labels = pd.MultiIndex.from_arrays([column.iloc[first].astype(object) for column in columns])
-    return labels if labels.is_unique else None

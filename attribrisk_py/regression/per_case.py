@@ -47,12 +47,15 @@ def labelled(frame: pd.DataFrame, index: pd.Index) -> pd.DataFrame:
     return frame.set_axis(index[frame.index])
 
 
-def averaged(frames: Sequence[pd.DataFrame], indexes: Sequence[pd.Index]) -> pd.DataFrame:
+def averaged(frames: Sequence[pd.DataFrame], indexes: Sequence[pd.Index], rows_line_up: bool) -> pd.DataFrame:
     """Each row's mean over the imputations in which it is a case. `indexes` are those of the imputations' data."""
     first = indexes[0]
-    if any(len(index) != len(first) for index in indexes):
-        raise AttribriskError("per_case() needs the same subjects in every imputation, and their numbers differ.")
-    if first.is_unique and all(index.is_unique and index.isin(first).all() for index in indexes):
+    if not rows_line_up:
+        if not all(index.is_unique and index.isin(first).all() for index in indexes):
+            raise AttribriskError(
+                "per_case() cannot tell which rows of the imputations are one subject. Put them in the same order in "
+                "each, or index the data by the subjects' ids."
+            )
         frames = [x.set_axis(first.get_indexer(index[x.index])) for x, index in zip(frames, indexes, strict=True)]
     mean = pd.concat(frames).groupby(level=0).mean()
     mean.attrs = frames[0].attrs

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.columns import user_data
+from attribrisk_py.columns.hashes import line_up
 from attribrisk_py.computing import working
 from attribrisk_py.errors import AttribriskError, collect_notes, warn
 from attribrisk_py.estimates import pooled_frames, pooling
@@ -62,6 +63,8 @@ class PooledResult(Pooled, Result):
         """Fit the model to each imputation of the stacked data. `given` are the other arguments of the call."""
         with working(given["progress"]) as notes:
             data = user_data.as_frame(given.pop("data"))
+            if isinstance(given["subset"], str):
+                given["condition"] = given["subset"]
             if given["subset"] is not None:
                 given["subset"] = subset_mask(data, given["subset"], caller)
             found = stack.find(
@@ -118,7 +121,31 @@ class PooledResult(Pooled, Result):
 
     def _per_case(self) -> pd.DataFrame:
         frames = self._each(lambda member: member._per_case())
-        return per_case.averaged(frames, [member._analysis.study.data.index for member in self.imputations])
+        return per_case.averaged(frames, self._indexes, self._shared_index is not None)
+
+    @property
+    def _index(self) -> pd.Index:
+        return self._indexes[0] if self._shared_index is None else self._shared_index
+
+    @property
+    def _size_to_pool(self) -> int:
+        return self.imputations[0]._size_to_pool
+
+    @property
+    def _indexes(self) -> list[pd.Index]:
+        return [member._index for member in self.imputations]
+
+    @cached_property
+    def _shared_index(self) -> pd.Index | None:
+        """One label for each subject, if the imputations have the same subjects in the same order.
+
+        A stack may number its rows straight through. Its subjects then go by their labels in the incomplete original.
+        """
+        first, *others = (member._analysis.study.data for member in self.imputations)
+        if not all(line_up(first, other) for other in others):
+            return None
+        original = None if self._stack is None else Stack(*self._stack).original
+        return first.index if original is None else original
 
     @cached_property
     def _facts(self) -> FitFacts:
@@ -126,7 +153,12 @@ class PooledResult(Pooled, Result):
         counts = np.array([[sample.size, sample.cases] for sample in samples])
         size, cases = counts.mean(axis=0)
         sample = replace(samples[0], size=size, cases=cases, counts_vary=bool(np.ptp(counts, axis=0).any()))
-        return replace(self.imputations[0]._facts, sample=sample, imputations=len(samples))
+        lost = [member._facts.left_out for member in self.imputations]
+        outside, incomplete = (
+            np.mean([[each.outside_subset, each.incomplete] for each in lost], axis=0).round().tolist()
+        )
+        left_out = replace(lost[0], outside_subset=int(outside), incomplete=int(incomplete))
+        return replace(self.imputations[0]._facts, sample=sample, left_out=left_out, imputations=len(samples))
 
 
 class _NoFitError(AttribriskError, AttributeError):

@@ -83,6 +83,7 @@ class Request:
     id: Any = None
     ties: str | None = None
     censored: list[Any] | None = None
+    condition: str | None = None  # the text that `subset` was given as, for a report
     defaulted: tuple[str, ...] = ()  # which of design and family the caller left unsaid
     variables: dict[str, Any] = field(default_factory=dict)  # the caller's, for the formula
     from_statsmodels: bool = False  # the baseline names the exposures, and knots come from all rows as in patsy
@@ -97,6 +98,8 @@ class Request:
             value = given.get(name, default)
             if value is not None or default is not None:
                 given[name] = _choice(name, value)
+        if isinstance(given.get("subset"), str):
+            given["condition"] = given["subset"]
         given["conf"] = arguments.confidence(given["conf"])
         if given["prevalence"] is not None:
             given["prevalence"] = arguments.proportion("prevalence", given["prevalence"])

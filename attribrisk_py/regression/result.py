@@ -326,7 +326,7 @@ class Result(BaseResult):
         {'smoke': 0.282, 'alcohol': 0.718, 'joint': 0.799}
         """
         with working(self._progress):
-            return per_case.labelled(self._per_case(), self._analysis.study.data.index)
+            return per_case.labelled(self._per_case(), self._index)
 
     def prevented_fraction(self) -> Estimate:
         """The share of the cases expected without a protective exposure that the exposure prevents.
@@ -394,6 +394,15 @@ class Result(BaseResult):
 
     def _per_case(self) -> pd.DataFrame:
         return per_case.by_position(self._analysis)
+
+    @property
+    def _index(self) -> pd.Index:
+        return self._analysis.study.data.index
+
+    @property
+    def _size_to_pool(self) -> int:
+        """What imputations of one data set have in common. A subset may rest on an imputed column."""
+        return self.nobs if self._request.subset is None else len(self._request.data)
 
     @property
     def _analysis(self) -> Analysis:

@@ -9,17 +9,18 @@ import pandas as pd
 
 from attribrisk_py.arrays import Ints, Mask
 from attribrisk_py.columns import dtypes, user_data
+from attribrisk_py.columns.hashes import line_up
 from attribrisk_py.errors import AttribriskError, as_text, counted, listing, note, show, warn
 from attribrisk_py.study.survey import Survey
 from attribrisk_py.targets import rules
 
 _ORIGINAL = ("0", "original data")  # as mice and Stata number the incomplete data, and as SPSS labels them
-_MOST_IMPUTATIONS = 1_000
 
 
 class Stack(NamedTuple):
     labels: pd.Index  # of the whole table's rows
     rows: list[Ints]  # the positions of each imputation's
+    original: pd.Index | None  # the labels of the incomplete original's rows, if they line up with the imputations'
 
     def part(self, argument: Any, imputation: int) -> Any:
         """An argument as one imputation needs it: whatever has a value for each row of the stack is cut to its rows."""
@@ -50,7 +51,7 @@ def find(data: pd.DataFrame, imputation: Any, is_selected: Mask) -> Stack:
             "and 0 to the incomplete original."
         )
     coded = dtypes.as_levels(values)
-    if len(coded.categories) > _MOST_IMPUTATIONS:
+    if len(coded.categories) ** 2 > max(len(data), 101**2):  # over 100 sets, which outnumber their own rows
         raise AttribriskError(
             f"{name} has {len(coded.categories):,} values, so it does not seem to number imputations. Name the column "
             "that does, such as mice's '.imp'."
@@ -68,7 +69,8 @@ def find(data: pd.DataFrame, imputation: Any, is_selected: Mask) -> Stack:
     first = next(iter(sets.values()))
     for rows in originals:
         _check_original(len(rows), len(first), gaps[rows].sum() > gaps[first].sum(), name)
-    return Stack(data.index, list(sets.values()))
+    original = next((data.index[rows] for rows in originals if line_up(data.iloc[rows], data.iloc[first])), None)
+    return Stack(data.index, list(sets.values()), original)
 
 
 def _check_sets(gaps: dict[Any, int], name: str) -> None:

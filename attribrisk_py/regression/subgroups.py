@@ -32,7 +32,10 @@ class RowSubgroups(Subgroups):
 
 
 def find(study: Study, column: Any, window: Window | None) -> RowSubgroups:
-    columns = [values.iloc[study.rows] for values in user_data.per_row_labels(study.data, column, "by()")]
+    given = user_data.per_row_labels(study.data, column, "by()")
+    # pd.cut(data.age, 3) has the name of a column, and is not that column.
+    are_columns = [values.name in study.data.columns and values.equals(study.data[values.name]) for values in given]
+    columns = [values.iloc[study.rows] for values in given]
     name = ", ".join(str(values.name or "subgroup") for values in columns)
     if any(values.name in study.formula.response.outcomes for values in columns):
         raise AttribriskError(f"{show(name)} is the response. Subgroups must be defined without the outcome.")
@@ -45,14 +48,15 @@ def find(study: Study, column: Any, window: Window | None) -> RowSubgroups:
             f"{show(name)} changes during follow-up, and a horizon needs one subgroup for each subject."
         )
     if missing := int(np.sum(of_row == count)):
-        note(f"{name} is missing in {missing:,} analysed rows, which inform the fit and belong to no subgroup.")
+        what = name if all(are_columns) else "The subgroup"
+        note(f"{what} is missing in {missing:,} analysed rows, which inform the fit and belong to no subgroup.")
     is_kept = np.bincount(of_row, study.y, count + 1)[:count] > 0
     check_have_cases(name, levels.categories, is_kept)
     if window is not None:
         is_followed = np.bincount(of_row[window.members(study)], minlength=count + 1)[:count] > 0
         _check_followed(name, levels.categories[is_kept], is_followed[is_kept], window)
         is_kept &= is_followed
-    _note_shared_effects(study.formula, [values.name for values in columns])
+    _note_shared_effects(study.formula, [values.name for values in columns], all(are_columns))
     kept = np.flatnonzero(is_kept)
     return RowSubgroups(name, levels.categories[kept].tolist(), of_row, np.eye(count + 1)[kept])
 
@@ -101,7 +105,7 @@ def _crossed(factors: list[pd.Categorical], name: str) -> pd.Categorical:
     return levels_of(interaction(*map(pd.Series, factors), sep=", "), name)
 
 
-def _note_shared_effects(formula: Formula, labels: list[Hashable]) -> None:
+def _note_shared_effects(formula: Formula, labels: list[Hashable], are_columns: bool) -> None:
     """Say which exposures the model gives one effect in all subgroups of the columns `labels`."""
     uses = [{label for i in term for label in formula.variables[i].columns} for term in formula.terms]
     for i in formula.exposures:
@@ -109,8 +113,11 @@ def _note_shared_effects(formula: Formula, labels: list[Hashable]) -> None:
         modifiers = {label for term, used in zip(formula.terms, uses, strict=True) if i in term for label in used}
         if shared := [str(label or "subgroup") for label in labels if label not in modifiers]:
             term = shared[0] if shared[0].replace(".", "_").isidentifier() else f"`{shared[0]}`"
+            mend = f"add the interaction factor({term}) * expos({exposure.text}) to the formula"
+            if not are_columns:
+                mend = f"put the subgroups in a column, and add its interaction with expos({exposure.text})"
             note(
                 f"The model gives {exposure.text} the same effect in every subgroup of {', '.join(shared)}, so the "
-                "subgroups differ only through their exposures and other terms. To let the effect differ, add the "
-                f"interaction factor({term}) * expos({exposure.text}) to the formula."
+                "subgroups differ only through their exposures and other terms. To let the effect differ, "
+                f"{mend}."
             )

@@ -38,10 +38,11 @@ class Report:
     warnings: list[str]
     notes: list[str]
     tables: dict[str, pd.DataFrame]  # by heading; formatted, with their footnotes in attrs["notes"]
-    picture: Picture | None  # it follows the first table
+    picture: Picture | None
     details: dict[str, dict[str, str]]  # by heading
     methods: list[str]
     references: list[str]
+    tables_before_picture: int = 1
 
     @property
     def paragraphs_of_methods(self) -> list[str]:

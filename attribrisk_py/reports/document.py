@@ -24,13 +24,13 @@ def render(report: Report) -> bytes:
     _add_list(document, "Warnings", report.warnings, stands_out=True)
     _add_list(document, "Notes", report.notes, stands_out=False)
 
-    for position, (title, table) in enumerate(report.tables.items()):
+    for position, (title, table) in enumerate(report.tables.items(), 1):
         _add_heading(document, title)
         word_tables.add_results(document, rows_of(table), table.index.nlevels)
         footnotes = document.add_paragraph()
         write(footnotes, " ".join(table.attrs["notes"]), size=SMALL_PRINT)
         footnotes.paragraph_format.space_before = Pt(4)
-        if report.picture and position == 0:
+        if report.picture and position == report.tables_before_picture:
             _add_figure(document, report.picture)
 
     _add_heading(document, "Methods")

@@ -47,12 +47,13 @@ def count(value: float, share: float = math.nan) -> str:
 
 
 def p_value(value: float) -> str:
-    """Two digits, as journals print it, and three where two would hide which side of 0.05 it is on."""
+    """Two or three decimals, or as many as show which side of 0.05 it is on."""
     if math.isnan(value):
         return ""
     if value < 0.001:
         return "<0.001"
-    return f"{value:.4f}" if f"{value:.3f}" == "0.050" else f"{value:.3f}" if value < 0.1 else f"{value:.2f}"
+    decimals = 2 if value >= 0.1 else next((count for count in range(3, 8) if round(value, count) != 0.05), 3)
+    return f"{value:.{decimals}f}"
 
 
 def number_of_cases(value: float) -> str:

@@ -35,16 +35,15 @@ figure { margin: 1.5rem 0; } img { max-width: 100%; } tr, figure, li { break-ins
 
 
 def render(report: Report) -> bytes:
-    first, *others = (_table(title, table) for title, table in report.tables.items())
+    parts = [_table(title, table) for title, table in report.tables.items()]
+    parts.insert(report.tables_before_picture, _figure(report.picture))
     lines = [
         *_opening(report.title),
         _tag("h1", report.title),
         *(_tag("p", text, "headline" if len(report.headlines) == 1 else "") for text in report.headlines),
         *_box("Warnings", report.warnings, "warnings"),
         *_box("Notes", report.notes, "notes"),
-        *first,
-        *_figure(report.picture),
-        *(line for table in others for line in table),
+        *(line for part in parts for line in part),
         "<h2>Methods</h2>",
         _tags("p", report.paragraphs_of_methods),
         f"<h2>References</h2><ol>{_tags('li', report.references)}</ol>",

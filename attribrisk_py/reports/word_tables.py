@@ -21,6 +21,11 @@ SMALL_PRINT = 8.5  # points
 _CM_A_POINT = 2.54 / 72
 _PADDING = 0.42  # cm: Word's margins on both sides of a cell, and a little more
 _SMALLEST_PRINT = 6.5
+_BOLD = 1.15  # how much wider a heading is
+_LONGEST_WORD, _SHORT_LABEL = (
+    12,
+    9,
+)  # in ems: a longer word may be broken, and a longer label wraps before print shrinks
 _ROWS_ON_ONE_PAGE = 30  # a table with no more is kept whole
 
 
@@ -46,7 +51,7 @@ def add_results(document: Any, rows: list[list[str]], labels: int) -> None:
 
 
 def add_details(document: Any, details: dict[str, str]) -> None:
-    first = max(map(_ems, details)) * SMALL_PRINT * _CM_A_POINT + _PADDING
+    first = _BOLD * max(map(_ems, details)) * SMALL_PRINT * _CM_A_POINT + _PADDING
     table = _add_table(document, [first, TEXT_WIDTH - first])
     style = _style(document, SMALL_PRINT)
     for label, text in details.items():
@@ -60,15 +65,16 @@ def _fitted(rows: list[list[str]], labels: int) -> tuple[float, Floats]:
     header, *body = rows
     words, figures, whole = np.zeros((3, len(header)))
     for j, (heading, *texts) in enumerate(zip(header, *body, strict=True)):
-        words[j] = max(min(_ems(word), 12) for text in (heading, *texts) for word in [*text.split(), ""])
+        longest = max(_ems(word) for text in texts for word in [*text.split(), ""])
+        words[j] = min(max(longest, *(_BOLD * _ems(word) for word in [*heading.split(), ""])), _LONGEST_WORD)
         whole[j] = max(words[j], *map(_ems, texts))
-        figures[j] = max(words[j], min(whole[j], 9)) if j < labels else whole[j]
+        figures[j] = max(words[j], min(whole[j], _SHORT_LABEL)) if j < labels else whole[j]
     room = (TEXT_WIDTH - _PADDING * len(header)) / _CM_A_POINT
     size = float(np.clip(np.floor(2 * room / figures.sum()) / 2, _SMALLEST_PRINT, SMALL_PRINT))
     room /= size  # in ems
     # Each column gets what it cannot do without, and what is left goes to those that would like more.
     widths = words * min(room / words.sum(), 1)
-    with_heading = np.maximum(whole, list(map(_ems, header)))
+    with_heading = np.maximum(whole, [_BOLD * _ems(text) for text in header])
     for wish in (figures, whole, with_heading, with_heading + room):
         lack = wish - widths
         widths = widths + lack * min((room - widths.sum()) / max(lack.sum(), 1e-9), 1)

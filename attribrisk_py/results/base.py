@@ -35,7 +35,7 @@ from attribrisk_py.reports import saving
 from attribrisk_py.reports.citations import Citations
 from attribrisk_py.reports.content import TITLE, Picture, Report
 from attribrisk_py.reports.paper_table import PaperTable
-from attribrisk_py.results import forest, questions
+from attribrisk_py.results import forest, group_table, questions
 from attribrisk_py.results.arithmetic import Arithmetic
 from attribrisk_py.results.facts import Facts
 from attribrisk_py.results.headline import headline
@@ -408,7 +408,14 @@ class BaseResult(Estimate, ABC):
             paper_table = self._paper_table(by, self._words(labels))
         return paper_table.formatted() if formatted else paper_table.relabelled(variable_labels.chosen(labels, {}))
 
-    def report(self, path: FilePath, *, labels: Labels | None = None) -> None:
+    def report(
+        self,
+        path: FilePath,
+        *,
+        by: Columns | None = None,
+        groups: ExposureGroups | None = None,
+        labels: Labels | None = None,
+    ) -> None:
         """Write a report: a headline, any warnings, the table, a figure and a methods paragraph with references.
 
         Parameters
@@ -416,6 +423,10 @@ class BaseResult(Estimate, ABC):
         path
             The file to write, ending in .html or .docx. The figure needs matplotlib and a Word file needs python-docx,
             which both come with the extra named report.
+        by
+            Subgroups, defined as for the method `by`. The report then has the table within each of them too.
+        groups
+            Exposures that move as one, as for `partition`. The report then has a table of the groups too.
         labels
             The words to show for each column, as in ``{"sbp": "Systolic pressure"}``. They are laid over the variable
             labels of a file that `read_table` has read.
@@ -432,7 +443,7 @@ class BaseResult(Estimate, ABC):
         >>> result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", data)
         >>> result.report("oesophageal_cancer.html")
         """
-        saving.save(path, lambda: self._report(self._words(labels)))
+        saving.save(path, lambda: self._report(self._words(labels), by, groups))
 
     @classmethod
     def _whole(cls, main: Estimate, **attributes: Any) -> Self:
@@ -468,6 +479,7 @@ class BaseResult(Estimate, ABC):
             warnings=warnings_among(notes),
             quantity=quantity,
             shown=tuple(asked.shown),
+            columns=asked.columns,
         )
         ci = self.ci if quantity.is_fraction else provenance.contrast_ci
         return Estimates._with_provenance(
@@ -490,22 +502,27 @@ class BaseResult(Estimate, ABC):
     def _known_names(self) -> list[Hashable]:
         return [*self._columns, *self._arithmetic.exposures.others]
 
-    def _report(self, labels: Names) -> Report:
+    def _report(self, labels: Names, by: Any = None, groups: Any = None) -> Report:
         with collect_notes() as doubts:
             with working(self._progress):
                 paper_table = self._paper_table(None, labels)
-                by_disease = self._table_by_disease(labels)
+                tables = {
+                    "Results": paper_table.formatted(),
+                    "By disease": self._table_by_disease(labels),
+                    "Groups of exposures": None if groups is None else group_table.build(self, groups, labels),
+                    "Within subgroups": None if by is None else self._paper_table(by, labels).formatted(),
+                }
             picture = self._picture(paper_table, labels)
         warnings = list(dict.fromkeys([*self._warnings, *warnings_among(doubts)]))
         _, why_no_limits = self._row()
         cite = Citations()
-        methods = self._methods(cite, picture is not None and picture.shows_shares, labels)
+        methods = self._methods(cite, groups is not None or (picture is not None and picture.shows_shares), labels)
         return Report(
             title=TITLE,
             headlines=[headline(self, self._facts.relabelled(labels))],
             warnings=warnings,
             notes=[note for note in (*self.notes, why_no_limits) if note and note not in warnings],
-            tables={"Results": paper_table.formatted(), **({} if by_disease is None else {"By disease": by_disease})},
+            tables={title: table for title, table in tables.items() if table is not None},
             picture=picture,
             details={"The analysis": self.details},
             methods=[" ".join(methods)],

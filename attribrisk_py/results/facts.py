@@ -30,6 +30,7 @@ class Facts:
     cause: Hashable | None = None  # the kind of event that counts, if there are others
     period: Period | None = None
     population_cases: float | None = None  # the number that the figure is a share of, if the input gives it
+    subset: str | None = None  # the rows that were chosen, as in "the subset age >= 50"
     imputations: int = 0  # that were pooled
 
     def relabelled(self, labels: Names) -> Self:

@@ -38,4 +38,4 @@ def _parts(result: "BaseResult", has_several_levels: bool) -> tuple[Estimates, D
         caption = f"The attributable risk of each level. These {add_up} the joint one."
         return result.by_level(exposures[0]), Drawing(caption)
     check_rows(len(exposures))  # before the work
-    return result.by_exposure(), Drawing("The attributable risk of each exposure alone.")
+    return result.by_exposure(), Drawing(f"The attributable risk{' of each exposure alone' if exposures[1:] else ''}.")

@@ -14,6 +14,8 @@ def headline(result: Estimate, facts: Facts, is_first_mention: bool = True) -> s
     limits = "" if math.isnan(lower) else f" ({100 * result.conf:g}% CI {percent(lower)} to {percent(upper)})"
     size = f"{percent(-estimate)}%" if estimate < 0 else f"{percent(estimate)}%{limits}"
     sentence = f"If the effects are causal, {_change(facts, size, estimate < 0)} with {target_in_words(facts)}"
+    if facts.subset is not None:
+        sentence += f", in {facts.subset}"
     if facts.period is not None and facts.period.start is not None:
         sentence += f", among subjects followed past time {show(facts.period.start)}"
     if estimate < 0:

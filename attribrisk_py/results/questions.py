@@ -35,6 +35,7 @@ class Asked:
     labels: Sequence[Hashable] = ()  # none for a single figure, which takes the question's name
     about: Mapping[str, str] = field(default_factory=dict)  # what tells it from others of its name, for pooling
     shown: Sequence[int] = ()  # the order in which to print and plot the answers, if not their own
+    columns: tuple[str, ...] = ()  # that the name mentions
 
 
 def checked_measure(measure: object) -> Measure:
@@ -59,14 +60,16 @@ def by_level(arithmetic: Arithmetic, column: Hashable, measure: Measure, by: Any
     subgroups = _subgroups(arithmetic, by, 1)
     levels, answer = arithmetic.by_level(change, measure, subgroups)
     name = f"{quantity.name} by level of {change.label}"
-    return _within(subgroups, Asked(name, quantity, answer, levels, shown=natural_order(levels)))
+    return _within(
+        subgroups, Asked(name, quantity, answer, levels, shown=natural_order(levels), columns=(str(change.label),))
+    )
 
 
 def by(arithmetic: Arithmetic, column: Any, measure: Measure) -> Asked:
     quantity, subgroups = QUANTITIES[measure], arithmetic.subgroups(column)
     answer = arithmetic.for_targets([arithmetic.changes], measure, subgroups)
     name, labels = f"{quantity.name} within each subgroup of {subgroups.name}", subgroups.labels
-    return Asked(name, quantity, answer, labels, shown=natural_order(labels))
+    return Asked(name, quantity, answer, labels, shown=natural_order(labels), columns=(subgroups.name,))
 
 
 def partition(arithmetic: Arithmetic, order: Any, method: Any, measure: Measure, by: Any, groups: Any) -> Asked:
@@ -162,6 +165,7 @@ def _within(subgroups: Subgroups | None, asked: Asked) -> Asked:
     return replace(
         asked,
         name=f"{asked.name} within each subgroup of {subgroups.name}",
+        columns=(*asked.columns, subgroups.name),
         labels=list(product(subgroups.labels, asked.labels)),
         shown=[i * count + j for i in natural_order(subgroups.labels) for j in asked.shown or range(count)],
     )

@@ -4,7 +4,8 @@ from collections.abc import Hashable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from attribrisk_py.errors import collect_notes, show
+from attribrisk_py.columns.variable_labels import Names, relabel
+from attribrisk_py.errors import collect_notes
 from attribrisk_py.reports.paper_table import EVERYONE, Risks, Row, risk_of, risks_of
 from attribrisk_py.results.facts import Facts
 from attribrisk_py.results.phrases import what_is_counted
@@ -36,10 +37,10 @@ class TableAnswers:
     def by_level(self, exposure: Hashable) -> Risks:
         return risks_of(self._result.by_level(exposure, by=self._by), self._by is not None)
 
-    def meaning(self, facts: Facts) -> str:
+    def meaning(self, facts: Facts, labels: Names) -> str:
         """The start of a footnote."""
         counted = what_is_counted(facts)
         whole = f"the {facts.share_of} of {counted}" if facts.share_of in ("rate", "hazard") else f"all {counted}"
         if self.subgroups is not None:
-            whole += f" in its subgroup of {show(self.subgroups.name)}"
+            whole += f" in its subgroup of {relabel(self.subgroups.name, labels)}"
         return f"A row's attributable risk is the share of {whole} that would go if it alone moved to its target"

@@ -39,3 +39,12 @@ odd$inner <- data.frame(a = 1:3, b = c(TRUE, NA, FALSE))
 odd$models <- list(sum, sum, sum)
 odd$legacy <- c("Tr\xe8s", "a", "b")
 saveRDS(odd, to("odd.rds"))
+
+# Variable labels, as haven keeps them. `labels` holds value labels, and must not be taken for one.
+labelled_columns <- data.frame(case = c(1, 0), sbp = c(150, 120))
+attr(labelled_columns$sbp, "label") <- "Systolic pressure"
+labelled_columns$smoke <- labelled(c(2, 1), c(Never = 1, Current = 2))
+saveRDS(labelled_columns, to("labels.rds"))
+
+# The shape of what mice() returns.
+saveRDS(structure(list(data = data.frame(x = c(1, NA)), m = 2), class = "mids"), to("mids.rds"))

@@ -163,7 +163,7 @@ def analyses():
             cause="cancer",
             ties="breslow",
         ),
-        ["Breslow's method", "by time 3000", "'circulatory' and 'other'", "Chen L"],
+        ["Breslow's method", "by time 3000", "'circulatory' or 'other'", "Chen L"],
     )
 
 

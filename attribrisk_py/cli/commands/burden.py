@@ -86,7 +86,7 @@ def burden(files: tuple[str, ...], template: str | None, **options: Any) -> None
     answers, figure = questions.ask(result, options, levels)
     if options["attributable_rate"] or standard or options["per"] is not None:
         answers |= _rates(result, options["by"], standard=standard, **chosen(options, ["per"]))
-    destination.deliver(result, answers, figure)
+    destination.deliver(result, answers, figure, **questions.for_the_report(options, levels))
 
 
 def _rates(result: Any, by: Iterable[str], **arguments: Any) -> questions.Answers:

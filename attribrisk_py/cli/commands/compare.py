@@ -1,7 +1,8 @@
 """The `compare` command."""
 
 import re
-from itertools import product
+from collections.abc import Iterator, Sequence
+from itertools import pairwise, product
 from typing import Any
 
 import click
@@ -29,7 +30,8 @@ _NAMED = re.compile(r"(?P<name>[^~`:]+):(?P<formula>.*~.*)", re.DOTALL)
 def compare(arguments: tuple[str, ...], **options: Any) -> None:
     """Fit several models to one file, and set their attributable risks side by side.
 
-    The options of the model are those of `fit`, and apply to every formula. Contrasts allow for shared subjects.
+    The options of the model are those of `fit`, and apply to every formula. A --baseline applies to those that
+    have its exposure. Contrasts allow for shared subjects.
 
     \b
     Examples:
@@ -53,8 +55,9 @@ def compare(arguments: tuple[str, ...], **options: Any) -> None:
     for name, cause, subgroup in product(formulas, options["cause"] or [None], subsets):
         parts = {name: len(formulas) > 1, cause: len(options["cause"]) > 1, subgroup: bool(options["each"])}
         label = ", ".join(part for part, varies in parts.items() if varies)
+        own = {"cause": cause, "subset": subsets[subgroup], "baseline": _targets(options["baseline"], name, formulas)}
         try:
-            results[label] = models.fit(formulas[name], data, options | {"cause": cause, "subset": subsets[subgroup]})
+            results[label] = models.fit(formulas[name], data, options | own)
         except ar.AttribriskError as error:
             raise ar.AttribriskError(f"For {label!r}: {error}") from None
     comparison = ar.compare(results)
@@ -73,6 +76,22 @@ def _parse_formulas(typed: tuple[str, ...]) -> dict[str, str]:
     if len(formulas) < len(typed):
         raise click.UsageError('Two formulas have the same name. Give each its own, as in "crude: y ~ expos(x)".')
     return formulas
+
+
+def _targets(items: tuple[str, ...], name: str, formulas: dict[str, str]) -> tuple[str, ...]:
+    """The values of --baseline, without those that are for another formula's exposures and not for this one's."""
+    from attribrisk_py.formula.tokens import Token, tokenize
+
+    def names(tokens: Sequence[Token], is_exposure: bool = False) -> Iterator[str]:
+        for before, token in pairwise([None, *tokens]):
+            if token is not None and token.kind == "group":
+                yield from names(token.inside, is_exposure or (before is not None and before.text == "expos"))
+            elif token is not None and is_exposure:
+                yield token.text.strip("`").casefold()
+
+    exposures = {each: set(names(tokenize(formula))) for each, formula in formulas.items()}
+    of_others = set.union(*exposures.values()) - exposures[name]
+    return tuple(item for item in items if item.partition("=")[0].strip("` ").casefold() not in of_others)
 
 
 def _subsets(data: Any, options: Options) -> dict[str, Any]:

@@ -62,4 +62,4 @@ def fit(arguments: tuple[str, ...], **options: Any) -> None:
     data = models.read(file, [formula], options)
     result = models.fit(formula, data, options)
     answers, figure = questions.ask(result, options, data)
-    destination.deliver(result, answers, figure)
+    destination.deliver(result, answers, figure, **questions.for_the_report(options, data))

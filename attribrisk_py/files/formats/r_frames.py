@@ -184,6 +184,11 @@ def _frames(path: str, found: _Object) -> Iterator[tuple[str, _Object]]:
 
     Only plain lists are searched, since the data frame inside a fitted model is not the study.
     """
+    if "mids" in found.classes and not path:
+        warn(
+            "This is an object of mice's, and its data frame is the incomplete original. For the imputations, save "
+            'complete(imp, "long", include = TRUE) in R, and pass imputation=".imp".'
+        )
     if found.kind == "VEC" and "data.frame" in found.classes:
         yield path or "data", found
     elif found.kind == "VEC" and (not path or set(found.classes) <= {"list", "vctrs_list_of", "vctrs_vctr"}):

@@ -69,7 +69,7 @@ def build(
             blocks[subgroup].append(Block(as_text(name), relabel(name, labels), lines))
         blocks[subgroup].append(joint_block(answers.joint[subgroup]))
 
-    meaning = answers.meaning(facts)
+    meaning = answers.meaning(facts, labels)
     if facts.communality:
         meaning += ", multiplied by 1 less the exposure's communality"
     numbers, shown = laid_out(blocks, ["share"], [*_notes(assessment, facts, has_blank_ratio), f"{meaning}."])

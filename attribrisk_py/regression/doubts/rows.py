@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.columns.names import numbers_imputations
 from attribrisk_py.errors import show, warn
 from attribrisk_py.families.family import Family
 from attribrisk_py.study import counts
@@ -15,6 +16,8 @@ def check(study: Study, family: Family, has_horizon: bool) -> None:
     """Warn of counts that are misread, of totals, and of subjects that have several rows."""
     _check_counts(study, family)
     sampling = study.sampling
+    if _has_a_column_of_imputations(study):
+        return
     if sampling.subject is not None:
         return
     # With no horizon, clusters or PSUs that hold whole subjects do all that id= would.
@@ -71,6 +74,19 @@ def _gaps_within_subjects(subject: Ints, entry: Floats, exit: Floats) -> Floats:
     rows = rows[np.lexsort((entry[rows], subject[rows]))]
     is_same_subject = np.diff(subject[rows]) == 0
     return (entry[rows][1:] - exit[rows][:-1])[is_same_subject]
+
+
+def _has_a_column_of_imputations(study: Study) -> bool:
+    """Warn if the analysed rows have several values in a column that mice, Stata, SPSS or SAS numbers them in."""
+    for label, column in study.data.items() if any(map(numbers_imputations, study.data.columns)) else ():
+        if numbers_imputations(label) and (count := column.iloc[study.rows].nunique()) > 1:
+            warn(
+                f"{show(label)} has {count:,} values, so the rows seem to be stacked imputations. Each row is taken as "
+                f"a subject of its own, which makes the interval far too narrow. Pass imputation={show(label)} "
+                "(--imputation). If that column means something else, rename it."
+            )
+            return True
+    return False
 
 
 def _check_stacked_imputations(study: Study) -> None:

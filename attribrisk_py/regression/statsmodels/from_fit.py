@@ -134,9 +134,9 @@ def from_fit(
         raise AttribriskError("from_fit needs a baseline that names the exposures, as in baseline={'smoke': 'Never'}.")
     rows = _fitted_rows(model, data)
 
-    def spread(values: Any) -> Floats:
+    def spread(values: Any, dtype: type = float) -> Any:
         """From a value for each fitted row to one for each row of the data."""
-        whole = np.full(len(data), np.nan)
+        whole: Any = np.full(len(data), np.nan, dtype=dtype)
         whole[rows] = values
         return whole
 
@@ -147,7 +147,7 @@ def from_fit(
     if family == "cox":
         formula, options["ties"] = _as_surv(model, formula, caller, spread), model.ties
         if model.groups is not None and cluster is None and id is None:
-            options["cluster"] = spread(pd.factorize(model.groups)[0])
+            options["cluster"] = spread(np.asarray(model.groups), object)
     else:
         options |= _covariance_options(results, options, spread, len(rows))
     request = dict(formula=formula, data=data, family=family, weights=weights, from_statsmodels=True, **options)
@@ -215,7 +215,7 @@ def _with_cbind(model: Any, formula: str) -> str:
 
 
 def _covariance_options(
-    results: Any, given: Mapping[str, Any], spread: Callable[[Any], Floats], n_rows: int
+    results: Any, given: Mapping[str, Any], spread: Callable[..., Any], n_rows: int
 ) -> dict[str, Any]:
     """The arguments that carry over the fit's robust covariance, where the caller has not `given` others."""
     if results.cov_type == "nonrobust":
@@ -226,7 +226,7 @@ def _covariance_options(
         groups = np.asarray(results.cov_kwds["groups"])
         if groups.shape != (n_rows,):
             raise AttribriskError("The fit is clustered in more than one way. Choose one and pass it as cluster=.")
-        return {"cluster": spread(pd.factorize(groups)[0])}
+        return {"cluster": spread(groups, object)}
     if not results.cov_type.upper().startswith("HC"):
         raise AttribriskError(f"The fit's covariance ({results.cov_type}) has no counterpart here. {_USE_THE_FORMULA}")
     options: dict[str, Any] = {}

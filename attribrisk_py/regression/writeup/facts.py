@@ -62,6 +62,7 @@ class UnitFacts:
     is_survey: bool
     has_replicate_weights: bool
     has_fpc: bool
+    df_are_a_domains: bool  # some PSUs have no analysed row, and add no degree of freedom
 
 
 @dataclass(frozen=True)
@@ -80,16 +81,22 @@ class ModelFacts:
     family: Family
     formula: str
     terms: tuple[tuple[str, ...], ...]  # the variables of each
+    dropped_terms: tuple[int, ...]  # the positions of those that have no coefficient, being constant or aliased
     offsets: tuple[str, ...]
     strata: tuple[str, ...]
     ratio: str  # what exp(coefficient) is, as in "odds ratio"
     ratio_needs_a_rare_disease: bool  # to stand for a risk ratio
     ratio_variance: RatioVariance
 
+    @property
+    def fitted_terms(self) -> list[tuple[str, ...]]:
+        return [term for position, term in enumerate(self.terms) if position not in self.dropped_terms]
+
 
 @dataclass(frozen=True)
 class FollowUpFacts:
-    event: str  # the column
+    time: str  # these two are as the formula has them
+    event: str
     causes: tuple[Hashable, ...]  # the disease first
     events: tuple[float, ...]  # of each cause
     censored: float
@@ -126,13 +133,15 @@ class FitFacts(Facts):
             return tuple(relabel(text, labels) for text in texts)
 
         model, follow_up = self.model, self.follow_up
+        if follow_up is not None:
+            follow_up = replace(follow_up, time=relabel(follow_up.time, labels), event=relabel(follow_up.event, labels))
         return replace(
             super().relabelled(labels),
             sample=replace(self.sample, case_definition=relabel(self.sample.case_definition, labels)),
             model=replace(
                 model, terms=tuple(map(each, model.terms)), offsets=each(model.offsets), strata=each(model.strata)
             ),
-            follow_up=None if follow_up is None else replace(follow_up, event=relabel(follow_up.event, labels)),
+            follow_up=follow_up,
         )
 
 
@@ -146,6 +155,7 @@ def facts_of(analysis: Analysis, variance: Method) -> FitFacts:
         counted="events" if sample.counts_events else "cases",
         cause=follow_up.causes[0] if follow_up is not None and len(follow_up.causes) > 1 else None,
         period=None if window is None else Period(window.start, window.end, window.is_from_entry),
+        subset=_subset(analysis),
         sample=sample,
         units=_units(analysis),
         left_out=_left_out(analysis),
@@ -162,6 +172,13 @@ def _share_of(analysis: Analysis) -> ShareOf:
     if analysis.study.follow_up is None:
         return "rate" if _has_rates(analysis) else "cases"
     return "hazard" if analysis.window is None else "events"
+
+
+def _subset(analysis: Analysis) -> str | None:
+    request = analysis.request
+    if request.subset is None or request.subset.all():
+        return None
+    return "the chosen subset" if request.condition is None else f"the subset {request.condition.strip()}"
 
 
 def _has_rates(analysis: Analysis) -> bool:
@@ -196,6 +213,7 @@ def _sample(analysis: Analysis) -> SampleFacts:
 
 def _units(analysis: Analysis) -> UnitFacts:
     units, survey = analysis.study.sampling.units, analysis.study.sampling.design.survey
+    is_counted = survey is not None and survey.df is None and units.kind == "psu"
     return UnitFacts(
         name=units.name,
         count=units.count.sum(),
@@ -205,6 +223,7 @@ def _units(analysis: Analysis) -> UnitFacts:
         is_survey=units.is_survey,
         has_replicate_weights=units.supplied is not None,
         has_fpc=survey is not None and survey.fpc is not None,
+        df_are_a_domains=is_counted and units.df != len(units.count) - units.stratum.max() - 1,
     )
 
 
@@ -217,11 +236,12 @@ def _left_out(analysis: Analysis) -> LeftOut:
 def _model(analysis: Analysis) -> ModelFacts:
     study, family, formula = analysis.study, analysis.family, analysis.study.formula
     is_binary = family.counts_events and study.offset is None and study.y.max() <= 1
-    engine = coefficients.engine(study)
+    engine, coding, kept = coefficients.engine(study), analysis.layout.coding, set(analysis.layout.basis.kept.tolist())
     return ModelFacts(
         family=family,
         formula=formula.text,
         terms=tuple(tuple(formula.variables[i].text for i in term) for term in formula.terms),
+        dropped_terms=tuple(i for i, x in enumerate(formula.terms) if kept.isdisjoint(coding.columns([x]).tolist())),
         offsets=tuple(offset.text for offset in formula.offsets),
         strata=tuple(stratum.text for stratum in formula.strata),
         ratio="risk ratio" if is_binary else family.ratio,
@@ -234,6 +254,7 @@ def _follow_up(analysis: Analysis, follow_up: FollowUp) -> FollowUpFacts:
     subjects = analysis.study.sampling.subjects
     censored, *events = np.bincount(follow_up.status, subjects, len(follow_up.causes) + 1).tolist()
     return FollowUpFacts(
+        time=analysis.study.formula.response.parts[-2].text,
         event=analysis.study.formula.response.parts[-1].text,
         causes=tuple(follow_up.causes),
         events=tuple(events),

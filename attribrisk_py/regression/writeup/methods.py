@@ -76,7 +76,7 @@ def _survey(facts: FitFacts) -> list[str]:
 
 def _left_out(facts: FitFacts) -> list[str]:
     rows = {
-        "outside the chosen subset": facts.left_out.outside_subset,
+        f"outside {facts.subset}": facts.left_out.outside_subset,
         "with missing values": facts.left_out.incomplete,
         "with no time at risk": facts.left_out.without_time,
         "with a weight of 0": facts.left_out.weightless,
@@ -91,8 +91,8 @@ def _model(facts: FitFacts, cite: Citations) -> str:
     if facts.sample.is_matched:
         name = f"conditional {name}"
     article = "an" if name[0] in "aeiou" else "a"
-    noun = "terms" if len(model.terms) > 1 else "term"
-    terms = joined([" by ".join(term) for term in model.terms])
+    noun = "terms" if len(model.fitted_terms) > 1 else "term"
+    terms = joined([" by ".join(term) for term in model.fitted_terms])
     clauses = [f"We fitted {article} {name}", f"with the {noun} {terms}"]
     clauses += [f"and the offset {offset}" for offset in model.offsets]
     if facts.follow_up is not None and model.strata:
@@ -101,7 +101,7 @@ def _model(facts: FitFacts, cite: Citations) -> str:
 
 
 def _follow_up(facts: FitFacts, follow_up: FollowUpFacts) -> list[str]:
-    sentences = []
+    sentences = [] if follow_up.time.lower() == "time" else [f"Time was measured by {follow_up.time}."]
     if follow_up.has_entry:
         sentences.append("Rows were at risk only after their time of entry.")
     _, *others = follow_up.causes
@@ -169,6 +169,8 @@ def _uncertainty(facts: FitFacts, result: Estimate, cite: Citations) -> list[str
         how += f", with Student's t ({degrees_of_freedom(result.df)} for the joint AR) {cite('Barnard')}"
     elif result._uses_student:
         how += f", with Student's t on {degrees_of_freedom(result.df)}"
+    if result._uses_student and facts.units.df_are_a_domains:
+        how += ", counting only the PSUs and strata that have analysed rows"
     return [*sentences, f"The {level} for the AR {how}.", f"The intervals for {ratios} {wald}."]
 
 

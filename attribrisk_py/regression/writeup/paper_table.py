@@ -46,25 +46,25 @@ def build(analysis: Analysis, facts: FitFacts, answers: TableAnswers, labels: Na
         subgroup: [*(each[subgroup] for each in of_exposures), joint_block(everyone[code][0] | answers.joint[subgroup])]
         for subgroup, code in maker.codes.items()
     }
-    numbers, shown = laid_out(blocks, maker.counts.names, _notes(facts, maker, answers))
+    numbers, shown = laid_out(blocks, maker.counts.names, _notes(facts, maker, answers, labels))
     ratio_heading = f"{facts.model.ratio.capitalize()} ({100 * answers.conf:g}% CI)"
     return PaperTable(numbers, shown, maker.counts.formatted, ratio_heading, answers.conf)
 
 
-def _notes(facts: FitFacts, maker: "_BlockMaker", answers: TableAnswers) -> list[str]:
+def _notes(facts: FitFacts, maker: "_BlockMaker", answers: TableAnswers, labels: Names) -> list[str]:
     notes = []
-    if len(facts.model.terms) > 1:
+    if len(facts.model.fitted_terms) > 1:
         notes.append("Each ratio is adjusted for the other terms of the model.")
     if answers.subgroups is not None:
         notes.append("One model serves all subgroups, so a ratio differs between them only through an interaction.")
     if maker.averaged:
         notes.append(
-            f"The ratios for {joined(maker.averaged)} differ between subjects. A row shows the geometric mean over its "
-            "own."
+            f"The ratios for {joined(maker.averaged)} differ between subjects. Each row shows the geometric mean for "
+            "its subjects."
         )
     if maker.numeric:
         notes.append(
-            f"The model takes {joined(maker.numeric)} as a number, not as a factor. So a row's ratio is read off the "
+            f"The model has no coefficient for each value of {joined(maker.numeric)}. A row's ratio is read off one "
             "fitted line or curve, and does not rest on that row's own cases."
         )
     if facts.sample.weight_kind == "sampling":
@@ -74,7 +74,7 @@ def _notes(facts: FitFacts, maker: "_BlockMaker", answers: TableAnswers) -> list
         if facts.period.start is not None:
             start = show(facts.period.start)
             notes.append(f"Counts are of all subjects, and attributable risks of those followed past time {start}.")
-    return [*notes, f"{answers.meaning(facts)}."]
+    return [*notes, f"{answers.meaning(facts, labels)}."]
 
 
 class _BlockMaker:

@@ -25,7 +25,8 @@ def draw(
         along = "Time since entry"
     else:
         *_, exit_time, _ = analysis.study.formula.response.parts
-        along = labels.get(exit_time.text) or f"Time ({relabel(exit_time.text, labels)})"
+        unlabelled = "Time" if exit_time.text.lower() == "time" else f"Time ({relabel(exit_time.text, labels)})"
+        along = labels.get(exit_time.text, unlabelled)
     if risks is not None:
         risks._curve(along, panels[1], percent)
     return fractions._curve(along, panels[0], percent)

@@ -1,0 +1,30 @@
+"""A report's table of groups of exposures."""
+
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from attribrisk_py.columns.variable_labels import Names, relabel
+from attribrisk_py.reports.formatting import percent, with_limits
+from attribrisk_py.results.groups import grouped
+
+if TYPE_CHECKING:
+    from attribrisk_py.results.base import BaseResult
+
+
+def build(result: "BaseResult", groups: Any, labels: Names) -> pd.DataFrame:
+    members = grouped(result._arithmetic, groups, may_overlap=False)
+    rows = [(relabel(name, labels), ", ".join(relabel(x.label, labels) for x in members[name])) for name in members]
+    answers = {"Attributable risk": result.by_exposure(groups=groups), "Average share": result.partition(groups=groups)}
+    columns = {}
+    for heading, estimates in answers.items():
+        figures = (estimate._row()[0] for estimate in estimates.values())
+        columns[f"{heading} ({100 * result.conf:g}% CI)"] = [
+            with_limits(percent, x, low, high, "%") for x, _, low, high in figures
+        ]
+    table = pd.DataFrame(columns, pd.MultiIndex.from_tuples(rows, names=["group", "exposures"]), dtype=object)
+    table.attrs["notes"] = [
+        "A group's attributable risk is for moving its exposures together, with the others as observed. The average "
+        "shares divide the joint attributable risk among the groups."
+    ]
+    return table
