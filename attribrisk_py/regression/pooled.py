@@ -1,8 +1,9 @@
 """A fitted model's result, pooled over imputations."""
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from statistics import fmean
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -13,15 +14,13 @@ from attribrisk_py.columns.hashes import line_up
 from attribrisk_py.computing import working
 from attribrisk_py.errors import AttribriskError, collect_notes, warn
 from attribrisk_py.estimates import pooled_frames, pooling
-from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.pickles import public
 from attribrisk_py.progress import tracking
-from attribrisk_py.regression import per_case, questions, stack
+from attribrisk_py.regression import per_case, stack, windows
 from attribrisk_py.regression.result import Result
 from attribrisk_py.regression.stack import Stack
 from attribrisk_py.regression.writeup.facts import FitFacts
 from attribrisk_py.results.pooled import Notes, Pooled, in_imputation, merged
-from attribrisk_py.results.questions import Asked
 from attribrisk_py.study.selection import subset_mask
 
 _RATIO = ["estimate", "lower", "upper"]
@@ -55,7 +54,7 @@ class PooledResult(Pooled, Result):
 
     @classmethod
     def _of_members(cls, members: Sequence[Result], df: float | None, notes: Notes, **attributes: Any) -> Self:
-        counts = {x: round(np.mean([getattr(each, x) for each in members])) for x in ("nobs", "ncases", "ndropped")}
+        counts = {x: round(fmean(getattr(each, x) for each in members)) for x in ("nobs", "ncases", "ndropped")}
         return super()._of_members(members, df, notes, **{"_stack": None, **attributes}, **counts, replicates=None)
 
     @classmethod
@@ -63,23 +62,14 @@ class PooledResult(Pooled, Result):
         """Fit the model to each imputation of the stacked data. `given` are the other arguments of the call."""
         with working(given["progress"]) as notes:
             data = user_data.as_frame(given.pop("data"))
-            if isinstance(given["subset"], str):
-                given["condition"] = given["subset"]
-            if given["subset"] is not None:
-                given["subset"] = subset_mask(data, given["subset"], caller)
-            found = stack.find(
-                data, imputation, np.ones(len(data), bool) if given["subset"] is None else given["subset"]
-            )
+            is_selected = np.ones(len(data), dtype=bool)
+            if (subset := given["subset"]) is not None:  # it may name the column of imputations
+                is_selected = subset_mask(data, subset, caller)
+                given |= {"subset": is_selected, "condition": subset if isinstance(subset, str) else None}
+            found = stack.find(data, imputation, is_selected)
             if np.isscalar(imputation):
                 data = data.drop(columns=imputation)  # so that the dot of a formula leaves it out
-            members = []
-            with tracking("Imputations", len(found.rows)) as tick, collect_notes(silent=True):
-                for position, rows in enumerate(found.rows):
-                    try:
-                        members.append(Result._of({**found.part(given, position), "data": data.iloc[rows]}, caller))
-                    except AttribriskError as error:
-                        raise in_imputation(position, error) from None
-                    tick()
+            members = _fit_each(data, found, given, caller)
             result = cls._of_members(pooling.checked(members), None, notes, _stack=tuple(found))
         for message in merged([dict.fromkeys(member._warnings, True) for member in members]):
             warn(message)
@@ -93,11 +83,10 @@ class PooledResult(Pooled, Result):
             "gives the pooled ratios."
         )
 
-    def _ask(self, question: Callable[..., Asked], *arguments: Any) -> Estimates:
-        if question is questions.over_time and arguments[0] is None:  # each imputation could choose other times
-            with collect_notes(silent=True):
-                arguments = (questions.default_times(self._analysis, arguments[1]), *arguments[1:])
-        return super()._ask(question, *arguments)
+    def _times(self, times: Any, cumulative: bool) -> Any:
+        """Left to itself, each imputation could choose other times."""
+        analysis = self._analysis
+        return windows.default_times(analysis.study, analysis.window, cumulative) if times is None else times
 
     def _for_member(self, argument: Any, position: int) -> Any:
         return argument if self._stack is None else Stack(*self._stack).part(argument, position)
@@ -149,16 +138,34 @@ class PooledResult(Pooled, Result):
 
     @cached_property
     def _facts(self) -> FitFacts:
-        samples = [member._facts.sample for member in self.imputations]
-        counts = np.array([[sample.size, sample.cases] for sample in samples])
-        size, cases = counts.mean(axis=0)
-        sample = replace(samples[0], size=size, cases=cases, counts_vary=bool(np.ptp(counts, axis=0).any()))
-        lost = [member._facts.left_out for member in self.imputations]
-        outside, incomplete = (
-            np.mean([[each.outside_subset, each.incomplete] for each in lost], axis=0).round().tolist()
+        """The first imputation's, with the counts that a report states as means over all."""
+        first: FitFacts = self.imputations[0]._facts
+        samples, lost = zip(*((each._facts.sample, each._facts.left_out) for each in self.imputations), strict=True)
+        sample = replace(
+            first.sample,
+            size=fmean(each.size for each in samples),
+            cases=fmean(each.cases for each in samples),
+            counts_vary=len({(each.size, each.cases) for each in samples}) > 1,
         )
-        left_out = replace(lost[0], outside_subset=int(outside), incomplete=int(incomplete))
-        return replace(self.imputations[0]._facts, sample=sample, left_out=left_out, imputations=len(samples))
+        left_out = replace(
+            first.left_out,
+            outside_subset=round(fmean(each.outside_subset for each in lost)),
+            incomplete=round(fmean(each.incomplete for each in lost)),
+        )
+        return replace(first, sample=sample, left_out=left_out, imputations=len(samples))
+
+
+def _fit_each(data: pd.DataFrame, found: Stack, given: dict[str, Any], caller: Mapping[str, Any]) -> list[Result]:
+    """Their warnings are held back, to be given once for all."""
+    members = []
+    with tracking("Imputations", len(found.rows)) as tick, collect_notes(silent=True):
+        for position, rows in enumerate(found.rows):
+            try:
+                members.append(Result._of({**found.part(given, position), "data": data.iloc[rows]}, caller))
+            except AttribriskError as error:
+                raise in_imputation(position, error) from None
+            tick()
+    return members
 
 
 class _NoFitError(AttribriskError, AttributeError):

@@ -80,10 +80,6 @@ def over_time(arithmetic: RowArithmetic, times: Any, cumulative: bool, measure: 
     return Asked(name, quantity, arithmetic.answer(question, measure), [window.end for window in periods])
 
 
-def default_times(analysis: Analysis, cumulative: bool) -> list[float]:
-    return [window.end for window in windows.at_times(analysis.study, analysis.window, None, cumulative)]
-
-
 def risks_over_time(arithmetic: RowArithmetic, times: Any, is_quick: bool) -> Asked:
     analysis = arithmetic.analysis
     periods = _windows(analysis, times, cumulative=True)

@@ -222,7 +222,7 @@ class Result(BaseResult):
         5      0.140  0.013  0.114  0.165
         10     0.096  0.009  0.078  0.113
         """
-        return self._ask(questions.over_time, times, cumulative, checked_measure(measure))
+        return self._ask(questions.over_time, self._times(times, cumulative), cumulative, checked_measure(measure))
 
     def plot_over_time(
         self,
@@ -383,6 +383,9 @@ class Result(BaseResult):
         0.0109
         """
         return self._ask_one(questions.population_risk_difference)
+
+    def _times(self, times: Any, cumulative: bool) -> Any:
+        return times
 
     def _ratios(self, cause: Hashable | None, needs_hazards: bool) -> pd.DataFrame:
         if needs_hazards:

@@ -89,7 +89,7 @@ def from_horizon(horizon: Any, study: Study) -> Window:
 
 def at_times(study: Study, main: Window | None, times: Any, cumulative: bool) -> list[Window]:
     """Windows that start where the main one does, and end at `times` or on an even grid."""
-    ends = _grid(study, main, cumulative) if times is None else np.atleast_1d(times).tolist()
+    ends = default_times(study, main, cumulative) if times is None else np.atleast_1d(times).tolist()
     for end in ends:
         if arguments.number("Each time", end) <= (-np.inf if main is None else main.events_after):
             raise AttribriskError(f"The time {show(end)} is not after the start of the window. Ask for later times.")
@@ -130,7 +130,7 @@ def follow_up_of(study: Study) -> FollowUp:
     return study.follow_up
 
 
-def _grid(study: Study, main: Window | None, cumulative: bool) -> list[float]:
+def default_times(study: Study, main: Window | None, cumulative: bool) -> list[float]:
     """Round times, from the tenth event to the horizon, or to when few remain at risk."""
     follow_up, events = follow_up_of(study), event_times(study, main)
     if main is None:

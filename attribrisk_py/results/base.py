@@ -26,19 +26,18 @@ from attribrisk_py.aliases import (
 from attribrisk_py.columns import variable_labels
 from attribrisk_py.columns.variable_labels import Names, relabel
 from attribrisk_py.computing import working
-from attribrisk_py.errors import AttribriskError, collect_notes, warn, warnings_among
+from attribrisk_py.errors import AttribriskError, warn, warnings_among
 from attribrisk_py.estimates import intervals
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.estimates.summary import Summary
 from attribrisk_py.reports import saving
 from attribrisk_py.reports.citations import Citations
-from attribrisk_py.reports.content import TITLE, Picture, Report
+from attribrisk_py.reports.content import Picture
 from attribrisk_py.reports.paper_table import PaperTable
-from attribrisk_py.results import forest, group_table, questions
+from attribrisk_py.results import forest, questions, report
 from attribrisk_py.results.arithmetic import Arithmetic
 from attribrisk_py.results.facts import Facts
-from attribrisk_py.results.headline import headline
 from attribrisk_py.results.questions import Asked, checked_measure
 from attribrisk_py.targets import rules
 
@@ -443,7 +442,7 @@ class BaseResult(Estimate, ABC):
         >>> result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", data)
         >>> result.report("oesophageal_cancer.html")
         """
-        saving.save(path, lambda: self._report(self._words(labels), by, groups))
+        saving.save(path, lambda: report.build(self, self._words(labels), by, groups))
 
     @classmethod
     def _whole(cls, main: Estimate, **attributes: Any) -> Self:
@@ -481,14 +480,16 @@ class BaseResult(Estimate, ABC):
             shown=tuple(asked.shown),
             columns=asked.columns,
         )
-        ci = self.ci if quantity.is_fraction else provenance.contrast_ci
+        ci: str | None = self.ci if quantity.is_fraction else provenance.contrast_ci
+        if answer.draws is None and ci in intervals.FROM_BOOTSTRAP:  # a report's figure was made without replicates
+            ci = None
         return Estimates._with_provenance(
             provenance,
             dict(zip(asked.labels or [asked.name], answer.estimate.tolist(), strict=True)),
             answer.cov,
             name=asked.name,
             conf=self.conf,
-            ci=None if answer.draws is None and ci in intervals.FROM_BOOTSTRAP else ci,
+            ci=ci,
             df=answer.df,
             fraction=quantity.is_fraction,
             notes=notes,
@@ -501,33 +502,6 @@ class BaseResult(Estimate, ABC):
     @property
     def _known_names(self) -> list[Hashable]:
         return [*self._columns, *self._arithmetic.exposures.others]
-
-    def _report(self, labels: Names, by: Any = None, groups: Any = None) -> Report:
-        with collect_notes() as doubts:
-            with working(self._progress):
-                paper_table = self._paper_table(None, labels)
-                tables = {
-                    "Results": paper_table.formatted(),
-                    "By disease": self._table_by_disease(labels),
-                    "Groups of exposures": None if groups is None else group_table.build(self, groups, labels),
-                    "Within subgroups": None if by is None else self._paper_table(by, labels).formatted(),
-                }
-            picture = self._picture(paper_table, labels)
-        warnings = list(dict.fromkeys([*self._warnings, *warnings_among(doubts)]))
-        _, why_no_limits = self._row()
-        cite = Citations()
-        methods = self._methods(cite, groups is not None or (picture is not None and picture.shows_shares), labels)
-        return Report(
-            title=TITLE,
-            headlines=[headline(self, self._facts.relabelled(labels))],
-            warnings=warnings,
-            notes=[note for note in (*self.notes, why_no_limits) if note and note not in warnings],
-            tables={title: table for title, table in tables.items() if table is not None},
-            picture=picture,
-            details={"The analysis": self.details},
-            methods=[" ".join(methods)],
-            references=cite.references,
-        )
 
     @property
     def _warnings(self) -> tuple[str, ...]:
@@ -577,7 +551,7 @@ class BaseResult(Estimate, ABC):
 
     @abstractmethod
     def _methods(self, cite: Citations, shows_shares: bool, labels: Names) -> list[str]:
-        """The sentences of the methods. `shows_shares` says whether the report's figure has the average shares."""
+        """The sentences of the methods. `shows_shares` says whether the report has average shares."""
 
     @staticmethod
     @abstractmethod

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from attribrisk_py.aliases import Column, Data, Interval, StudyDesign
 from attribrisk_py.arrays import Floats
-from attribrisk_py.errors import AttribriskError, collect_notes, show
+from attribrisk_py.errors import AttribriskError, collect_notes, counted, show
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.estimates.summary import Summary
@@ -246,7 +246,7 @@ class ExposureLevels(CountTable):
         Note: Odds ratios stand in for risk ratios, which needs a rare disease.
         """
         facts = [
-            ("Subjects", f"{self.cases.sum():,.0f} cases, {self.noncases.sum():,.0f} non-cases"),
+            ("Subjects", f"{counted(self.cases.sum(), 'case')}, {counted(self.noncases.sum(), 'non-case')}"),
             ("Reference", show(self.levels[0])),
         ]
         measures: dict[str, Callable[[], Estimate]] = {

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from attribrisk_py import arguments
 from attribrisk_py.aliases import Column, Columns, Data, Interval, StudyDesign
 from attribrisk_py.arrays import Floats
-from attribrisk_py.errors import AttribriskError, choose, collect_notes, listing, note, warn
+from attribrisk_py.errors import AttribriskError, choose, collect_notes, counted, listing, note, warn
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.significance import Homogeneity
 from attribrisk_py.estimates.summary import Summary
@@ -261,8 +261,9 @@ class StratifiedTable(CountTable):
         except AttribriskError as error:
             verdict = str(error)
         cases, non_cases = self.tables.sum(axis=(0, 1))
+        strata = counted(len(self.tables), "stratum", "strata")
         facts = [
-            ("Subjects", f"{cases:,.0f} cases and {non_cases:,.0f} non-cases in {len(self.tables):,} strata"),
+            ("Subjects", f"{counted(cases, 'case')} and {counted(non_cases, 'non-case')} in {strata}"),
             ("Homogeneity", verdict),
         ]
         notes = [

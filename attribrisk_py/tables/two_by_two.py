@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from attribrisk_py import arguments
 from attribrisk_py.aliases import Column, Data, Interval, StudyDesign
 from attribrisk_py.arrays import Floats
-from attribrisk_py.errors import AttribriskError, collect_notes
+from attribrisk_py.errors import AttribriskError, collect_notes, counted
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.summary import Summary
 from attribrisk_py.pickles import public
@@ -400,8 +400,8 @@ class Table2x2(CountTable):
             measures["risk difference"] = self.risk_difference
             measures["population risk difference"] = self.population_risk_difference
         facts = [
-            ("Exposed", f"{a:,.0f} cases, {b:,.0f} non-cases"),
-            ("Unexposed", f"{c:,.0f} cases, {d:,.0f} non-cases"),
+            ("Exposed", f"{counted(a, 'case')}, {counted(b, 'non-case')}"),
+            ("Unexposed", f"{counted(c, 'case')}, {counted(d, 'non-case')}"),
         ]
         return self._summary("2x2 table", facts, measures, self._design_notes)
 

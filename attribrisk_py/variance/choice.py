@@ -12,6 +12,7 @@ from attribrisk_py.columns import user_data
 from attribrisk_py.columns.patterns import distinct, first_rows, varies_within
 from attribrisk_py.errors import AttribriskError, choose, note, warn
 from attribrisk_py.estimates import intervals
+from attribrisk_py.estimates.summary import degrees_of_freedom
 from attribrisk_py.study.sampling import Design, Sampling
 from attribrisk_py.study.study import Study
 from attribrisk_py.study.units import Units
@@ -173,7 +174,7 @@ def _check_units(study: Study, method: str) -> None:
         raise AttribriskError(f"A variance over {units.name} needs at least two of them, and there is one.")
     if units.is_survey:
         if units.df < _FEW_DEGREES_OF_FREEDOM:
-            warn(f"The survey has only {units.df:g} degrees of freedom here: too few PSUs for a stable standard error.")
+            warn(f"The survey has only {degrees_of_freedom(units.df)} here: too few PSUs for a stable standard error.")
     elif total < _FEW_UNITS and (method != "delta" or sampling.is_complex):
         warn(
             f"There are only {total:.0f} {units.name}, too few for the {'sandwich' if method == 'delta' else method}: "

@@ -9,6 +9,7 @@ import statsmodels.formula.api as smf
 
 import attribrisk_py as ar
 from attribrisk_py import limits
+from attribrisk_py.results import report
 
 SHARED = ["summary", "by_exposure", "by_level", "by", "partition", "scenarios", "sweep", "plot_sweep"]
 SHARED += ["attributable_cases", "table", "report"]
@@ -141,6 +142,6 @@ def test_the_table_and_report_are_the_same_after_pickling(make, tmp_path):
 def test_a_report_is_written_from_facts_and_not_from_the_summarys_words(make):
     plain, reworded = make(), make()
     reworded.details = dict.fromkeys(reworded.details, "reworded")
-    first, second = plain._report({}), reworded._report({})
+    first, second = report.build(plain, {}), report.build(reworded, {})
     assert (second.headlines, second.methods) == (first.headlines, first.methods)
     pd.testing.assert_frame_equal(second.tables["Results"], first.tables["Results"])

@@ -78,8 +78,8 @@ def _gaps_within_subjects(subject: Ints, entry: Floats, exit: Floats) -> Floats:
 
 def _has_a_column_of_imputations(study: Study) -> bool:
     """Warn if the analysed rows have several values in a column that mice, Stata, SPSS or SAS numbers them in."""
-    for label, column in study.data.items() if any(map(numbers_imputations, study.data.columns)) else ():
-        if numbers_imputations(label) and (count := column.iloc[study.rows].nunique()) > 1:
+    for position, label in enumerate(study.data.columns):
+        if numbers_imputations(label) and (count := study.data.iloc[study.rows, position].nunique()) > 1:
             warn(
                 f"{show(label)} has {count:,} values, so the rows seem to be stacked imputations. Each row is taken as "
                 f"a subject of its own, which makes the interval far too narrow. Pass imputation={show(label)} "

@@ -73,7 +73,7 @@ def from_fit(
     horizon
         For a PHReg model, the time by which the risk is taken: a time, a window (start, end), or `from_entry`.
     id
-        The column that marks the rows of one subject, for split follow-up or repeated events.
+        The column that marks the rows of one subject, for repeated observations, split follow-up or repeated events.
     estimator
         The default is "bruzzi" for case-control data, and "greenland-drescher" for the other designs.
     prevalence

@@ -118,10 +118,7 @@ class _BlockMaker:
         names, count = list(levels.categories), len(levels.categories)
         codes = np.where(levels.codes < 0, count, levels.codes).astype(np.intp)
         moved = [names[i] for i in np.unique(codes[self._moved(change)]) if i < count]
-        if len(moved) > 1:
-            risks = self._answers.by_level(change.label)
-        else:
-            risks = {each: dict.fromkeys(moved, self._alone(each, change)) for each in self.codes}
+        risks = self._answers.by_level(change.label, moved)
         counts, together = self.counts.of(codes, count), self.counts.of(1 - levels.isin(moved), 1)
         ratios = self._ratios(self._to_reference(change, factor, levels), codes, count)
         order = natural_order(names)

@@ -7,7 +7,6 @@ import numpy as np
 
 from attribrisk_py.aliases import Axes
 from attribrisk_py.columns.variable_labels import Names, relabel
-from attribrisk_py.errors import collect_notes
 from attribrisk_py.estimates import intervals
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.estimates import Estimates
@@ -34,8 +33,7 @@ def draw(
 
 def times_for_a_report(analysis: Analysis) -> list[float]:
     """Those of `over_time`, or fewer where each takes long. The curves of a large study are smooth."""
-    with collect_notes(silent=True):
-        times = [window.end for window in windows.at_times(analysis.study, analysis.window, None, cumulative=True)]
+    times = windows.default_times(analysis.study, analysis.window, cumulative=True)
     if len(analysis.study.y) < _MANY_ROWS and analysis.study.sampling.units.supplied is None:
         return times
     return [times[i] for i in np.unique(np.linspace(0, len(times) - 1, _FEW_TIMES).round().astype(int))]
