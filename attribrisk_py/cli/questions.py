@@ -176,13 +176,14 @@ def _draw(result: Any, breakdowns: Answers, options: Options, data: Any) -> Any:
     """The figure of the one breakdown that was asked for, or else of each exposure alone."""
     from attribrisk_py.targets.rules import verb
 
-    percent, labels = options["percent"], result._words(parse_labels(options))
+    percent, labels = options["percent"], parse_labels(options)
+    words = result._words(labels, _parse_groups(options["group"], data) or ())
     # The public plot_sweep() and plot_over_time() would work out the answers a second time.
     if "sweep" in breakdowns:
         column, _, rule = parse_sweep(options["sweep"], data)
-        axes = breakdowns["sweep"]._curve(f"{labels.get(column, column)} {verb(rule)}", None, percent)
+        axes = breakdowns["sweep"]._curve(f"{words.get(column, column)} {verb(rule)}", None, percent)
     elif "over_time" in breakdowns:
-        axes = result._plot_over_time(breakdowns["over_time"], None, percent, labels)
+        axes = result._plot_over_time(breakdowns["over_time"], None, percent, words)
     elif breakdowns:
         axes = next(iter(breakdowns.values())).plot(percent=percent, labels=labels)
     else:

@@ -20,6 +20,8 @@ def hashed(values: pd.Series) -> Hashes:
     if dtypes.is_number(values) or dtypes.is_truth(values):
         numbers = values.to_numpy(dtype=float, na_value=np.nan)
         bits = (numbers + 0.0).view(np.uint64) + np.uint64(1)  # so that -0.0 is 0.0, and neither is MISSING
+        if values.dtype == np.int64:  # floats could not tell long ids apart
+            bits = np.where(np.abs(numbers) < 2**53, bits, values.to_numpy().view(np.uint64))
         return np.where(np.isnan(numbers), MISSING, pd.util.hash_array(bits))
     try:
         codes, found = pd.factorize(values)

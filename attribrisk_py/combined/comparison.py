@@ -18,7 +18,17 @@ from attribrisk_py.columns.variable_labels import Names
 from attribrisk_py.combined import sharing, side_by_side
 from attribrisk_py.combined.overlap import Member, Overlap, overlap
 from attribrisk_py.computing import working
-from attribrisk_py.errors import AttribriskError, collect_notes, listing, name_of, note, show, warn, warnings_among
+from attribrisk_py.errors import (
+    AttribriskError,
+    as_text,
+    collect_notes,
+    listing,
+    name_of,
+    note,
+    show,
+    warn,
+    warnings_among,
+)
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.estimates.provenance import Provenance
@@ -96,10 +106,10 @@ class Comparison(Estimates):
         Parameters
         ----------
         formatted
-            Whether to give text for printing, such as "26.5% (7.6 to 41.6)", in place of numbers.
+            Whether to give text for printing, such as "26.5% (7.6 to 41.6)", in place of numbers. That table also
+            puts levels in their natural order, and uses a file's variable labels.
         labels
-            The words to show for each column, as in ``{"sbp": "Systolic pressure"}``. They are laid over the variable
-            labels of a file that `read_table` has read.
+            The words to show for each column, as in ``{"sbp": "Systolic pressure"}``.
 
         Returns
         -------
@@ -124,10 +134,12 @@ class Comparison(Estimates):
         """
         results = self._whole_results("table")
         with working(None):
-            words = self._words(labels)
+            words = self._words(labels, results)
             tables = {name: result._paper_table(None, words) for name, result in results.items()}
-        given = variable_labels.chosen(labels, {})
-        return side_by_side.joined({x: t.formatted() if formatted else t.relabelled(given) for x, t in tables.items()})
+        if formatted:
+            return side_by_side.joined({name: table.formatted() for name, table in tables.items()})
+        given = self._words(labels, results, defaults={}) if labels is not None and len(labels) else {}
+        return side_by_side.joined({name: table.relabelled(given) for name, table in tables.items()})
 
     def report(self, path: FilePath, *, labels: Labels | None = None) -> None:
         """Write one report: the results side by side, a forest plot, their differences, their tables and the methods.
@@ -155,7 +167,7 @@ class Comparison(Estimates):
         >>> ar.compare({"crude": crude, "adjusted": adjusted}).report("models.html", labels={"smoke": "Tobacco"})
         """
         results = self._whole_results("report")
-        saving.save(path, lambda: side_by_side.report(self, results, self._words(labels)))
+        saving.save(path, lambda: side_by_side.report(self, results, self._words(labels, results)))
 
     @classmethod
     def _of(cls, results: dict[Hashable, Estimate]) -> Comparison:
@@ -170,7 +182,12 @@ class Comparison(Estimates):
         se, first = [result.se for result in results.values()], next(iter(results.values()))
         labels = {x: text for each in results.values() for x, text in each._provenance.variable_labels.items()}
         self = cls._with_provenance(
-            Provenance(warnings=warnings_among(notes), quantity=first._provenance.quantity, variable_labels=labels),
+            Provenance(
+                warnings=warnings_among(notes),
+                quantity=first._provenance.quantity,
+                variable_labels=labels,
+                names_columns=True,
+            ),
             {name: result.estimate for name, result in results.items()},
             correlation * np.outer(se, se),
             name=_name(list(results.values())),
@@ -205,11 +222,12 @@ class Comparison(Estimates):
             )
         return whole
 
-    def _words(self, labels: Any) -> Names:
-        results = self._whole_results("labels").values()
-        known = [name for result in results for name in result._known_names]
-        chosen = variable_labels.chosen(labels, self._provenance.variable_labels, [*known, *self.results])
-        return variable_labels.told_apart(chosen, [name for result in results for name in result._columns])
+    def _words(self, labels: Any, results: dict[Hashable, BaseResult], defaults: Names | None = None) -> Names:
+        """The argument `labels`, laid over `defaults` or else over the data's own."""
+        known = [*results, *(name for result in results.values() for name in result._known_names)]
+        given = variable_labels.checked(labels, known, warns=defaults is None)
+        words = {**(self._provenance.variable_labels if defaults is None else defaults), **given}
+        return variable_labels.told_apart(words, (name for result in results.values() for name in result._columns))
 
 
 def _checked(results: Any) -> dict[Hashable, Estimate]:
@@ -218,6 +236,8 @@ def _checked(results: Any) -> dict[Hashable, Estimate]:
             f"compare() takes a mapping from name to result, with 2 to {limits.COMPARED} entries, as in "
             "{'stroke': stroke, 'heart disease': heart}."
         )
+    if len(set(map(as_text, results))) < len(results):
+        raise AttribriskError(f"Some of the names {listing(results)} print alike. Give each result its own.")
     for name, result in results.items():
         if not isinstance(result, Estimate):
             mend = "Choose one of them by its name." if isinstance(result, Estimates) else "Give a fitted result."

@@ -10,7 +10,7 @@ import pandas as pd
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.combined.same_rows import Match, Pairs, Rows, are_alike, same_rows
-from attribrisk_py.errors import collect_notes, listing, warn, warnings_among
+from attribrisk_py.errors import collect_notes, listing, warn
 from attribrisk_py.estimates import pooling
 from attribrisk_py.regression import influences
 from attribrisk_py.regression.influences import Influences, Naming
@@ -61,6 +61,10 @@ class Member:
         return "row" if sample.is_aggregated else sample.noun
 
     @property
+    def complete_df(self) -> float:
+        return self.result._complete_df if isinstance(self.result, PooledResult) else self.result.df
+
+    @property
     def is_random(self) -> bool:
         return isinstance(self.result._analysis.engine, Bootstrap | GroupedJackknife)
 
@@ -69,43 +73,60 @@ def overlap(a: Member, b: Member) -> Overlap:
     if a.imputations or b.imputations:
         return _over_imputations(a, b)
     x, y = a.influences, b.influences
-    with collect_notes(silent=True) as doubts:
-        match = same_rows(a.rows, b.rows)
-    found, by_id = _people(a, b, match)
-    if by_id is None:  # otherwise the ids have settled it
-        for message in warnings_among(doubts):
-            warn(message)
+    match = same_rows(a.rows, b.rows)
+    people, noun, by_id = _people(a, b, match)
+    if match.doubt and by_id is None:  # otherwise the ids have settled it
+        warn(match.doubt)
     if not _count_the_same_people(x, y, match.rows):
-        return found._replace(correlation=np.nan)
-    if _have_the_same_replicates(x, y):
-        assert x.replicate_errors is not None and y.replicate_errors is not None
-        each = np.arange(len(x.replicate_errors))
-        correlation = _correlation(x.replicate_errors, y.replicate_errors, np.array([each, each]))
-        return _with_groups(found._replace(correlation=correlation), f"{len(each):,} replicate weights", match)
+        return Overlap(np.nan, people, noun)
+    correlation, groups = _by_replicates(x, y) or _by_units(x, y, match.rows, by_id)
+    if groups and match.is_renumbered and not people:
+        warn(
+            f"The two are taken to share {groups}, by their labels, yet their index labels overlap as those of "
+            "separate studies do. If they are separate, give those columns other names in one of them. If they are "
+            "parts of one table, do not reset their index."
+        )
+    return Overlap(correlation, people, noun, groups, _doubt(a, b, correlation, people))
+
+
+def _by_replicates(x: Influences, y: Influences) -> tuple[float, str] | None:
+    """The correlation and what it rests on, if both results have the same replicate weights."""
+    own, other = x.replicate_errors, y.replicate_errors
+    if own is None or other is None or len(own) != len(other):
+        return None
+    if x.replicate_names and y.replicate_names and x.replicate_names != y.replicate_names:
+        return None
+    each = np.arange(len(own))
+    return _correlation(own, other, np.array([each, each])), f"{len(each):,} replicate weights"
+
+
+def _by_units(x: Influences, y: Influences, rows: Pairs, by_id: Pairs | None) -> tuple[float, str]:
+    """The correlation over the units that share a row, an id or a label, and those units if they are groups."""
     namings = _namings(x, y, x.groups, y.groups)
     by_group = None if namings is None else _labelled_alike(x, y, namings)
-    links = np.hstack([_units(x, y, rows) for rows in (match.rows, by_id, by_group) if rows is not None])
-    links = links[:, distinct(links, links.shape[1]).first] if links.size else links
-    found = found._replace(correlation=_correlation(x.errors, y.errors, links))
-    if links.size and (x.are_groups or y.are_groups):
-        count = len(np.unique(links[0 if x.are_groups else 1]))
-        found = _with_groups(found, f"{count:,} {x.unit_name if x.are_groups else y.unit_name}", match)
-    return found._replace(doubt=_doubt(a, b, found))
+    links = np.hstack([_units(x, y, pairs) for pairs in (rows, by_id, by_group) if pairs is not None])
+    if not links.size:
+        return 0.0, ""
+    links = links[:, distinct(links, links.shape[1]).first]
+    counts = [
+        f"{len(np.unique(own)):,} {each.unit_name}" for each, own in zip((x, y), links, strict=True) if each.are_groups
+    ]
+    return _correlation(x.errors, y.errors, links), counts[0] if counts else ""
 
 
-def _people(a: Member, b: Member, match: Match) -> tuple[Overlap, Pairs | None]:
-    """How many people both analysed, and the rows that have one id, if an id tells."""
+def _people(a: Member, b: Member, match: Match) -> tuple[float, str, Pairs | None]:
+    """How many people both analysed, the word for one, and the rows that have one id, if an id tells."""
     x, y, rows = a.influences, b.influences, match.rows
     if (namings := _namings(x, y, x.subjects, y.subjects)) is not None:
         by_id = _labelled_alike(x, y, namings)
         # Separate studies number their subjects alike, as they do their rows.
         if not match.is_renumbered or (len(by_id.first) and are_alike(x.data, y.data, by_id, namings[0].names)):
             own, other = (naming.of_row[each.size > 0] for naming, each in zip(namings, (x, y), strict=True))
-            return Overlap(0.0, len(np.intersect1d(own, other))), by_id
+            return len(np.intersect1d(own, other)), "subject", by_id
     noun = b.noun if a.noun == "subject" else a.noun
     if x.subjects is not None or y.subjects is not None:
         noun = "row"  # a subject may have several
-    return Overlap(0.0, float(np.minimum(x.size[rows.first], y.size[rows.second]).sum()), noun), None
+    return float(np.minimum(x.size[rows.first], y.size[rows.second]).sum()), noun, None
 
 
 def _namings(x: Influences, y: Influences, own: Naming | None, other: Naming | None) -> tuple[Naming, Naming] | None:
@@ -147,33 +168,17 @@ def _count_the_same_people(x: Influences, y: Influences, rows: Pairs) -> bool:
     return (x.cases is None) == (y.cases is None) and np.array_equal(x.size[first], y.size[second])
 
 
-def _have_the_same_replicates(x: Influences, y: Influences) -> bool:
-    if x.replicate_errors is None or y.replicate_errors is None or len(x.replicate_errors) != len(y.replicate_errors):
-        return False
-    return x.replicate_names == y.replicate_names or not (x.replicate_names and y.replicate_names)
-
-
 def _correlation(x: Floats, y: Floats, links: Ints) -> float:
     size = np.linalg.norm(x) * np.linalg.norm(y)
     return float(np.clip(x[links[0]] @ y[links[1]] / size, -1, 1)) if size else 0.0
 
 
-def _with_groups(found: Overlap, groups: str, match: Match) -> Overlap:
-    if match.is_renumbered and not found.people:
-        warn(
-            f"The two are taken to share {groups}, by their labels, yet their index labels overlap as those of "
-            "separate studies do. If they are separate, give those columns other names in one of them. If they are "
-            "parts of one table, do not reset their index."
-        )
-    return found._replace(groups=groups)
-
-
-def _doubt(a: Member, b: Member, found: Overlap) -> str:
+def _doubt(a: Member, b: Member, correlation: float, people: float) -> str:
     """A contrast of highly correlated results is sensitive to any mismatch between their own standard errors."""
     x, y = a.influences, b.influences
     own, sandwich = np.array([a.result.se, b.result.se]), np.array([np.linalg.norm(each.errors) for each in (x, y)])
-    se, steady = (np.sqrt(max(each @ each - 2 * found.correlation * each.prod(), 0)) for each in (own, sandwich))
-    if found.people and len(x.errors) != len(y.errors) and x.are_groups != y.are_groups and x.unit_name != y.unit_name:
+    se, steady = (np.sqrt(max(each @ each - 2 * correlation * each.prod(), 0)) for each in (own, sandwich))
+    if people and len(x.errors) != len(y.errors) and x.are_groups != y.are_groups and x.unit_name != y.unit_name:
         return (
             f"take their standard errors over different units ({listing([x.unit_name, y.unit_name])}), so that of "
             "their difference cannot be trusted. Give both the same cluster= or survey=."
@@ -192,17 +197,23 @@ def _over_imputations(a: Member, b: Member) -> Overlap:
     pairs = list(zip(a.imputations or [a] * count, b.imputations or [b] * count, strict=False))
     overlaps = [overlap(*pair) for pair in pairs]
     first = overlaps[0]._replace(people=float(np.mean([each.people for each in overlaps])))
-    values = np.array([[member.result.estimate for member in pair] for pair in pairs])
-    se = np.array([[member.result.se for member in pair] for pair in pairs])
-    within = (
-        np.array([[[1, each.correlation], [each.correlation, 1]] for each in overlaps]) * se[:, :, None] * se[:, None]
-    )
+    values = np.array([[x.result.estimate, y.result.estimate] for x, y in pairs])
+    within = np.array([_covariance(*pair, found.correlation) for pair, found in zip(pairs, overlaps, strict=True)])
     if np.isnan(within).any() or not (first.people or first.groups):
         return first
     _, cov, _ = pooling.rubin(values, within, np.inf, are_fractions=True)
-    # A difference can owe far more of its variance to the imputing than either result does.
-    complete_df = min(getattr(each.result, "_complete_df", each.result.df) for each in (a, b))
+    size = np.sqrt(cov[0, 0] * cov[1, 1])
+    df = _df_of_difference(values, within, min(a.complete_df, b.complete_df))
+    return first._replace(correlation=float(cov[0, 1] / size) if size else 0.0, df=df)
+
+
+def _covariance(a: Member, b: Member, correlation: float) -> Floats:
+    shared = correlation * a.result.se * b.result.se
+    return np.array([[a.result.var, shared], [shared, b.result.var]])
+
+
+def _df_of_difference(values: Floats, within: Floats, complete_df: float) -> float:
+    """A difference can owe far more of its variance to the imputing than either result does."""
     contrast = np.array([[1.0], [-1.0]])
     *_, df = pooling.rubin(values @ contrast, contrast.T @ within @ contrast, complete_df, are_fractions=False)
-    size = np.sqrt(cov[0, 0] * cov[1, 1])
-    return first._replace(correlation=float(cov[0, 1] / size) if size else 0.0, df=df.item())
+    return float(df.item())

@@ -12,7 +12,7 @@ import pandas as pd
 from attribrisk_py.arrays import Ints, Mask
 from attribrisk_py.columns import dtypes
 from attribrisk_py.columns.hashes import MISSING, Hashes, combined, hashed
-from attribrisk_py.errors import listing, warn
+from attribrisk_py.errors import listing
 
 Columns = tuple[Hashable, ...]
 
@@ -28,6 +28,7 @@ class Pairs(NamedTuple):
 class Match(NamedTuple):
     rows: Pairs  # as positions in the data
     is_renumbered: bool  # the tables use the same index labels for different rows, as separate studies do
+    doubt: str  # if the rule seems to miss some shared rows
 
 
 class Rows:
@@ -50,19 +51,18 @@ class Rows:
 
 
 def same_rows(a: Rows, b: Rows) -> Match:
-    """The shared rows. A warning says if the rule seems to miss some."""
     columns = tuple(sorted(set(a.data.columns) & set(b.data.columns), key=repr))
     same = _pairs(*(combined([rows.labels, rows.values(columns)], len(rows.labels)) for rows in (a, b)))
     same = _with_incomplete(a, b, columns, same)
     same_label = _pairs(a.labels, b.labels)
-    is_renumbered = False
+    is_renumbered, doubt = False, ""
     if len(same.first) < len(same_label.first):
         columns = tuple(name for name in columns if not _is_layout(a, b, name, same_label))
-        is_renumbered = not _index_identifies(a, b, columns, same_label)
-    if len(same.first) < min(len(a.labels), len(b.labels)):
-        _check_other_labels(a.values(columns), b.values(columns), len(same.first))
+        is_renumbered, doubt = _why_rows_differ(_agreement(a, b, columns, same_label))
+    if not doubt and len(same.first) < min(len(a.labels), len(b.labels)):
+        doubt = _other_labels(a.values(columns), b.values(columns), len(same.first))
     kept = slice(0 if is_renumbered else None)  # two studies, each numbered from 0, agree here and there
-    return Match(Pairs(a.positions[same.first[kept]], b.positions[same.second[kept]]), is_renumbered)
+    return Match(Pairs(a.positions[same.first[kept]], b.positions[same.second[kept]]), is_renumbered, doubt)
 
 
 def are_alike(a: pd.DataFrame, b: pd.DataFrame, rows: Pairs, apart_from: Iterable[Hashable]) -> bool:
@@ -97,21 +97,19 @@ def _is_layout(a: Rows, b: Rows, name: Hashable, pairs: Pairs) -> bool:
     return repeats or (dtypes.is_number(own) and own.is_monotonic_increasing and bool((own % 1 == 0).all()))
 
 
-def _index_identifies(a: Rows, b: Rows, columns: Columns, pairs: Pairs) -> bool:
-    """Whether rows with one label are more alike than their neighbours, though some differ. If so, warn of those."""
-    agrees = _agreement(a, b, columns, pairs)
+def _why_rows_differ(agrees: dict[Hashable, Mask]) -> tuple[bool, str]:
+    """Some rows with one label differ. Say whether that is because they are different people, or else give a doubt."""
     differing = [name for name, is_same in agrees.items() if not is_same[0].all()]
     if not differing:  # so few rows differ that the sample has none
-        return True
+        return False, ""
     others = [is_same for name, is_same in agrees.items() if name not in differing]
-    identifies = _beyond_chance(list(agrees.values())) or _beyond_chance(others)
-    if identifies:
-        warn(
-            f"Rows with the same index label agree too well for chance, yet some differ in {listing(differing, 5)}. "
-            "Those are taken as different subjects, so a contrast may have the wrong standard error. If they are the "
-            "same subjects, give such a column another name in each table, or give both results an id=."
-        )
-    return identifies
+    if not (_beyond_chance(list(agrees.values())) or _beyond_chance(others)):
+        return True, ""
+    return False, (
+        f"Rows with the same index label agree too well for chance, yet some differ in {listing(differing, 5)}. Those "
+        "are taken as different subjects, so a contrast may have the wrong standard error. If they are the same "
+        "subjects, give such a column another name in each table, or give both results an id=."
+    )
 
 
 def _agreement(a: Rows, b: Rows, columns: Columns, pairs: Pairs) -> dict[Hashable, Mask]:
@@ -133,17 +131,18 @@ def _beyond_chance(agrees: list[Mask]) -> bool:
     return bool(found > max(by_chance) + 4 * np.sqrt(max(by_chance) + 1))
 
 
-def _check_other_labels(a: Hashes, b: Hashes, same_label: int) -> None:
-    """Warn of rows that are alike under different labels, where rows are seldom alike by chance."""
+def _other_labels(a: Hashes, b: Hashes, same_label: int) -> str:
+    """A doubt about rows that are alike under different labels, where rows are seldom alike by chance."""
     distinct = [pd.unique(each) for each in (a, b)]
     repeats, size = len(a) + len(b) - sum(map(len, distinct)), len(a) + len(b)
     by_chance = 2 * (repeats + 1) * len(a) * len(b) / (len(a) ** 2 + len(b) ** 2)
     alike = int(pd.Index(distinct[0]).isin(distinct[1]).sum()) - same_label
-    if repeats < 0.1 * size and alike > 10 + 3 * by_chance:
-        warn(
-            f"{alike:,} rows have the same values in both tables under different index labels, and are taken as "
-            "different subjects. If they are the same subjects, do not reset their index, or give both results an id=."
-        )
+    if repeats >= 0.1 * size or alike <= 10 + 3 * by_chance:
+        return ""
+    return (
+        f"{alike:,} rows have the same values in both tables under different index labels, and are taken as different "
+        "subjects. If they are the same subjects, do not reset their index, or give both results an id=."
+    )
 
 
 def _agree(a: Hashes, b: Hashes) -> Mask:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from attribrisk_py.columns.variable_labels import Names
+from attribrisk_py.columns.variable_labels import Names, told_apart
 from attribrisk_py.combined.sharing import attributed
 from attribrisk_py.computing import working
 from attribrisk_py.errors import AttribriskError, as_text, collect_notes, name_of, warnings_among
@@ -29,21 +29,26 @@ _ACROSS = 4  # results that fit across a page, and that get every difference bet
 
 def joined(tables: Mapping[Hashable, pd.DataFrame]) -> pd.DataFrame:
     """Tables indexed by (exposure, level) as one, whose columns are labelled (result, column)."""
-    levels: dict[str, list[str]] = {}
-    for table in tables.values():
+    numbered = [_numbered(table) for table in tables.values()]
+    levels: dict[str, list[Hashable]] = {}
+    for table in numbered:
         for exposure, own in table.groupby(level=0, sort=False):
-            _merge(levels.setdefault(exposure, []), own.index.get_level_values(1).tolist())
-    rows = [(exposure, level) for exposure in sorted(levels, key=JOINT[0].__eq__) for level in levels[exposure]]
-    index = pd.MultiIndex.from_tuples(rows, names=["exposure", "level"])
-    parts = [x.reindex(index, fill_value="" if x.dtypes.iloc[0] == "object" else None) for x in tables.values()]
-    frame = pd.concat(parts, axis=1)
+            _merge(levels.setdefault(exposure, []), own.index.tolist())
+    index = pd.MultiIndex.from_tuples([row for x in sorted(levels, key=JOINT[0].__eq__) for row in levels[x]])
+    parts = [x.reindex(index, fill_value="" if x.dtypes.iloc[0] == "object" else None) for x in numbered]
+    frame = pd.concat(parts, axis=1).droplevel(-1).rename_axis(["exposure", "level"])
     names = [name_of(name) if isinstance(name, tuple) else name for name, x in tables.items() for _ in x.columns]
     frame.columns = pd.MultiIndex.from_arrays([names, frame.columns], names=["result", "column"])
     frame.attrs = {"notes": attributed({name: table.attrs["notes"] for name, table in tables.items()})}
     return frame
 
 
-def _merge(levels: list[str], own: list[str]) -> None:
+def _numbered(table: pd.DataFrame) -> pd.DataFrame:
+    """With a last level of the index that tells apart any rows whose labels print alike."""
+    return table.set_index(table.groupby(level=[0, 1]).cumcount().to_numpy(), append=True)
+
+
+def _merge(levels: list[Hashable], own: list[Hashable]) -> None:
     """Add each new level before the next of its own table's levels that is there already."""
     place = len(levels)
     for level in reversed(own):
@@ -54,10 +59,11 @@ def _merge(levels: list[str], own: list[str]) -> None:
 
 
 def report(comparison: "Comparison", results: Mapping[Hashable, BaseResult], labels: Names) -> Report:
-    titles = {name: labels.get(as_text(name), name_of(name)) for name in results}
+    words = told_apart({as_text(name): labels.get(as_text(name), name_of(name)) for name in results}, results)
+    titles = {name: words[as_text(name)] for name in results}
 
     def draw(figure: Any) -> Drawing:
-        fit_to_forest(comparison.plot(figure.subplots(), percent=True, labels=labels))
+        fit_to_forest(comparison.plot(figure.subplots(), percent=True, labels=words))
         return Drawing("The attributable risk of each analysis, for all its exposures together.")
 
     with collect_notes() as doubts:

@@ -6,6 +6,7 @@ import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -316,15 +317,11 @@ class Estimates(HasProvenance):
         ['smoking', 'alcohol']
         """
         figures, example = self.to_frame().iloc[self._shown], self._items[0]
-        words = variable_labels.chosen(labels, self._provenance.variable_labels)
-        figures.index = pd.Index([_in_words(label, words) for label in figures.index])
+        figures.index, name = self._in_words(labels)
         if joint is not None:
             if not isinstance(joint, Estimate) or (joint.fraction, joint.conf) != (example.fraction, example.conf):
                 raise AttribriskError("joint must be an Estimate of the same measure and level, as in joint=result.")
             figures = pd.concat([figures, joint.to_frame().set_axis(["joint"])])
-        name = self.name
-        for column in self._provenance.columns:
-            name = name.replace(f" of {column}", f" of {variable_labels.relabel(column, words)}")
         return plots.forest(figures, self._scale(name, percent), ax, joint is not None)
 
     def keys(self) -> list[Any]:
@@ -416,6 +413,20 @@ class Estimates(HasProvenance):
         draw = plots.curve_pairs if isinstance(self._labels[0], tuple) else plots.curve
         return draw(self.to_frame(), scale, along, ax)
 
+    def _in_words(self, labels: Any) -> tuple[pd.Index, str]:
+        """A plot's names for the rows, in their order there, and for the axis."""
+        provenance = self._provenance
+        rows = [label if isinstance(label, tuple) else (label,) for label in map(self._labels.__getitem__, self._shown)]
+        given = variable_labels.checked(labels, [*chain(*rows), *provenance.columns], warns=False)
+        of_columns = provenance.variable_labels | given
+        # The data's labels are for columns, and a level or a subgroup may happen to have a column's name.
+        own = variable_labels.told_apart(of_columns if provenance.names_columns else given, (row[-1] for row in rows))
+        names = [name_of((*(given.get(as_text(x), x) for x in outer), own[as_text(last)])) for *outer, last in rows]
+        axis = self.name
+        for column in provenance.columns:
+            axis = axis.replace(f" of {column}", f" of {of_columns.get(column, column)}")
+        return pd.Index(names), axis
+
     def _scale(self, name: str, percent: bool) -> plots.Scale:
         example, quantity = self._items[0], self._provenance.quantity
         if quantity is not None:
@@ -468,11 +479,6 @@ class Estimates(HasProvenance):
 
     def _repr_html_(self) -> str:
         return self.summary()._repr_html_()
-
-
-def _in_words(label: Hashable, words: Mapping[str, str]) -> str:
-    parts = label if isinstance(label, tuple) else (label,)
-    return name_of(tuple(words.get(as_text(part), part) for part in parts))
 
 
 class _UnknownNameError(AttribriskError, KeyError):

@@ -114,8 +114,10 @@ def _figures(items: Sequence[Any], labels: list[Hashable]) -> tuple[Floats, Floa
         cov = item.cov.to_numpy() if isinstance(item, Estimates) else np.array([[item.var]])
         values.append(np.array([member.estimate for member in _members(item)])[order])
         covs.append(cov[np.ix_(order, order)])
-    if np.isnan(covs).any():
+    if np.isnan(np.diagonal(covs, axis1=1, axis2=2)).any():
         raise AttribriskError("Pooling needs each result's standard error. Choose a varmethod other than 'none'.")
+    if np.isnan(covs).any():
+        raise AttribriskError("Some of the estimates' covariances are not known. Pool each result, and compare those.")
     return np.array(values), np.array(covs)
 
 

@@ -34,6 +34,7 @@ class Provenance:
     warnings: tuple[str, ...] = ()  # which of the notes
     quantity: Quantity | None = None  # known for the answer to a follow-up question
     shown: tuple[int, ...] = ()  # the order in which to print and plot several estimates, if not their own
+    names_columns: bool = False  # whether the estimates go by the names of columns, as exposures do and levels do not
     columns: tuple[str, ...] = ()  # that the name mentions, as in "within each subgroup of sex"
     variable_labels: dict[str, str] = field(default_factory=dict)  # the data's own words for its columns
 

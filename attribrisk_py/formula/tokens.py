@@ -85,6 +85,18 @@ def arguments_of(tokens: Tokens, function: str) -> Tokens | None:
     return None
 
 
+def names_inside(tokens: Tokens, function: str, is_inside: bool = False) -> list[str]:
+    """The names within any call of a function, such as x in expos(log(x)). Those of inner functions are among them."""
+    names = []
+    for position, token in enumerate(tokens):
+        if token.kind == "group":
+            is_its_call = position > 0 and tokens[position - 1].text == function
+            names += names_inside(token.inside, function, is_inside or is_its_call)
+        elif is_inside and token.kind in ("name", "quoted"):
+            names.append(token.text.strip("`"))
+    return names
+
+
 def continues_operand(token: Token) -> bool:
     """Whether the token extends the operand before it: a call, an index or an attribute."""
     return token.is_("(", "[") or (token.kind == "name" and token.text.startswith("."))

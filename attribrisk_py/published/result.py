@@ -147,6 +147,10 @@ class Burden(BaseResult):
     def _columns(self) -> list[Hashable]:
         return list(self._facts.exposures)
 
+    @property
+    def _known_names(self) -> list[Hashable]:
+        return [*self._facts.exposures, *self._facts.strata_columns]
+
     def _paper_table(self, by: Any, labels: Names) -> PaperTable:
         answers = TableAnswers(self, by)
 

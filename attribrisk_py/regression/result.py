@@ -431,7 +431,7 @@ class Result(BaseResult):
 
     @property
     def _columns(self) -> list[Hashable]:
-        return list(dict.fromkeys([*self._analysis.study.columns, *self._facts.exposures]))
+        return list(self._analysis.study.columns)
 
     def _paper_table(self, by: Any, labels: Names) -> PaperTable:
         return paper_table.build(self._analysis, self._facts.relabelled(labels), TableAnswers(self, by), labels)

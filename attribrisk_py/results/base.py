@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -379,8 +379,7 @@ class BaseResult(Estimate, ABC):
         by
             Subgroups to give the table within, defined as for the method `by`. They become its outer index.
         labels
-            The words to show for each column, as in ``{"sbp": "Systolic pressure"}``. They are laid over the variable
-            labels of a file that `read_table` has read.
+            The words to show for each column, as in ``{"sbp": "Systolic pressure"}``.
 
         Returns
         -------
@@ -405,7 +404,7 @@ class BaseResult(Estimate, ABC):
         """
         with working(self._progress):
             paper_table = self._paper_table(by, self._words(labels))
-        return paper_table.formatted() if formatted else paper_table.relabelled(variable_labels.chosen(labels, {}))
+        return paper_table.formatted() if formatted else paper_table.relabelled(self._own_words(labels))
 
     def report(
         self,
@@ -442,7 +441,8 @@ class BaseResult(Estimate, ABC):
         >>> result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", data)
         >>> result.report("oesophageal_cancer.html")
         """
-        saving.save(path, lambda: report.build(self, self._words(labels), by, groups))
+        names = groups if isinstance(groups, Mapping) else ()
+        saving.save(path, lambda: report.build(self, self._words(labels, names), by, groups))
 
     @classmethod
     def _whole(cls, main: Estimate, **attributes: Any) -> Self:
@@ -479,6 +479,7 @@ class BaseResult(Estimate, ABC):
             quantity=quantity,
             shown=tuple(asked.shown),
             columns=asked.columns,
+            names_columns=asked.names_columns,
         )
         ci: str | None = self.ci if quantity.is_fraction else provenance.contrast_ci
         if answer.draws is None and ci in intervals.FROM_BOOTSTRAP:  # a report's figure was made without replicates
@@ -495,13 +496,19 @@ class BaseResult(Estimate, ABC):
             notes=notes,
         )
 
-    def _words(self, given: Any) -> Names:
-        labels = variable_labels.chosen(given, self._provenance.variable_labels, self._known_names)
-        return variable_labels.told_apart(labels, self._columns)
+    def _words(self, given: Any, also_known: Iterable[Hashable] = ()) -> Names:
+        """The argument `labels`, laid over the data's own."""
+        labels = variable_labels.checked(given, [*self._known_names, *also_known])
+        return variable_labels.told_apart(self._provenance.variable_labels | labels, self._columns)
+
+    def _own_words(self, given: Any) -> Names:
+        """The argument alone, for a frame of numbers."""
+        labels = variable_labels.checked(given, self._known_names, warns=False)
+        return variable_labels.told_apart(labels, self._columns) if labels else {}
 
     @property
     def _known_names(self) -> list[Hashable]:
-        return [*self._columns, *self._arithmetic.exposures.others]
+        return [*self._facts.exposures, *self._arithmetic.exposures.others]
 
     @property
     def _warnings(self) -> tuple[str, ...]:
@@ -544,7 +551,7 @@ class BaseResult(Estimate, ABC):
     @property
     @abstractmethod
     def _columns(self) -> list[Hashable]:
-        """The names that the analysis uses, which `labels` can give words for."""
+        """The names that the analysis uses, apart from any that are expressions."""
 
     @abstractmethod
     def _paper_table(self, by: Any, labels: Names) -> PaperTable: ...

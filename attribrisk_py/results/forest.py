@@ -18,8 +18,11 @@ def picture(result: "BaseResult", has_several_levels: bool, labels: Names) -> Pi
     def draw(figure: Any) -> Drawing:
         answers, drawing = _parts(result, has_several_levels)
         check_rows(len(answers))
+        words = (
+            labels if answers._provenance.names_columns else {x: labels.get(x, x) for x in answers._provenance.columns}
+        )
         joint = result if len(answers) > 1 else None
-        fit_to_forest(answers.plot(figure.subplots(), percent=True, joint=joint, labels=labels))
+        fit_to_forest(answers.plot(figure.subplots(), percent=True, joint=joint, labels=words))
         return drawing
 
     return drawn(draw)

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from attribrisk_py.columns.variable_labels import Names, relabel
+from attribrisk_py.errors import as_text, name_of
 from attribrisk_py.reports.formatting import percent, with_limits
 from attribrisk_py.results.groups import grouped
 
@@ -14,7 +15,10 @@ if TYPE_CHECKING:
 
 def build(result: "BaseResult", groups: Any, labels: Names) -> pd.DataFrame:
     members = grouped(result._arithmetic, groups, may_overlap=False)
-    rows = [(relabel(name, labels), ", ".join(relabel(x.label, labels) for x in members[name])) for name in members]
+    rows = [
+        (labels.get(as_text(name), name_of(name)), ", ".join(relabel(x.label, labels) for x in members[name]))
+        for name in members
+    ]
     answers = {"Attributable risk": result.by_exposure(groups=groups), "Average share": result.partition(groups=groups)}
     columns = {}
     for heading, estimates in answers.items():

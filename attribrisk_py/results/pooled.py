@@ -1,10 +1,10 @@
 """A result that is pooled over imputations. It puts each question to every member, and pools their answers."""
 
 import re
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, NamedTuple, Self, TypeVar
 
 import pandas as pd
 
@@ -15,6 +15,7 @@ from attribrisk_py.estimates import pooled_frames, pooling
 from attribrisk_py.estimates.estimate import COLUMNS
 from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.reports.paper_table import RATIO, PaperTable
+from attribrisk_py.results import questions
 from attribrisk_py.results.base import BaseResult
 from attribrisk_py.results.questions import Asked
 
@@ -26,7 +27,7 @@ _QUOTED = re.compile(r"'[^']*'|\w*[^\W\d]\d\w*")  # a level, or a name such as x
 
 
 class Pooled(BaseResult):
-    """It comes before the members' own class among the bases, which gives it their methods."""
+    """What pooled results of every kind share. A subclass has this as its first base, and its members' class next."""
 
     imputations: tuple[Any, ...]
     _given_df: float | None
@@ -65,7 +66,7 @@ class Pooled(BaseResult):
     def _ask(self, question: Callable[..., Asked], *arguments: Any) -> Estimates:
         with working(self._progress) as notes:
             answers = self._each(lambda member, *own: member._ask(question, *own), *arguments)
-            if len(answers[0]) > 1 and answers[0].values()[0].fraction:
+            if question in (questions.partition, questions.by_level) and answers[0].values()[0].fraction:
                 note("Each is pooled on its own scale, so parts sum only roughly to their whole.")
             return pooling.pooled(answers, self._given_df, notes)
 
@@ -88,9 +89,10 @@ class Pooled(BaseResult):
 
     def _paper_table(self, by: Any, labels: Names) -> PaperTable:
         tables = self._each(lambda member, own: member._paper_table(own, labels), by)
-        index: pd.Index = tables[0].numbers.index
-        kept: set[Hashable] = set(pooling.shared_labels([table.numbers.index.tolist() for table in tables]))
-        frames = [table.numbers.reindex(index) for table in tables]
+        labels_of_each = [table.numbers.index.tolist() for table in tables]
+        everywhere = set(pooling.shared_labels(labels_of_each))
+        kept = [row for row, label in enumerate(labels_of_each[0]) if label in everywhere]
+        frames = [table.numbers.reindex(tables[0].numbers.index[kept]) for table in tables]
         numbers = sum(frames[1:], frames[0]) / len(frames)
         numbers[COLUMNS] = pooled_frames.risks(frames, self, self._complete_df)
         numbers[RATIO] = self._pooled_ratios([frame[RATIO] for frame in frames])
@@ -99,7 +101,8 @@ class Pooled(BaseResult):
             f"Counts are means over {len(tables):,} imputations. Each estimate is pooled on its own, so levels sum "
             "only roughly to their total.",
         ]
-        shown = {row: label for row, label in tables[0].shown.items() if index[row] in kept}
+        new_row = {row: position for position, row in enumerate(kept)}
+        shown = {new_row[row]: label for row, label in tables[0].shown.items() if row in new_row}
 
         def whole_counts(numbers: pd.DataFrame) -> dict[str, list[str]]:
             return tables[0].counts(numbers.round(dict.fromkeys(["subjects", "cases", "events"], 0)))
@@ -127,23 +130,33 @@ def in_imputation(position: int, error: AttribriskError) -> AttribriskError:
     return AttribriskError(f"In imputation {position + 1}: {error}") if position else error
 
 
+class _Said(NamedTuple):
+    imputation: int  # from 1
+    message: str
+    is_warning: bool
+
+
 def merged(of_each: Sequence[Notes]) -> Notes:
     """The imputations' notes, each once. Of those that differ only in their counts, the first stands for all."""
-    kinds: dict[tuple[str, ...], list[tuple[int, str, bool]]] = {}
-    for position, notes in enumerate(of_each):
+    kinds: dict[tuple[str, ...], list[_Said]] = {}
+    for imputation, notes in enumerate(of_each, 1):
         for message, is_warning in notes.items():
-            kind = (_NUMBER.sub("", message), *_QUOTED.findall(message))
-            kinds.setdefault(kind, []).append((position, message, is_warning))
-    notes = {}
+            kinds.setdefault(_kind(message), []).append(_Said(imputation, message, is_warning))
+    found = {}
     for alike in kinds.values():
-        first = alike[0][0]
-        count = len({position for position, _, _ in alike})
-        for _, message, is_warning in (each for each in alike if each[0] == first):
-            if not all(message in own for own in of_each):
-                others = f" (and {count - 1:,} more of the {len(of_each):,})" if count > 1 else ""
-                message = f"In imputation {first + 1}{others}: {message}"
-            notes[message] = is_warning
-    return notes
+        first, *others = dict.fromkeys(said.imputation for said in alike)
+        where = f"In imputation {first}" + (f" (and {len(others):,} more of the {len(of_each):,})" if others else "")
+        for said in alike:
+            if all(said.message in notes for notes in of_each):
+                found[said.message] = said.is_warning
+            elif said.imputation == first:
+                found[f"{where}: {said.message}"] = said.is_warning
+    return found
+
+
+def _kind(message: str) -> tuple[str, ...]:
+    """A message without its counts."""
+    return (_NUMBER.sub("", message), *_QUOTED.findall(message))
 
 
 def _notes_of(answer: Any, warnings: Sequence[str]) -> Notes:

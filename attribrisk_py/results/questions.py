@@ -35,6 +35,7 @@ class Asked:
     labels: Sequence[Hashable] = ()  # none for a single figure, which takes the question's name
     about: Mapping[str, str] = field(default_factory=dict)  # what tells it from others of its name, for pooling
     shown: Sequence[int] = ()  # the order in which to print and plot the answers, if not their own
+    names_columns: bool = False  # as in `Provenance`
     columns: tuple[str, ...] = ()  # that the name mentions
 
 
@@ -51,7 +52,7 @@ def by_exposure(arithmetic: Arithmetic, measure: Measure, by: Any = None, groups
     subgroups = _subgroups(arithmetic, by, len(moved))
     answer = arithmetic.for_targets(list(moved.values()), measure, subgroups)
     name = f"{quantity.name} of each exposure alone"
-    return _within(subgroups, Asked(name, quantity, answer, list(moved), _about(moved)))
+    return _within(subgroups, Asked(name, quantity, answer, list(moved), _about(moved), names_columns=True))
 
 
 def by_level(arithmetic: Arithmetic, column: Hashable, measure: Measure, by: Any = None) -> Asked:
@@ -88,7 +89,7 @@ def partition(arithmetic: Arithmetic, order: Any, method: Any, measure: Measure,
     else:
         answer = arithmetic.shares(list(moved.values()), has_order, measure, subgroups)
     name = f"{'sequential' if has_order else method} share of the {quantity.name}"
-    return _within(subgroups, Asked(name, quantity, answer, list(moved), about))
+    return _within(subgroups, Asked(name, quantity, answer, list(moved), about, names_columns=True))
 
 
 def scenarios(arithmetic: Arithmetic, baselines: Any, measure: Measure, by: Any) -> Asked:

@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from attribrisk_py.columns.variable_labels import Names, relabel
+from attribrisk_py.columns.variable_labels import Names
 from attribrisk_py.errors import collect_notes
 from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.reports.paper_table import EVERYONE, Risks, Row, risk_of, risks_of
@@ -56,5 +56,5 @@ class TableAnswers:
         counted = what_is_counted(facts)
         whole = f"the {facts.share_of} of {counted}" if facts.share_of in ("rate", "hazard") else f"all {counted}"
         if self.subgroups is not None:
-            whole += f" in its subgroup of {relabel(self.subgroups.name, labels)}"
+            whole += f" in its subgroup of {labels.get(self.subgroups.name, self.subgroups.name)}"
         return f"A row's attributable risk is the share of {whole} that would go if it alone moved to its target"

@@ -172,6 +172,23 @@ def test_units_are_linked_however_they_were_named(data):
         correlation(*(cohort(CRUDE, part.reset_index(drop=True), cluster="psu") for part in parts))
 
 
+def test_long_ids_stay_apart(data):
+    data = data.assign(who=data.index + 10**17)
+    both = ar.compare({formula: cohort(formula, data, id="who") for formula in (CRUDE, OTHER)})
+    assert both.notes == ("The results share 1,200 subjects.",)
+
+
+def test_labels_and_levels_that_print_alike_lose_nothing(data, tmp_path):
+    data = data.assign(dose=np.where(data.x > 12, 0.3, 0.1 + 0.2) * data.e, pair=[(1, g) for g in data.g])
+    formulas = {"a": "y ~ expos(factor(dose))", "b": "y ~ expos(factor(pair)) + expos(sex)"}
+    comparison = ar.compare({name: cohort(formula, data) for name, formula in formulas.items()})
+    labels = {"a": "Model", "b": "Model", "pair": "X", "SEX": "X"}
+    exposures = comparison.table(labels=labels).index.get_level_values("exposure").tolist()
+    assert exposures == ["dose"] * 4 + ["X (pair)"] * 4 + ["X (sex)"] * 2 + ["All exposures"]
+    comparison.report(tmp_path / "report.html", labels=labels)
+    assert "Model (a) minus Model (b)" in (tmp_path / "report.html").read_text()
+
+
 def test_separate_studies_may_have_the_same_ids(simulate):
     studies = {seed: cohort(ADJUSTED, simulate(seed), id="set") for seed in (1, 2)}
     assert ar.compare(studies).notes == ("The results share no subjects.",)

@@ -21,7 +21,7 @@ RISK, RATIO = ["estimate", "se", "lower", "upper"], ["ratio", "ratio_lower", "ra
 def imputed(simulate):
     """Three copies in which a tenth of e differs."""
     data = simulate()
-    return [data.assign(e=data.e.where(data.index % 10 > 0, data.e.shift(-m)), m=m) for m in (1, 2, 3)]
+    return [data.assign(e=data.e.where(data.index % 10 > 0, data.e.shift(-m, fill_value=0)), m=m) for m in (1, 2, 3)]
 
 
 def cohort(data, formula=FORMULA, **options):
@@ -169,6 +169,16 @@ def test_a_subgroup_that_some_imputation_lacks_is_left_out(imputed):
     result = ar.pool(list(map(cohort, imputed)))
     with pytest.warns(ar.AttribriskWarning, match="only some of the imputations.*'X'"):
         assert result.by("sex").keys() == ["F", "M"]
+
+
+@pytest.mark.parametrize("where", [0, 2])
+@pytest.mark.filterwarnings("ignore:g = 'aa' has")
+def test_a_level_that_some_imputation_lacks_has_no_row(imputed, where):
+    imputed[where].loc[:20, "g"] = "aa"
+    result = ar.pool(list(map(cohort, imputed)))
+    with pytest.warns(ar.AttribriskWarning, match="only some of the imputations"):
+        numbers, formatted = result.table(), result.table(formatted=True)
+    assert numbers.index.equals(formatted.index) and numbers.loc["g"].index[:3].tolist() == ["a", "b", "c"]
 
 
 def test_a_stack_with_no_imputation_argument_gets_a_warning(imputed):

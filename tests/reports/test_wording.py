@@ -167,6 +167,24 @@ def test_labels_reach_every_part_and_stay_text(page, data):
     pyplot.close("all")
 
 
+def test_a_label_changes_no_other_name_and_no_level(page, data):
+    names = ["smoking", "passive smoking"]
+    burden = ar.burden({"exposure": names, "prevalence": [0.2, 0.1]}, {"exposure": names, "rr": [3, 1.2]})
+    text = page(burden, labels={"smoking": "Cigarettes", "all smoking": "Smoke"}, groups={"all smoking": names})
+    assert "passive Cigarettes" not in text and "Smoke Cigarettes, passive smoking" in text
+    data = data.assign(why=np.where(data.x > 12, "e", "z"))
+    data.attrs["labels"] = {"e": "Habit", "z": "Habit"}
+    result = cohort("y ~ expos(e) + expos(z > 0)", data)
+    for answers, expected in [(result.by("why"), ["e", "z"]), (result.by_exposure(), ["Habit (e)", "Habit (z)"])]:
+        assert [label.get_text() for label in answers.plot().get_yticklabels()] == expected
+    pyplot.close("all")
+
+
+def test_an_offset_is_headed_by_its_label():
+    result = cohort("deaths ~ age + expos(smoker) + offset(log(years))", ar.datasets.load("doctors"), family="poisson")
+    assert "Total years (summed)" in result.table(formatted=True, labels={"years": "years (summed)"})
+
+
 def test_only_a_label_that_seems_misspelt_gets_a_warning(benichou):
     result = ar.attribrisk("cases ~ expos(smoke)", benichou)
     result.table(labels={"smoke": "Tobacco", "of another study": "Other"})

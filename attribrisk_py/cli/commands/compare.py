@@ -1,8 +1,7 @@
 """The `compare` command."""
 
 import re
-from collections.abc import Iterator, Sequence
-from itertools import pairwise, product
+from itertools import product
 from typing import Any
 
 import click
@@ -51,10 +50,14 @@ def compare(arguments: tuple[str, ...], **options: Any) -> None:
     destination = Destination(options, input_file=file)
     data = models.read(file, list(formulas.values()), options)
     subsets = _subsets(data, options)
+    if len(formulas) * len(options["cause"] or [None]) * len(subsets) < 2:
+        raise ar.AttribriskError(
+            f"The analysed rows have one value of {options['each']!r}, so --each gives one result."
+        )
     results = {}
     for name, cause, subgroup in product(formulas, options["cause"] or [None], subsets):
-        parts = {name: len(formulas) > 1, cause: len(options["cause"]) > 1, subgroup: bool(options["each"])}
-        label = ", ".join(part for part, varies in parts.items() if varies)
+        parts = [(name, len(formulas) > 1), (cause, len(options["cause"]) > 1), (subgroup, bool(options["each"]))]
+        label = ", ".join(part for part, varies in parts if varies)
         own = {"cause": cause, "subset": subsets[subgroup], "baseline": _targets(options["baseline"], name, formulas)}
         try:
             results[label] = models.fit(formulas[name], data, options | own)
@@ -80,16 +83,9 @@ def _parse_formulas(typed: tuple[str, ...]) -> dict[str, str]:
 
 def _targets(items: tuple[str, ...], name: str, formulas: dict[str, str]) -> tuple[str, ...]:
     """The values of --baseline, without those that are for another formula's exposures and not for this one's."""
-    from attribrisk_py.formula.tokens import Token, tokenize
+    from attribrisk_py.formula.tokens import names_inside, tokenize
 
-    def names(tokens: Sequence[Token], is_exposure: bool = False) -> Iterator[str]:
-        for before, token in pairwise([None, *tokens]):
-            if token is not None and token.kind == "group":
-                yield from names(token.inside, is_exposure or (before is not None and before.text == "expos"))
-            elif token is not None and is_exposure:
-                yield token.text.strip("`").casefold()
-
-    exposures = {each: set(names(tokenize(formula))) for each, formula in formulas.items()}
+    exposures = {x: {each.casefold() for each in names_inside(tokenize(formulas[x]), "expos")} for x in formulas}
     of_others = set.union(*exposures.values()) - exposures[name]
     return tuple(item for item in items if item.partition("=")[0].strip("` ").casefold() not in of_others)
 

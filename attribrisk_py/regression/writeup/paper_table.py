@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from contextlib import suppress
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -85,7 +86,7 @@ class _BlockMaker:
         if (found := answers.subgroups) is not None:
             self._subgroup = found.of_row.astype(np.intp)
             self.codes = dict(zip(found.labels, found.members.argmax(axis=1).tolist(), strict=True))
-        self.counts = Counts(analysis, facts, self._subgroup)
+        self.counts = Counts(analysis, facts, self._subgroup, labels)
         self._level_ratios = LevelRatios(analysis)
         self.averaged: list[str] = []  # the exposures so far whose ratios differ between subjects
         self.numeric: list[str] = []  # those that have a row for each value, and no coefficient for each
@@ -117,9 +118,10 @@ class _BlockMaker:
         """A line for each level that someone has, with the reference first, then their subtotal."""
         names, count = list(levels.categories), len(levels.categories)
         codes = np.where(levels.codes < 0, count, levels.codes).astype(np.intp)
-        moved = [names[i] for i in np.unique(codes[self._moved(change)]) if i < count]
+        moved_codes = np.setdiff1d(codes[self._moved(change)], [count])
+        moved = [names[i] for i in moved_codes]
         risks = self._answers.by_level(change.label, moved)
-        counts, together = self.counts.of(codes, count), self.counts.of(1 - levels.isin(moved), 1)
+        counts, together = self.counts.of(codes, count), self.counts.of(1 - np.isin(codes, moved_codes), 1)
         ratios = self._ratios(self._to_reference(change, factor, levels), codes, count)
         order = natural_order(names)
         lines: Lines = {}
@@ -136,18 +138,19 @@ class _BlockMaker:
     def _measurement(self, change: RowChange) -> Lines:
         """Those whom the target leaves alone, and those whom it moves."""
         is_moved = self._moved(change).astype(np.intp)
-        staying, moving, shown = _sides(change)
+        sides = _sides(change)
         counts, ratios = self.counts.of(is_moved, 2), self._ratios(change, is_moved, 2)
         lines: Lines = {}
         for subgroup, code in self.codes.items():
-            lines[subgroup] = [Line(staying, counts[code][0])] if 0 in ratios[code] else []
+            lines[subgroup] = [Line(sides.staying, counts[code][0])] if 0 in ratios[code] else []
             if (ratio := ratios[code].get(1)) is None:
                 continue
             if abs(ratio["ratio"] - 1) < 1e-9:  # a move to the mean, whose ratio says nothing
                 ratio = {}
             elif _is_a_step(change):
-                ratio = dict(zip(RATIO, 1 / np.array([ratio[RATIO[i]] for i in (0, 2, 1)]), strict=True))
-            lines[subgroup].append(Line(moving, counts[code][1] | ratio | self._alone(subgroup, change), shown))
+                ratio = _inverse(ratio)
+            row = counts[code][1] | ratio | self._alone(subgroup, change)
+            lines[subgroup].append(Line(sides.moving, row, sides.shown))
         return lines
 
     def _per_unit(self, change: RowChange, reached: list[int]) -> list[Line]:
@@ -208,18 +211,25 @@ def _is_a_step(change: RowChange) -> bool:
     return isinstance(change.rule, rules.Relative) and change.rule.kind in ("shift", "scale")
 
 
-def _sides(change: RowChange) -> tuple[str, str, str]:
-    """The label for the subjects whom the change leaves alone, and two for those whom it moves.
+def _inverse(row: Row) -> Row:
+    ratio, lower, upper = np.reciprocal([row[name] for name in RATIO])
+    return dict(zip(RATIO, [ratio, upper, lower], strict=True))
 
-    The last is for the formatted table, and says which way round the ratio is.
-    """
-    rule = change.rule
-    if isinstance(rule, rules.Relative) and not _is_a_step(change):
-        limit = show(rule.amount)
-        staying, moving = ("at most", "above") if rule.kind == "cap" else ("at least", "below")
-        return f"{staying} {limit}", f"{moving} {limit}, against {limit}", f"{moving} {limit}, against {limit}"
+
+class _Sides(NamedTuple):
+    staying: str  # the label of the subjects whom a change leaves alone
+    moving: str
+    shown: str  # in place of `moving` in the formatted table. It says which way round the ratio is
+
+
+def _sides(change: RowChange) -> _Sides:
+    rule, staying, moving = change.rule, "left as observed", f"moved ({change.wording.action})"
     if _is_a_step(change):
-        shown = f"{rule}, against as observed"
-    else:
-        shown = f"as observed, against {show(rule.value) if isinstance(rule, rules.Fixed) else 'the target'}"
-    return "left as observed", f"moved ({change.wording.action})", shown
+        return _Sides(staying, moving, f"{rule}, against as observed")
+    if isinstance(rule, rules.Relative):
+        limit = show(rule.amount)
+        within, beyond = ("at most", "above") if rule.kind == "cap" else ("at least", "below")
+        moving = f"{beyond} {limit}, against {limit}"
+        return _Sides(f"{within} {limit}", moving, moving)
+    target = show(rule.value) if isinstance(rule, rules.Fixed) else "the target"
+    return _Sides(staying, moving, f"as observed, against {target}")

@@ -7,21 +7,24 @@ import pandas as pd
 
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns.patterns import distinct
+from attribrisk_py.columns.variable_labels import Names, relabel
 from attribrisk_py.regression import windows
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.writeup.facts import FitFacts
 from attribrisk_py.reports import formatting
 from attribrisk_py.reports.paper_table import JOINT, Row
+from attribrisk_py.study.study import Study
 
 _LOG_OF = re.compile(r"(?:np\.|numpy\.|math\.)?log\(([^()]*)\)")
 
 
 class Counts:
-    def __init__(self, analysis: Analysis, facts: FitFacts, subgroup: Ints) -> None:
+    def __init__(self, analysis: Analysis, facts: FitFacts, subgroup: Ints, labels: Names) -> None:
         """`subgroup` is each analysed row's. A share is a share of its own subgroup."""
         study, sampling = analysis.study, analysis.study.sampling
         self._sampling, self._facts, self._subgroup = sampling, facts, subgroup
         self._person_time = time = _person_time(analysis)
+        self._time_heading = _time_heading(study, labels)
         # Shares are of the person-time if a subject has no one level, or if a row is not a subject.
         self._shares_are_of_time = time is not None and (sampling.is_aggregated or bool(windows.changing(study)))
         self._amounts = {"cases" if time is None else "events": sampling.subjects * study.y}
@@ -68,20 +71,20 @@ class Counts:
             return {"Cases": column(numbers.cases, "case_share"), "Controls": column(controls, "control_share")}
         return {people: column(numbers.subjects, "share"), self._facts.counted.capitalize(): column(numbers.cases)}
 
-    @property
-    def _time_heading(self) -> str:
-        """An offset may be of years, of births or of expected cases, so it is headed by its own name."""
-        if self._facts.follow_up is not None:
-            return "Person-time"
-        offset = " + ".join(self._facts.model.offsets)
-        inside = _LOG_OF.fullmatch(offset)
-        return f"Total {inside[1].strip('`')}" if inside else f"Total exp({offset})"
-
     def _once_in(self, cell: Ints) -> Floats:
         """1 for each subject's first row in each cell, and 0 for their others."""
         if self._sampling.subject is None:
             return np.broadcast_to(1.0, len(cell))
         return np.bincount(distinct([self._sampling.subject, cell], len(cell)).first, minlength=len(cell)) * 1.0
+
+
+def _time_heading(study: Study, labels: Names) -> str:
+    """An offset may be of years, of births or of expected cases, so it is headed by its own name."""
+    if study.follow_up is not None:
+        return "Person-time"
+    offset = " + ".join(each.text for each in study.formula.offsets)
+    inside = _LOG_OF.fullmatch(offset)
+    return f"Total {relabel(inside[1] if inside else f'exp({offset})', labels)}"
 
 
 def _person_time(analysis: Analysis) -> Floats | None:

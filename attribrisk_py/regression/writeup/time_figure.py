@@ -24,8 +24,9 @@ def draw(
         along = "Time since entry"
     else:
         *_, exit_time, _ = analysis.study.formula.response.parts
-        unlabelled = "Time" if exit_time.text.lower() == "time" else f"Time ({relabel(exit_time.text, labels)})"
-        along = labels.get(exit_time.text, unlabelled)
+        along = relabel(exit_time.text, labels)
+        if labels.get(exit_time.text, exit_time.text) == exit_time.text:  # it has no label of its own
+            along = "Time" if along.lower() == "time" else f"Time ({along})"
     if risks is not None:
         risks._curve(along, panels[1], percent)
     return fractions._curve(along, panels[0], percent)
