@@ -68,6 +68,11 @@ def joined(items: Sequence[str]) -> str:
     return f"{', '.join(items[:-1])} and {items[-1]}"
 
 
+def unbroken(heading: str) -> str:
+    """So that no line breaks inside "95% CI"."""
+    return heading.replace("% CI", "%\N{NO-BREAK SPACE}CI")
+
+
 def rows_of(table: pd.DataFrame) -> list[list[str]]:
     """A formatted table's header and rows. An outer label, such as the exposure, is shown only where it changes."""
     rows = [[*(str(name).capitalize() for name in table.index.names), *table.columns]]

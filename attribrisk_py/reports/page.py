@@ -8,7 +8,7 @@ import pandas as pd
 
 from attribrisk_py.estimates.summary import printable
 from attribrisk_py.reports.content import Picture, Report
-from attribrisk_py.reports.formatting import rows_of
+from attribrisk_py.reports.formatting import rows_of, unbroken
 
 # The browser is told to fetch nothing and to run no script.
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
@@ -74,7 +74,7 @@ def _box(title: str, items: list[str], css_class: str) -> list[str]:
 def _table(title: str, table: pd.DataFrame) -> list[str]:
     """A table of results and its footnotes."""
     header, *rows = rows_of(table)
-    header = [heading.replace("% CI", "%\N{NO-BREAK SPACE}CI") for heading in header]  # a line must not break there
+    header = list(map(unbroken, header))
     labels = table.index.nlevels
     headings = _tags("th", header[:labels]) + "".join(_tag("th", text, "figure") for text in header[labels:])
     lines = [f'{_tag("h2", title)}<div class="wide"><table class="main">', f"<thead><tr>{headings}</tr></thead><tbody>"]

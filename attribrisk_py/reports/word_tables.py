@@ -14,6 +14,7 @@ from docx.oxml.ns import qn
 from docx.shared import Cm, Pt
 
 from attribrisk_py.arrays import Floats
+from attribrisk_py.reports.formatting import unbroken
 from attribrisk_py.reports.word_text import fit_for_xml, set_size, write
 
 TEXT_WIDTH = 17.0  # cm between the margins
@@ -31,6 +32,7 @@ _ROWS_ON_ONE_PAGE = 30  # a table with no more is kept whole
 
 def add_results(document: Any, rows: list[list[str]], labels: int) -> None:
     """The first row is the header, and the first columns are `labels`."""
+    rows = [list(map(unbroken, rows[0])), *rows[1:]]
     size, widths = _fitted(rows, labels)
     table, style = _add_table(document, widths), _style(document, size)
     for i, texts in enumerate(rows[:2]):
@@ -66,7 +68,7 @@ def _fitted(rows: list[list[str]], labels: int) -> tuple[float, Floats]:
     words, figures, whole = np.zeros((3, len(header)))
     for j, (heading, *texts) in enumerate(zip(header, *body, strict=True)):
         longest = max(_ems(word) for text in texts for word in [*text.split(), ""])
-        words[j] = min(max(longest, *(_BOLD * _ems(word) for word in [*heading.split(), ""])), _LONGEST_WORD)
+        words[j] = min(max(longest, *(_BOLD * _ems(word) for word in heading.split(" "))), _LONGEST_WORD)
         whole[j] = max(words[j], *map(_ems, texts))
         figures[j] = max(words[j], min(whole[j], _SHORT_LABEL)) if j < labels else whole[j]
     room = (TEXT_WIDTH - _PADDING * len(header)) / _CM_A_POINT

@@ -166,7 +166,7 @@ def test_the_table_of_diseases_by_exposures(tmp_path):
     assert [re.findall(r"<t[hd]\b[^>]*>(.*?)</t[hd]>", row) for row in table.split("<tr")[1:]] == expected
     result.report(tmp_path / "report.docx")
     in_word = docx.Document(tmp_path / "report.docx").tables[1]
-    assert [[cell.text for cell in row.cells] for row in in_word.rows] == expected
+    assert [[cell.text.replace("\xa0", " ") for cell in row.cells] for row in in_word.rows] == expected
 
 
 def test_diseases_under_another_name_stay_text(tmp_path):

@@ -91,6 +91,17 @@ def test_levels_scenarios_and_the_table_within_subgroups(make):
     assert formatted.index.equals(table.index) and "in its subgroup of area" in " ".join(formatted.attrs["notes"])
 
 
+def test_an_answer_that_rests_on_no_case_gets_a_warning(benichou):
+    result = ar.attribrisk("cases ~ age + expos(alcohol)", benichou)  # no young case drank 80-119 g a day
+    with pytest.warns(ar.AttribriskWarning, match="Where age is '25-44', an exposure or level has no cases"):
+        assert result.by_level("alcohol", by="age")["25-44", "80-119g/day"].se == 0
+    result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol == '80-119g/day')", benichou)
+    for question in (result.by_exposure, result.partition):
+        with pytest.warns(ar.AttribriskWarning, match="Where age is '25-44'"):
+            question(by="age")
+
+
+@pytest.mark.filterwarnings("ignore:Where age is '25-44'")
 def test_a_subgroups_levels_sum_to_its_exposure_with_the_same_error(benichou):
     result = ar.attribrisk("cases ~ age + expos(smoke) + expos(alcohol)", benichou)
     levels, alone = result.by_level("alcohol", by="age"), result.by_exposure(by="age")["55+", "alcohol"]
