@@ -81,26 +81,39 @@ def ask_a_comparison(comparison: Any, options: Options) -> tuple[Answers, Any]:
 
 
 def _tests(answers: Answers, breakdowns: Answers, options: Options) -> Answers:
-    """The frames of --pvalues and --homogeneity, with a row for each estimate or test."""
+    """The frames of --pvalues and --homogeneity."""
+    frames = {}
+    if options["pvalues"]:
+        frames["pvalues"] = _p_values(answers)
+    if options["homogeneity"]:
+        frames["homogeneity"] = _homogeneity(breakdowns)
+    return frames
+
+
+def _p_values(answers: Answers) -> Any:
+    """A frame with a row for each estimate."""
     import pandas as pd
 
     p_values: dict[str, float] = {}
-    tests: dict[str, Any] = {}
-    for question, answer in answers.items() if options["pvalues"] else ():
+    for question, answer in answers.items():
         if isinstance(answer, ar.Estimate):
             p_values[question] = answer.pvalue
         elif isinstance(answer, ar.Estimates):
             p_values |= {f"{question}: {name_of(label)}": each.pvalue for label, each in answer.items()}
-    for question, answer in breakdowns.items() if options["homogeneity"] else ():
-        across: dict[str, list[Any]] = {}  # with --within, each answer is tested across the subgroups
+    return pd.DataFrame.from_dict(p_values, "index", columns=["p_value"])
+
+
+def _homogeneity(breakdowns: Answers) -> Any:
+    """A frame with a row for each test. With --within, each answer is tested across the subgroups."""
+    import pandas as pd
+
+    tests: dict[str, Any] = {}
+    for question, answer in breakdowns.items():
+        across: dict[str, list[Any]] = {}
         for label in answer:
             across.setdefault(f"{question}: {label[1]}" if isinstance(label, tuple) else question, []).append(label)
         tests |= {name: answer.homogeneity(labels)[:3] for name, labels in across.items()}
-    frames = {
-        "pvalues": pd.DataFrame.from_dict(p_values, "index", columns=["p_value"]),
-        "homogeneity": pd.DataFrame.from_dict(tests, "index", columns=["statistic", "df", "p_value"]),
-    }
-    return {name: frame for name, frame in frames.items() if options[name]}
+    return pd.DataFrame.from_dict(tests, "index", columns=["statistic", "df", "p_value"])
 
 
 def _count_breakdowns(options: Options) -> int:

@@ -73,6 +73,17 @@ def told_apart(labels: Names, used: Iterable[object]) -> dict[str, str]:
     return {**labels, **{name: f"{label} ({name})" if times[label] > 1 else label for name, label in shown.items()}}
 
 
+def laid_over(defaults: Names, given: Any, known: Iterable[object], used: Iterable[object]) -> dict[str, str]:
+    """The words for a formatted table, a plot or a report: the argument `labels`, and else the `defaults`."""
+    return told_apart({**defaults, **checked(given, known)}, used)
+
+
+def only_given(given: Any, known: Iterable[object], used: Iterable[object]) -> dict[str, str]:
+    """The words for a frame of numbers: the argument `labels` alone. `laid_over` has warned of any stray name."""
+    labels = checked(given, known, warns=False)
+    return told_apart(labels, used) if labels else {}
+
+
 def relabel(text: object, labels: Names) -> str:
     """A column's name, or an expression such as log(sbp), with the labels in place of the names.
 

@@ -138,7 +138,7 @@ class Comparison(Estimates):
             tables = {name: result._paper_table(None, words) for name, result in results.items()}
         if formatted:
             return side_by_side.joined({name: table.formatted() for name, table in tables.items()})
-        given = self._words(labels, results, defaults={}) if labels is not None and len(labels) else {}
+        given = variable_labels.only_given(labels, *_names_in(results))
         return side_by_side.joined({name: table.relabelled(given) for name, table in tables.items()})
 
     def report(self, path: FilePath, *, labels: Labels | None = None) -> None:
@@ -222,12 +222,15 @@ class Comparison(Estimates):
             )
         return whole
 
-    def _words(self, labels: Any, results: dict[Hashable, BaseResult], defaults: Names | None = None) -> Names:
-        """The argument `labels`, laid over `defaults` or else over the data's own."""
-        known = [*results, *(name for result in results.values() for name in result._known_names)]
-        given = variable_labels.checked(labels, known, warns=defaults is None)
-        words = {**(self._provenance.variable_labels if defaults is None else defaults), **given}
-        return variable_labels.told_apart(words, (name for result in results.values() for name in result._columns))
+    def _words(self, labels: Any, results: dict[Hashable, BaseResult]) -> Names:
+        """The argument `labels`, laid over the data's own."""
+        return variable_labels.laid_over(self._provenance.variable_labels, labels, *_names_in(results))
+
+
+def _names_in(results: dict[Hashable, BaseResult]) -> tuple[list[Hashable], list[Hashable]]:
+    """The names that `labels` may give words to, and those of them that the results use."""
+    known = [*results, *(name for result in results.values() for name in result._known_names)]
+    return known, [name for result in results.values() for name in result._columns]
 
 
 def _checked(results: Any) -> dict[Hashable, Estimate]:

@@ -115,8 +115,7 @@ def _differences(comparison: "Comparison", titles: dict[Hashable, str]) -> dict[
     for i, j in combinations(range(len(names)), 2):
         if (i == 0 or len(names) <= _ACROSS) and is_known[i, j]:
             difference = comparison.contrast(names[i], names[j])
-            (estimate, _, lower, upper), _ = difference._row()
-            figures = formatting.with_limits(formatting.percent, estimate, lower, upper)
+            figures = formatting.of_estimate(formatting.percent, difference)
             rows[f"{titles[names[i]]} minus {titles[names[j]]}"] = [figures, formatting.p_value(difference.pvalue)]
     if not rows:
         return {}

@@ -19,9 +19,8 @@ def literal(texts: Iterable[str]) -> dict[str, Any]:
     families = list(rcParams["font.family"])
     for family in families:
         needed -= _characters(font_manager.findfont(font_manager.FontProperties(family=[family])))
-    for font in _installed():
-        if not needed:
-            break
+    fonts = _installed()
+    while needed and (font := next(fonts, None)):
         if found := needed & _characters(font.fname):
             families.append(font.name)
             needed -= found

@@ -1,6 +1,6 @@
 """The arithmetic of a fitted model's questions: each is some plans, subgroups and ratios on the one fit."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from itertools import compress
 from typing import Any
 
@@ -41,8 +41,8 @@ class RowArithmetic(Arithmetic[RowChange, RowSubgroups]):
     def shares(self, groups: Groups, in_order: bool, measure: Measure, subgroups: RowSubgroups | None) -> FittedAnswer:
         count = len(groups)
         if subgroups is not None:
-            for group in groups:
-                self._check_moved_cases(subgroups, self.analysis.counterfactual(plans.scenario(group)).moved())
+            each_alone = (self.analysis.counterfactual(plans.scenario(group)).moved() for group in groups)
+            self._check_moved_cases(subgroups, each_alone)
         if in_order:  # each plan has one more group than the one before, and a share is the difference
             return self._within(subgroups, plans.in_order(groups), np.eye(count) - np.eye(count, k=-1), measure)
         return self._within(subgroups, [plans.average_shares(groups)], np.eye(count), measure)
@@ -67,8 +67,7 @@ class RowArithmetic(Arithmetic[RowChange, RowSubgroups]):
             check_answers(within, count, limits.SUBGROUPS)
             averted, whose = np.kron(within.members, averted), np.kron(within.members, np.ones(averted.shape))
             of_row += within.of_row * (count + 1)
-            for level in moved:
-                self._check_moved_cases(within, levels.codes == level)
+            self._check_moved_cases(within, (levels.codes == level for level in moved))
         answer = self._solve([counterfactual], measure, averted[:, :, None], whose, of_row)
         return levels.categories[moved].tolist(), answer
 
@@ -95,27 +94,27 @@ class RowArithmetic(Arithmetic[RowChange, RowSubgroups]):
         counterfactuals = [self.analysis.counterfactual(plan) for plan in steps]
         if subgroups is None:
             return self._solve(counterfactuals, measure, combinations[:, None])
-        for counterfactual in counterfactuals:
-            self._check_moved_cases(subgroups, counterfactual.moved())
+        self._check_moved_cases(subgroups, (counterfactual.moved() for counterfactual in counterfactuals))
         within = np.repeat(subgroups.members, len(combinations), axis=0)
         averted = within[:, :, None] * np.tile(combinations, (len(subgroups.labels), 1))[:, None]
         return self._solve(counterfactuals, measure, averted, within, subgroups.of_row)
 
-    def _check_moved_cases(self, subgroups: RowSubgroups, is_moved: Mask) -> None:
+    def _check_moved_cases(self, subgroups: RowSubgroups, moved_rows: Iterable[Mask]) -> None:
         """A sum over the cases is 0, with no error, in a subgroup where the target moves only non-cases."""
         analysis = self.analysis
         if not analysis.estimator.cases_only or analysis.window is not None or analysis.family.is_penalised:
             return
-        moved, moved_cases = (
-            subgroups.members @ np.bincount(subgroups.of_row, is_moved * each, subgroups.members.shape[1])
-            for each in (1, analysis.study.y)
-        )
-        if labels := list(compress(subgroups.labels, (moved > 0) & (moved_cases == 0))):
-            warn(
-                f"Where {subgroups.name} is {listing(labels)}, an exposure or level has no cases. The estimator sums "
-                "over cases, so that answer is 0 with a standard error of 0, which says nothing about its precision. "
-                "Use broader subgroups."
+        for is_moved in moved_rows:
+            moved, moved_cases = (
+                subgroups.members @ np.bincount(subgroups.of_row, is_moved * each, subgroups.members.shape[1])
+                for each in (1, analysis.study.y)
             )
+            if labels := list(compress(subgroups.labels, (moved > 0) & (moved_cases == 0))):
+                warn(
+                    f"Where {subgroups.name} is {listing(labels)}, an exposure or level has no cases. The estimator "
+                    "sums over cases, so that answer is 0 with a standard error of 0, which says nothing about its "
+                    "precision. Use broader subgroups."
+                )
 
     def _solve(
         self,

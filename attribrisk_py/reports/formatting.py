@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 
 import pandas as pd
 
+from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.summary import fixed
 
 
@@ -36,6 +37,12 @@ def with_limits(form: Callable[[float], str], estimate: float, lower: float, upp
     if math.isnan(lower) or lower == upper:
         return f"{form(estimate)}{unit}"
     return f"{form(estimate)}{unit} ({form(lower)} to {form(upper)})"
+
+
+def of_estimate(form: Callable[[float], str], estimate: Estimate, unit: str = "") -> str:
+    """As `with_limits`, with the estimate's own limits if it has any."""
+    (value, _, lower, upper), _ = estimate._row()
+    return with_limits(form, value, lower, upper, unit)
 
 
 def count(value: float, share: float = math.nan) -> str:

@@ -23,10 +23,8 @@ _CM_A_POINT = 2.54 / 72
 _PADDING = 0.42  # cm: Word's margins on both sides of a cell, and a little more
 _SMALLEST_PRINT = 6.5
 _BOLD = 1.15  # how much wider a heading is
-_LONGEST_WORD, _SHORT_LABEL = (
-    12,
-    9,
-)  # in ems: a longer word may be broken, and a longer label wraps before print shrinks
+_LONGEST_WORD = 12  # in ems: a longer word may be broken
+_SHORT_LABEL = 9  # in ems: a longer label wraps before the print shrinks
 _ROWS_ON_ONE_PAGE = 30  # a table with no more is kept whole
 
 

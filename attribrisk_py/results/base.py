@@ -404,7 +404,9 @@ class BaseResult(Estimate, ABC):
         """
         with working(self._progress):
             paper_table = self._paper_table(by, self._words(labels))
-        return paper_table.formatted() if formatted else paper_table.relabelled(self._own_words(labels))
+        if formatted:
+            return paper_table.formatted()
+        return paper_table.relabelled(variable_labels.only_given(labels, self._known_names, self._columns))
 
     def report(
         self,
@@ -498,13 +500,8 @@ class BaseResult(Estimate, ABC):
 
     def _words(self, given: Any, also_known: Iterable[Hashable] = ()) -> Names:
         """The argument `labels`, laid over the data's own."""
-        labels = variable_labels.checked(given, [*self._known_names, *also_known])
-        return variable_labels.told_apart(self._provenance.variable_labels | labels, self._columns)
-
-    def _own_words(self, given: Any) -> Names:
-        """The argument alone, for a frame of numbers."""
-        labels = variable_labels.checked(given, self._known_names, warns=False)
-        return variable_labels.told_apart(labels, self._columns) if labels else {}
+        known = [*self._known_names, *also_known]
+        return variable_labels.laid_over(self._provenance.variable_labels, given, known, self._columns)
 
     @property
     def _known_names(self) -> list[Hashable]:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from attribrisk_py.columns.variable_labels import Names, relabel
 from attribrisk_py.errors import as_text, name_of
-from attribrisk_py.reports.formatting import percent, with_limits
+from attribrisk_py.reports.formatting import of_estimate, percent
 from attribrisk_py.results.groups import grouped
 
 if TYPE_CHECKING:
@@ -20,12 +20,10 @@ def build(result: "BaseResult", groups: Any, labels: Names) -> pd.DataFrame:
         for name in members
     ]
     answers = {"Attributable risk": result.by_exposure(groups=groups), "Average share": result.partition(groups=groups)}
-    columns = {}
-    for heading, estimates in answers.items():
-        figures = (estimate._row()[0] for estimate in estimates.values())
-        columns[f"{heading} ({100 * result.conf:g}% CI)"] = [
-            with_limits(percent, x, low, high, "%") for x, _, low, high in figures
-        ]
+    columns = {
+        f"{heading} ({100 * result.conf:g}% CI)": [of_estimate(percent, each, "%") for each in estimates.values()]
+        for heading, estimates in answers.items()
+    }
     table = pd.DataFrame(columns, pd.MultiIndex.from_tuples(rows, names=["group", "exposures"]), dtype=object)
     table.attrs["notes"] = [
         "A group's attributable risk is for moving its exposures together, with the others as observed. The average "

@@ -87,11 +87,9 @@ def _with_figures(label: str, figures: Floats) -> _Ratio:
 
 
 def _figures(numbers: Estimates, fractions: Estimates, label: tuple[int, int]) -> list[str]:
-    (number, _, least, most), _ = numbers[label]._row()
-    (fraction, _, lower, upper), _ = fractions[label]._row()
     return [
-        formatting.with_limits(formatting.number_of_cases, number, least, most),
-        formatting.with_limits(formatting.percent, fraction, lower, upper, "%"),
+        formatting.of_estimate(formatting.number_of_cases, numbers[label]),
+        formatting.of_estimate(formatting.percent, fractions[label], "%"),
     ]
 
 
