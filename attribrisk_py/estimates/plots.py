@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from attribrisk_py.arrays import Floats
 from attribrisk_py.errors import AttribriskError, name_of
 from attribrisk_py.estimates.fonts import literal
 from attribrisk_py.estimates.summary import fixed, printable
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _INK, _OTHER, _RULE = "#1f3b57", "#c2571a", "#8a8a8a"
 
@@ -46,7 +49,7 @@ class Scale(NamedTuple):
 def fit_to_forest(ax: Axes) -> None:
     """Give a figure that the caller made the size that its forest plot needs."""
     size = _forest_size([label.get_text() for label in ax.get_yticklabels()])
-    ax.figure.set_size_inches(size)  # type: ignore[union-attr]
+    cast("Figure", ax.figure).set_size_inches(size)
 
 
 def _forest_size(labels: Sequence[Hashable]) -> tuple[float, float]:
