@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from attribrisk_py.combined.pool import pool as pool
     from attribrisk_py.errors import AttribriskError as AttribriskError
     from attribrisk_py.errors import AttribriskWarning as AttribriskWarning
+    from attribrisk_py.estimates.e_value import EValue as EValue
     from attribrisk_py.estimates.estimate import Estimate as Estimate
     from attribrisk_py.estimates.estimates import Estimates as Estimates
     from attribrisk_py.estimates.significance import Homogeneity as Homogeneity
@@ -57,6 +58,7 @@ _MODULES = {
     "errors": ["AttribriskError", "AttribriskWarning"],
     "estimates.summary": ["Summary"],
     "estimates.significance": ["Homogeneity"],
+    "estimates.e_value": ["EValue"],
     "files": ["read_table"],
     "estimates.estimate": ["Estimate"],
     "estimates.estimates": ["Estimates"],

@@ -25,6 +25,12 @@ of_the_model = together(
         "partly(Never, 0.3). Repeat for each exposure.",
     ),
     option(
+        "--mediator",
+        multiple=True,
+        metavar="FORMULA",
+        help='A column that responds to the exposures, as in "hbp ~ age + exercise". Repeat for each.',
+    ),
+    option(
         "--horizon",
         metavar="T|S:T|from_entry(T)",
         help="With Surv(): the risk by T, from S to T, or within T of each subject's entry.",
@@ -74,7 +80,7 @@ of_the_file_and_interval = together(
 
 def read(file: str | None, formulas: list[str], options: Options) -> Any:
     """The data of the file, or else of --dataset."""
-    typed = "\n".join(formulas)
+    typed = "\n".join([*formulas, *options["mediator"]])
     if file is None:
         data = ar.datasets.load(options["dataset"])
         _warn_of_default_design(options["dataset"], typed, options)
@@ -116,6 +122,8 @@ def _model_arguments(options: Options, data: Any) -> dict[str, Any]:
     model = chosen(options, [*_MODEL, *_ROWS, *_VARIANCE])
     if options["baseline"]:
         model["baseline"] = parse_baseline(options["baseline"], data)
+    if options["mediator"]:
+        model["mediators"] = list(options["mediator"])
     if "k" in model and model["k"].lstrip("-").isdecimal():  # a number of groups, and not the name of a column
         model["k"] = int(model["k"])
     if survey := _survey_arguments(options, data):

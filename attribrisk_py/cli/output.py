@@ -99,6 +99,7 @@ def _path_to_write(name: str | None, input_file: str | None) -> Path | None:
 def _tell_notes(answer: Any) -> None:
     if isinstance(answer, ar.Estimate | ar.Estimates):
         answer.to_frame()  # called for its warning of confidence limits that do not exist
+    if isinstance(answer, ar.Estimate | ar.Estimates | ar.EValue):
         for note in answer.notes:
             tell("Note", note)
 

@@ -17,10 +17,17 @@ from attribrisk_py.cli.shared_options import Options, parse_labels
 from attribrisk_py.cli.targets import parse_scenarios, parse_sweep
 from attribrisk_py.errors import name_of
 
-Answers = dict[str, Any]  # each an Estimate, an Estimates, a DataFrame or a Table, under its key in the JSON
+Answers = dict[str, Any]  # each as `rendering.py` takes it, under its key in the JSON
 
 # Flags of `fit` that call the method of the same name.
-_MEASURES_OF_A_FIT = ("among_exposed", "prevented_fraction", "population_risk_difference", "risks", "time_gained")
+_MEASURES_OF_A_FIT = (
+    "among_exposed",
+    "prevented_fraction",
+    "population_risk_difference",
+    "risks",
+    "time_gained",
+    "e_value",
+)
 _DESCRIPTIONS_OF_A_FIT = ("odds_ratios", "hazard_ratios", "lack_of_fit", "per_case")
 
 
@@ -40,7 +47,9 @@ def check(options: Options) -> None:
     has_exposures = options["by_exposure"] or options["partition"] or options["order"] or options.get("proportional")
     if options["group"] and not (has_exposures or options["report"]):
         raise click.UsageError("--group is for --by-exposure, --partition, --order or --report. Add one of them.")
-    takes_subgroups = has_exposures or any(options[name] for name in ("by_level", "scenario", "table", "report"))
+    if options.get("pathways") and not options["mediator"]:
+        raise click.UsageError('--pathways needs a formula for each mediator, as in --mediator "hbp ~ age + exercise".')
+    takes_subgroups = has_exposures or any(map(options.get, ("by_level", "scenario", "pathways", "table", "report")))
     if options["within"] and not takes_subgroups:
         raise click.UsageError("--within is for a question such as --by-exposure. For the joint figure, use --by.")
 
@@ -56,6 +65,8 @@ def ask(result: Any, options: Options, data: Any) -> tuple[Answers, Any]:
     for a, b in options["contrast"]:
         answers[f"contrast:{a} - {b}"] = _contrast(breakdowns, a, b)
     answers |= _ask_if_flagged(result, options, _MEASURES_OF_A_FIT)
+    if options.get("confounding"):
+        answers["confounding"] = result.confounding(*options["confounding"])
     if options["attributable_cases"] or options["total"] is not None:
         answers["attributable_cases"] = result.attributable_cases(options["total"])
     answers |= _ask_if_flagged(result, options, _DESCRIPTIONS_OF_A_FIT)
@@ -126,7 +137,7 @@ def _count_breakdowns(options: Options) -> int:
         options["sweep"],
         options.get("over_time"),
     ]
-    return len(options["by_level"]) + len(options["by"]) + sum(map(bool, asked_once))
+    return sum(len(options.get(name, ())) for name in ("by_level", "by", "pathways")) + sum(map(bool, asked_once))
 
 
 def _ask_for_breakdowns(result: Any, options: Options, data: Any) -> Answers:
@@ -141,6 +152,8 @@ def _ask_for_breakdowns(result: Any, options: Options, data: Any) -> Answers:
         answers[f"by_level:{column}"] = result.by_level(column, **within)
     for column in options["by"]:
         answers[f"by:{column}"] = result.by(column, **measure)
+    for column in options.get("pathways", ()):
+        answers[f"pathways:{column}"] = result.pathways(column, **within)
     if options["partition"] or options["order"]:
         answers["partition"] = result.partition(_parse_names(options["order"], data) or None, **grouped)
     if options.get("proportional"):

@@ -1,4 +1,4 @@
-"""A result and its answers as text, JSON or CSV. An answer is an Estimate, Estimates, DataFrame or Table."""
+"""A result and its answers as text, JSON or CSV. An answer is an Estimate, Estimates, EValue, DataFrame or Table."""
 
 import csv
 import io
@@ -46,7 +46,7 @@ def as_text(result: Any, answers: dict[str, Any], heading: str, with_notes: bool
     blocks = [heading] if heading else []
     blocks.append(_summary_as_text(result, with_notes))
     for name, answer in answers.items():
-        if isinstance(answer, ar.Estimate | ar.Estimates):
+        if isinstance(answer, ar.Estimate | ar.Estimates | ar.EValue):
             blocks.append(_summary_as_text(answer, with_notes))
         elif isinstance(answer, Table):
             blocks.append(answer.as_text())
@@ -76,7 +76,7 @@ def as_json(result: Any, answers: dict[str, Any], notes: list[str]) -> str:
         document = _described(result)
     for name, answer in answers.items():
         rows = [{"label": label, **_with_nulls(row)} for label, row in _rows(answer)]
-        document[name] = rows[0] if isinstance(answer, ar.Estimate) else rows
+        document[name] = rows[0] if isinstance(answer, ar.Estimate | ar.EValue) else rows
     document["notes"] = notes
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
 
@@ -120,7 +120,7 @@ def _never_a_formula(label: str) -> str:
 
 def _rows(answer: Any) -> list[tuple[str, dict[str, float]]]:
     """The label of each row of an answer, and its figures by column."""
-    if isinstance(answer, ar.Estimate | ar.Estimates):
+    if isinstance(answer, ar.Estimate | ar.Estimates | ar.EValue):
         answer = answer.to_frame()
     frame = answer.numbers() if isinstance(answer, Table) else answer
     return [(name_of(label), {key: float(value) for key, value in row.items()}) for label, row in frame.iterrows()]

@@ -5,7 +5,7 @@ target. F comes from `incidence.py` or `since_entry.py`. It depends on the weigh
 as through the coefficients, which adds one more part to each row's influence.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -57,6 +57,10 @@ class RiskStatistic:
         return self.profiles.cost
 
     @property
+    def answers(self) -> int:
+        return len(self.ratios.numerator) * len(self.windows)
+
+    @property
     def counted(self) -> Mask:
         """The profiles whose risk at the target enters the sums, which is all of them."""
         return np.ones(len(self.stratum), dtype=bool)
@@ -75,7 +79,7 @@ class RiskStatistic:
                     risk = incidence[self._stratum(tile)].risk
                     entry, w = self.entry[tile.span], weights[replicate, tile.span]
                     observed = risk(tile.eta, entry)[0] @ w
-                    at_target = tile.mixing.total(risk(tile.target, entry)[None], w[None])[0]
+                    at_target = tile.weighted_mixing.total(risk(tile.target, entry)[None], w[None])[0]
                     by_subgroup[tile.subgroup] += [*(tile.mixing.sums * observed - at_target), observed, w.sum()]
         return np.hstack([self.ratios.values(of_window) for of_window in totals])
 
@@ -86,8 +90,20 @@ class RiskStatistic:
         terms = np.empty((self.ratios.numerator.shape[2] - 1, len(self.stratum)))
         for tile in self.profiles.tiles(beta):
             a, b = (incidence[self._stratum(tile)].risk(eta, self.entry[tile.span]) for eta in (tile.target, tile.eta))
-            terms[:-1, tile.span], terms[-1, tile.span] = tile.mixing.each(b - a), b
+            terms[:-1, tile.span], terms[-1, tile.span] = tile.mixing.each(b - tile.weighted(a)), b
         return terms * weights
+
+    def at_targets(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Iterator[Floats]:
+        """For each window, each profile's events in each world, as worlds x profiles."""
+        beta = beta.reshape(len(self.causes), -1)
+        hazards = self._hazards(self.profiles.subjects.eta(beta), fit_weights)
+        for window in range(len(self.windows)):
+            incidence = self._incidence(window, beta, hazards)
+            risks = [
+                tile.weighted(incidence[self._stratum(tile)].risk(tile.target, self.entry[tile.span]))
+                for tile in self.profiles.tiles(beta)
+            ]
+            yield np.hstack(risks) * weights
 
     def expand(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Expansion:
         """The answers for the full sample, with their derivatives, including those through the baseline hazards."""
@@ -95,9 +111,12 @@ class RiskStatistic:
         etas = self.profiles.subjects.eta(beta)
         hazards = self._hazards(etas, fit_weights)
         by_window = []
+        by_totals: list[Floats] = []
         with tracking("Times", len(self.windows)) as tick:
             for window in range(len(self.windows)):
-                (estimate, direct, gradient, _), by_hazard = self._expand_window(window, beta, weights, hazards)
+                (estimate, direct, gradient, _, by_total), by_hazard = self._expand_window(
+                    window, beta, weights, hazards
+                )
                 through_hazards = [
                     cause.through_hazard(eta, fit_weights, by_increment)
                     for cause, eta, by_increment in zip(self.causes, etas, by_hazard, strict=True)
@@ -105,8 +124,10 @@ class RiskStatistic:
                 by_weight, by_eta = zip(*through_hazards, strict=True)
                 gradient = gradient + np.hstack([slopes @ self.profiles.subjects.x for slopes in by_eta]).T
                 by_window.append((estimate, direct, gradient, np.sum(by_weight, axis=0).T))
+                by_totals += by_total
                 tick()
-        return Expansion(*(np.concatenate(field, axis=-1) for field in zip(*by_window, strict=True)))
+        estimate, direct, gradient, by_weights = (np.concatenate(x, axis=-1) for x in zip(*by_window, strict=True))
+        return Expansion(estimate, direct, gradient, by_weights, by_totals)
 
     def faults(self, which_fit: int, beta: Floats, limit: separation.Limit, fit_weights: Floats) -> Ints:
         """Say for each profile whether its hazard is FINITE, infinite (UP) or UNDETERMINED under separation.
@@ -157,18 +178,19 @@ class RiskStatistic:
         by_summary: dict[tuple[int, int], Floats] = {}
         for tile in self.profiles.tiles(beta):
             w, mixing, stratum = weights[tile.span], tile.mixing, self._stratum(tile)
-            a = incidence[stratum].slopes(tile.target, self.entry[tile.span], w, mixing)
+            a = incidence[stratum].slopes(tile.target, self.entry[tile.span], w, tile.weighted_mixing)
             b = incidence[stratum].slopes(tile.eta, self.entry[tile.span], w, ONE_WORLD)
-            terms[tile.span, :OBSERVED] = mixing.each(b.risk - a.risk).T
+            terms[tile.span, :OBSERVED] = mixing.each(b.risk - tile.weighted(a.risk)).T
             terms[tile.span, OBSERVED] = b.risk
-            for cause, (a_by_eta, b_by_eta) in enumerate(zip(a.by_eta, b.by_eta, strict=True)):
+            for cause, (a_by_eta, b_by_eta) in enumerate(zip(tile.weighted(a.by_eta), b.by_eta, strict=True)):
                 by_eta = np.vstack([mixing.each(b_by_eta - a_by_eta), b_by_eta])
                 slopes[tile.subgroup, :SIZE, cause] += tile.observed_gradient(w * by_eta)[:, :-1]
                 slopes[tile.subgroup, :OBSERVED, cause] -= tile.ratio_gradient(w * a_by_eta)[:, :-1]
             summary = np.append(mixing.sums, 1.0)[:, None] * b.by_summary
             summary[:-1] -= a.by_summary
             by_summary[stratum, tile.subgroup] = by_summary.get((stratum, tile.subgroup), 0.0) + summary
-        expansion, by_total = through_ratios(self.ratios, self.profiles, weights, terms, slopes.reshape(*shape, -1))
+        expansion = through_ratios(self.ratios, self.profiles, weights, terms, slopes.reshape(*shape, -1))
+        [by_total] = expansion.by_total
 
         # The chain rule goes on from the totals to each stratum's summaries, and from those to the increments.
         by_stratum: dict[int, Floats] = {}

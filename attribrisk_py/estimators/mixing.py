@@ -62,4 +62,20 @@ class OwnMixing(Mixing):
         return values
 
 
+@dataclass(frozen=True)
+class WeightedMixing(Mixing):
+    """For values that are first multiplied by a factor of their own."""
+
+    factors: Floats  # worlds x profiles
+
+    def each(self, values: Floats, span: slice = _ALL) -> Floats:
+        return super().each(values * np.expand_dims(self.factors[:, span], tuple(range(2, values.ndim))))
+
+    def total(self, values: Floats, weights: Floats) -> Floats:
+        return super().total(values * self.factors, weights)
+
+    def products(self, world: int, span: slice, left: Floats, right: Floats) -> Floats:
+        return super().products(world, span, left, right * self.factors[world, span])
+
+
 ONE_WORLD = Mixing(np.ones((1, 1)))

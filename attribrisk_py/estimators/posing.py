@@ -16,15 +16,18 @@ from attribrisk_py.errors import AttribriskError, listing, note, show, warn
 from attribrisk_py.estimators import estimability
 from attribrisk_py.estimators.formulas import Estimator
 from attribrisk_py.estimators.horizon import RiskStatistic
+from attribrisk_py.estimators.mediated import MediatedStatistic
 from attribrisk_py.estimators.prevalence import Calibration, FromBoth, FromCases
 from attribrisk_py.estimators.profiles import Profiles, find_profiles
 from attribrisk_py.estimators.ratios import Ratios
+from attribrisk_py.estimators.responses import Responding
 from attribrisk_py.estimators.shares import SharingProfiles, find_sharing_profiles
 from attribrisk_py.estimators.statistic import CaseStatistic, Expansion, Statistic
 from attribrisk_py.estimators.window import Window, first_entry
 from attribrisk_py.models import separation
 from attribrisk_py.models.fit import Fit, unbounded
 from attribrisk_py.models.layout import Layout
+from attribrisk_py.models.mediator_fit import MediatorFit
 from attribrisk_py.models.partial import PartialLikelihood
 from attribrisk_py.study.study import Study
 from attribrisk_py.targets.worlds import Counterfactual
@@ -42,6 +45,7 @@ class Question:
     rows: Ints  # the analysed rows that it sums over
     profile: Ints  # of each of those rows
     stand_in: "Question | None" = None  # if set, simulated limits come from that question in place of this one
+    mediators: Sequence[MediatorFit] = ()  # whose coefficients follow those of `fits`
 
 
 @dataclass(frozen=True)
@@ -72,7 +76,9 @@ def pose(fitted: Fitted, counterfactuals: Sequence[Counterfactual], ratios: Rati
         _check_unseen_cases(fitted, fit.limit, counterfactuals)
     if fitted.largest_eta < np.inf:
         _check_risks_at_target(fitted, profiles)
-    return _expanded(statistic, study, fitted.layout, [fit], rows, profile)
+    return _expanded(
+        _mediated(statistic, counterfactuals, fitted.layout, first), study, fitted.layout, [fit], rows, profile
+    )
 
 
 def pose_risks(
@@ -95,7 +101,7 @@ def pose_risks(
     )
     _check_aliasing(statistic, study, layout, first)
     _check_separation(statistic, study, layout, fits, first)
-    return _expanded(statistic, study, layout, fits, rows, profile)
+    return _expanded(_mediated(statistic, counterfactuals, layout, first), study, layout, fits, rows, profile)
 
 
 def _profiles(
@@ -124,8 +130,18 @@ def _check_size(study: Study, answers: int) -> None:
         raise AttribriskError(f"{answers:,} answers for {len(study.y):,} rows are too many. Ask for fewer.")
 
 
+def _mediated(
+    statistic: CaseStatistic | RiskStatistic, counterfactuals: Sequence[Counterfactual], layout: Layout, first: Ints
+) -> CaseStatistic | RiskStatistic | MediatedStatistic:
+    responding = [each for each in counterfactuals if isinstance(each, Responding)]
+    if not responding:
+        return statistic
+    profiles = replace(statistic.profiles, weights_at_target=np.vstack([each.weights(first) for each in responding]))
+    return MediatedStatistic(replace(statistic, profiles=profiles), responding, layout.coding, first)
+
+
 def _expanded(
-    statistic: CaseStatistic | RiskStatistic,
+    statistic: CaseStatistic | RiskStatistic | MediatedStatistic,
     study: Study,
     layout: Layout,
     fits: Sequence[Fit],
@@ -135,15 +151,19 @@ def _expanded(
     """The question with its answers and their derivatives computed. Refuse it if an answer is not finite."""
     beta = np.concatenate([fit.beta for fit in fits])
     weights = np.bincount(profile, study.sampling.weight[rows])
-    if isinstance(statistic.profiles, SharingProfiles):
+    mediators = []
+    if isinstance(statistic, MediatedStatistic):
+        mediators = statistic.fits
+    elif isinstance(statistic.profiles, SharingProfiles):
+        sampled = statistic
 
         def terms(profiles: Profiles) -> Floats:
-            return replace(statistic, profiles=profiles).terms(beta, weights, layout.model.weights)
+            return replace(sampled, profiles=profiles).terms(beta, weights, layout.model.weights)
 
         statistic = replace(statistic, profiles=statistic.profiles.accurate(terms))
     expansion = statistic.expand(beta, weights, layout.model.weights)
     if np.isfinite(expansion.estimate).all():
-        return Question(statistic, fits, expansion, rows, profile)
+        return Question(statistic, fits, expansion, rows, profile, mediators=mediators)
     if layout.part.any():
         raise AttribriskError(
             "The additive model gives a negative relative risk at the target. Choose a target within the observed "

@@ -6,7 +6,7 @@ large to hold, so the profiles are handed out in *tiles* that fit the cache.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns.patterns import Patterns, distinct
-from attribrisk_py.estimators.mixing import Mixing
+from attribrisk_py.estimators.mixing import Mixing, WeightedMixing
 from attribrisk_py.models.layout import Layout
 from attribrisk_py.models.predictors import Linear
 from attribrisk_py.targets.worlds import Counterfactual, Worlds, side_by_side
@@ -48,6 +48,8 @@ class Profiles:
     is_offset: Floats  # whether each increment changes the offset, whose coefficient is 1
     part: Ints  # the linear predictor that each increment belongs to
     runs: list[Run]
+    # Worlds x profiles: what multiplies the cases at the target, if there are mediators (see `responses.py`)
+    weights_at_target: Any = field(default=None, kw_only=True)
 
     @cached_property
     def predictor(self) -> Linear:
@@ -125,6 +127,17 @@ class Tile:
     def mixing(self) -> Mixing:
         """Each world's share in each total of averted cases."""
         return Mixing(self.worlds.mixing)
+
+    @property
+    def weighted_mixing(self) -> Mixing:
+        """`mixing`, for values at the target that have not been `weighted`."""
+        weights = self.profiles.weights_at_target
+        return self.mixing if weights is None else WeightedMixing(self.mixing.weights, weights[:, self.span])
+
+    def weighted(self, at_target: Any) -> Any:
+        """Values in each world, times the weights that the mediators give them."""
+        weights = self.profiles.weights_at_target
+        return at_target if weights is None else at_target * weights[:, self.span]
 
     def observed_gradient(self, by_eta: Floats) -> Floats:
         """sum(by_eta d eta / d beta) over the profiles, for each row of `by_eta`. The last column is for the shift."""
@@ -207,7 +220,7 @@ def find_profiles(
     Return the profiles, and a pair of arrays: the profile of each of `rows`, and an analysed row of each profile.
     """
     run_keys = [labels for labels in (subgroup, stratum) if labels is not None and labels.any()]
-    at_targets = [values for counterfactual in counterfactuals for values in counterfactual.values.values()]
+    at_targets = [values for counterfactual in counterfactuals for values in counterfactual.row_keys()]
     keys = [layout.patterns.of_row, *at_targets, *run_keys]
     profile, first = distinct((key if len(key) == len(rows) else key[rows] for key in keys), len(rows), exact=False)
     first = rows[first]

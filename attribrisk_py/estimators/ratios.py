@@ -11,7 +11,7 @@ import numpy as np
 
 from attribrisk_py.arrays import Floats
 
-OBSERVED, SIZE = -2, -1  # positions among the totals
+AVERTED, OBSERVED, SIZE = 0, -2, -1  # positions among the totals. The first is for a question with one scenario
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ Such a function is a `Statistic`. Resampling evaluates it for each refit, and th
 `CaseStatistic` serves every question that has no horizon; `horizon.py` serves those that have one.
 """
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -26,6 +27,7 @@ class Expansion(NamedTuple):
     direct: Floats  # profiles x answers: in the weight of a profile, with the fit held fixed
     gradient: Floats  # coefficients x answers: in the coefficients
     by_weight: Floats | None = None  # groups x answers: in the fit's weights, through a Cox model's baseline hazard
+    by_total: Sequence[Floats] = ()  # for each window, answers x subgroups x totals: in the totals of `ratios.py`
 
 
 class Statistic(Protocol):
@@ -65,6 +67,10 @@ class CaseStatistic:
         return max(self.profiles.cost, self.ratios.numerator[0].size)
 
     @property
+    def answers(self) -> int:
+        return len(self.ratios.numerator)
+
+    @property
     def counted(self) -> Mask:
         """The profiles whose cases at the target enter the sums."""
         return (self.y > 0) | (not self.estimator.cases_only)
@@ -75,7 +81,7 @@ class CaseStatistic:
         totals = np.zeros((len(weights), *self.ratios.numerator.shape[1:]))
         for tile in self.profiles.tiles(beta, shift):
             a, b = self.estimator.cases(self.y[tile.span], tile)
-            w, total = weights[:, tile.span, None], totals[:, tile.subgroup]
+            a, w, total = tile.weighted(a), weights[:, tile.span, None], totals[:, tile.subgroup]
             total[:, :OBSERVED] += tile.mixing.total(np.subtract(b, a, out=a), w[:, :, 0])
             total[:, OBSERVED] += (np.atleast_2d(b) @ w)[:, 0, 0]
             total[:, SIZE] += w[:, :, 0] @ self.size[tile.span]
@@ -87,8 +93,16 @@ class CaseStatistic:
         terms = np.empty((self.ratios.numerator.shape[2] - 1, len(self.y)))
         for tile in self.profiles.tiles(beta[None], shift):
             a, b = self.estimator.cases(self.y[tile.span], tile)
-            terms[:-1, tile.span], terms[-1, tile.span] = tile.mixing.each((b - a)[0]), b
+            terms[:-1, tile.span], terms[-1, tile.span] = tile.mixing.each((b - tile.weighted(a))[0]), b
         return terms * weights
+
+    def at_targets(self, beta: Floats, sample_weights: Floats, fit_weights: Floats) -> Iterator[Floats]:
+        """Each profile's cases in each world, as worlds x profiles. `RiskStatistic` gives these for each window."""
+        weights, shift = self._population(beta[None], sample_weights[None])
+        tiles = self.profiles.tiles(beta[None], shift)
+        yield (
+            np.hstack([tile.weighted(self.estimator.cases(self.y[tile.span], tile)[0][0]) for tile in tiles]) * weights
+        )
 
     def expand(self, beta: Floats, sample_weights: Floats, fit_weights: Floats) -> Expansion:
         """The answers for the full sample, with their derivatives by the chain rule."""
@@ -101,22 +115,22 @@ class CaseStatistic:
             for tile in self.profiles.tiles(beta[None], population.shift):
                 a, b = self.estimator.cases(self.y[tile.span], tile)
                 a, b, w = a[0], b.reshape(1, -1), weights[tile.span]
-                terms[tile.span, :OBSERVED] = tile.mixing.each(b - a).T
+                terms[tile.span, :OBSERVED] = tile.mixing.each(b - tile.weighted(a)).T
                 terms[tile.span, OBSERVED] = b
                 a_by_ratio, a_by_eta, b_by_eta = self.estimator.slopes(a, b)
-                slopes[tile.subgroup, :OBSERVED] -= tile.ratio_gradient(w * a_by_ratio)
+                slopes[tile.subgroup, :OBSERVED] -= tile.ratio_gradient(w * tile.weighted(a_by_ratio))
                 if np.ndim(b_by_eta):
-                    by_eta = np.vstack([tile.mixing.each(b_by_eta - a_by_eta), b_by_eta])
+                    by_eta = np.vstack([tile.mixing.each(b_by_eta - tile.weighted(a_by_eta)), b_by_eta])
                     slopes[tile.subgroup, :SIZE] += tile.observed_gradient(w * by_eta)
                 tick()
-        estimate, direct, gradient, _ = through_ratios(ratios, self.profiles, weights, terms, slopes)[0]
-        gradient, by_shift = gradient[:-1], gradient[-1]
+        expansion = through_ratios(ratios, self.profiles, weights, terms, slopes)
+        direct, gradient, by_shift = expansion.direct, expansion.gradient[:-1], expansion.gradient[-1]
         if self.calibration is not None:
             rows = self.profiles.predictor
             eta, jacobian = rows.eta(beta[None])[0], rows.jacobian(beta[None])
             direct, by_eta = self.calibration.influence(self.y, eta, sample_weights, population, direct, by_shift)
             gradient = gradient + jacobian.total(by_eta.T).T
-        return Expansion(estimate, direct, gradient)
+        return expansion._replace(direct=direct, gradient=gradient)
 
     def faults(self, which_fit: int, beta: Floats, limit: separation.Limit, fit_weights: Floats) -> Ints:
         return estimability.faults(self.profiles, self.estimator, beta, limit, self.scale) * self.counted
@@ -128,13 +142,11 @@ class CaseStatistic:
         return self.calibration.population(self.y, self.profiles.predictor.eta(beta), weights)
 
 
-def through_ratios(
-    ratios: Ratios, profiles: Profiles, weights: Floats, terms: Floats, slopes: Floats
-) -> tuple[Expansion, Floats]:
+def through_ratios(ratios: Ratios, profiles: Profiles, weights: Floats, terms: Floats, slopes: Floats) -> Expansion:
     """Carry derivatives from the totals through to the answers, which are ratios of them.
 
     `terms` is what one subject of each profile adds to each total, and `slopes` are the totals' derivatives in the
-    coefficients. Return the answers' expansion, and the derivative of each answer in each total.
+    coefficients.
     """
     totals = np.zeros(ratios.numerator.shape[1:])
     for start, stop, subgroup, _ in profiles.runs:
@@ -142,4 +154,4 @@ def through_ratios(
     by_total = ratios.slopes(totals)
     direct = np.vstack([terms[start:stop] @ by_total[:, subgroup].T for start, stop, subgroup, _ in profiles.runs])
     gradient = np.tensordot(slopes, by_total, ((0, 1), (1, 2)))
-    return Expansion(ratios.values(totals[None])[0], direct, gradient), by_total
+    return Expansion(ratios.values(totals[None])[0], direct, gradient, by_total=[by_total])

@@ -48,10 +48,31 @@ class Formula:
     strata: tuple[Expression, ...]
     offsets: tuple[Expression, ...]
     clusters: tuple[Expression, ...]
+    mediators: tuple["Formula", ...] = ()  # see `graph.py`
+
+    @property
+    def causes(self) -> list[Hashable]:
+        """The columns on the right-hand side that act on the response."""
+        acting = (*self.variables, *self.offsets, *self.strata)
+        return list(dict.fromkeys(label for expression in acting for label in expression.columns))
+
+    @property
+    def exposure_columns(self) -> list[Hashable]:
+        return list(dict.fromkeys(label for i in self.exposures for label in self.variables[i].columns))
+
+    def descendants(self, labels: Collection[Hashable]) -> list[Hashable]:
+        """The mediators that some columns act on, directly or through other mediators."""
+        found: list[Hashable] = []
+        for mediator in self.mediators:
+            if any(cause in labels or cause in found for cause in mediator.causes):
+                found += mediator.response.columns
+        return found
 
     @property
     def expressions(self) -> list[Expression]:
-        return [*self.response.parts, *self.variables, *self.offsets, *self.strata, *self.clusters]
+        """All that a row must have a value of."""
+        own = [*self.response.parts, *self.variables, *self.offsets, *self.strata, *self.clusters]
+        return own + [expression for mediator in self.mediators for expression in mediator.expressions]
 
 
 class _Operand(NamedTuple):
@@ -64,7 +85,14 @@ class _Operand(NamedTuple):
 _Product = list[_Operand]
 
 
-def parse(text: str, scope: Scope, reserved: Collection[Hashable] = (), exposed: Collection[Hashable] = ()) -> Formula:
+def parse(
+    text: str,
+    scope: Scope,
+    reserved: Collection[Hashable] = (),
+    exposed: Collection[Hashable] = (),
+    *,
+    needs_exposure: bool = True,
+) -> Formula:
     """Read a formula, whose names are looked up in `scope`.
 
     `.` leaves out the `reserved` columns. A variable that uses an `exposed` column counts as if it were in expos().
@@ -82,6 +110,8 @@ def parse(text: str, scope: Scope, reserved: Collection[Hashable] = (), exposed:
     products, special = _set_special_terms_aside(products)
     variables, terms = _number_variables(products)
     exposures = _find_exposures(variables, products, exposed)
+    if needs_exposure and not exposures:
+        raise AttribriskError(f"The formula has no exposure. Wrap each one in expos(), {_EXAMPLE}.")
     if any(variable.relabels in response.outcomes for variable in variables):
         raise AttribriskError(f"The response {show(response.text)} is also among the terms. Remove it there.")
     return Formula(
@@ -147,14 +177,11 @@ def _find_exposures(
 ) -> tuple[int, ...]:
     """The positions of the variables that are in expos() anywhere, or that use an `exposed` column."""
     in_expos = {operand.expressions[0].key for term in products for operand in term if operand.role == "expos"}
-    exposures = tuple(
+    return tuple(
         position
         for position, variable in enumerate(variables)
         if variable.key in in_expos or any(label in exposed for label in variable.columns)
     )
-    if not exposures:
-        raise AttribriskError(f"The formula has no exposure. Wrap each one in expos(), {_EXAMPLE}.")
-    return exposures
 
 
 def _in_surv_order(arguments: list[Tokens]) -> list[Tokens]:

@@ -44,7 +44,7 @@ def fit_layout(layout: Layout, variables: Sequence[Variable], whose: str = "") -
             f"{layout.coding.names[int(np.nan_to_num(largest).argmax())]} keeps growing. Look for a level with no "
             "cases or no controls (in an additive model, above all the reference level), and merge it with another."
         )
-    cov = _inverse(model.information(beta))
+    cov = inverse(model.information(beta))
     limit = separation.find_limit(model, beta, model.weights) if separation.suspects(solution)[0] else None
     if model.on_boundary(solution.beta).any():
         warn(model.boundary_warning)
@@ -71,7 +71,7 @@ def _report_separation(layout: Layout, limit: separation.Limit, whose: str) -> N
     )
 
 
-def _inverse(information: Floats) -> Floats:
+def inverse(information: Floats) -> Floats:
     """An inverse that is positive definite even where rounding has made the information singular."""
     root = np.sqrt(np.diag(information))
     size = np.outer(root, root)

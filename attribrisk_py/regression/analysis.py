@@ -8,20 +8,23 @@ from typing import Any
 import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.errors import AttribriskError, show, warn
+from attribrisk_py.errors import AttribriskError, note, show, warn
 from attribrisk_py.estimates.intervals import Draws
 from attribrisk_py.estimators.formulas import FittedCases
 from attribrisk_py.estimators.posing import Fitted, Question, pose, pose_risks
 from attribrisk_py.estimators.ratios import Ratios
+from attribrisk_py.estimators.responses import Responding
 from attribrisk_py.estimators.window import Window
 from attribrisk_py.families.cox import Cox
+from attribrisk_py.formula.graph import with_mediators
 from attribrisk_py.formula.parse import parse
 from attribrisk_py.formula.scope import Scope
 from attribrisk_py.models.fit import Fit, fit_layout
 from attribrisk_py.models.layout import lay_out
+from attribrisk_py.models.mediator_fit import MediatorFit
 from attribrisk_py.models.model import Model
 from attribrisk_py.regression import doubts, windows
-from attribrisk_py.regression.doubts import horizons
+from attribrisk_py.regression.doubts import horizons, responses
 from attribrisk_py.regression.doubts.sparse import SparseLevels
 from attribrisk_py.regression.request import Request
 from attribrisk_py.results.arithmetic import Answer
@@ -55,6 +58,7 @@ class Analysis:
     def __init__(self, request: Request, caller: Mapping[str, Any]) -> None:
         scope = Scope(request.data, caller)
         formula = parse(request.formula, scope, request.named_columns, request.exposed_columns)
+        formula = with_mediators(formula, request.mediators, scope, request.named_columns)
         subset = None if request.subset is None else subset_mask(request.data, request.subset, caller)
         selected = np.arange(len(request.data)) if subset is None else np.flatnonzero(subset)
         source = Source(request.data, scope.columns, selected, request.na_action, request.from_statsmodels)
@@ -79,6 +83,12 @@ class Analysis:
         self.layout = lay_out(study, self.family)
         self._check_intercept()
         self.fit = fit_layout(self.layout, study.variables)
+        self.mediators = [MediatorFit(mediator, study) for mediator in study.mediators]
+        if self.mediators and self.family.is_penalised:
+            note(
+                "The mediators' models have no penalty, and the limits come from a standard error and not from "
+                "simulation. In sparse data they may be too narrow."
+            )
 
     @cached_property
     def fits(self) -> list[Fit]:
@@ -94,7 +104,7 @@ class Analysis:
         return fits
 
     def counterfactual(self, plan: Plan) -> Counterfactual:
-        return Counterfactual(self.study, plan)
+        return Responding(self.study, plan, self.mediators) if self.mediators else Counterfactual(self.study, plan)
 
     def pose(
         self,
@@ -102,11 +112,17 @@ class Analysis:
         ratios: Ratios,
         subgroup: Ints | None = None,
         within: Sequence[Window] = (),
+        adds_subgroups: bool = False,
     ) -> Question:
-        """The question whose answers are `ratios`: for each of the windows `within`, or else for the call's own."""
-        self.sparse.check(counterfactuals, each_matters=subgroup is not None)
+        """The question whose answers are `ratios`: for each of the windows `within`, or else for the call's own.
+
+        `adds_subgroups` says that no answer is for one subgroup alone.
+        """
+        self.sparse.check(counterfactuals, each_matters=subgroup is not None and not adds_subgroups)
         if not within and self.window is not None:
             within = [self.window]
+        if responding := [each for each in counterfactuals if isinstance(each, Responding)]:
+            responses.check(self.study, responding, subgroup, self.estimator.cases_only and not within)
         if within:
             horizons.check_targets(self.study, counterfactuals)
             return pose_risks(self.study, self.layout, self.fits, within, counterfactuals, ratios, subgroup)
@@ -153,7 +169,7 @@ class Analysis:
     @property
     def _simulates(self) -> bool:
         """Whether the limits come from drawn coefficients."""
-        plain = isinstance(self.engine, Delta | Sandwich) and self.request.ci is None
+        plain = isinstance(self.engine, Delta | Sandwich) and self.request.ci is None and not self.mediators
         return self.family.is_penalised and (plain or self.request.ci == "simulation")
 
     def _check_intercept(self) -> None:

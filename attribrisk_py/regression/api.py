@@ -35,6 +35,7 @@ def attribrisk(
     *,
     design: StudyDesign = "case-control",
     baseline: Baseline | None = None,
+    mediators: str | Sequence[str] | None = None,
     horizon: Horizon | None = None,
     cause: Hashable | None = None,
     censored: Hashable | Sequence[Hashable] | None = None,
@@ -80,6 +81,10 @@ def attribrisk(
         The target of each exposure, by column: a value, a value for each row, a function of the data, or one of
         `scale`, `shift`, `cap`, `floor`, `recode`, `keep` and `partly`. A DataFrame of targets serves too. By default
         each exposure goes to its reference category, or to 0.
+    mediators
+        A formula for each column that responds when an exposure moves, as in ``["hbp ~ age + exercise"]``. Every
+        answer then includes what the exposures do through them. A number gets a linear model, and a column with levels
+        or with two values a logistic or multinomial one. By default all other columns stay as observed.
     horizon
         With a ``Surv()`` response, the time by which the risk is taken. A pair (start, end) is a window, among the
         subjects followed past its start, and `from_entry` counts from each subject's entry. With no horizon the

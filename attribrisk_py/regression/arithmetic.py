@@ -31,12 +31,14 @@ class RowArithmetic(Arithmetic[RowChange, RowSubgroups]):
         labels = [change.label for change in analysis.changes]
         super().__init__(analysis.mover, analysis.changes, ExposureNames(labels, analysis.study.data.columns))
         self.analysis = analysis
+        if analysis.mediators:
+            self.stay = "stay as observed, unless they are mediators that respond"
 
     def subgroups(self, column: Any) -> RowSubgroups:
         return subgroups.find(self.analysis.study, column, self.analysis.window)
 
     def for_targets(self, targets: Groups, measure: Measure, subgroups: RowSubgroups | None = None) -> FittedAnswer:
-        return self._within(subgroups, [plans.scenario(changes) for changes in targets], np.eye(len(targets)), measure)
+        return self.combined(subgroups, [plans.scenario(changes) for changes in targets], np.eye(len(targets)), measure)
 
     def shares(self, groups: Groups, in_order: bool, measure: Measure, subgroups: RowSubgroups | None) -> FittedAnswer:
         count = len(groups)
@@ -44,8 +46,8 @@ class RowArithmetic(Arithmetic[RowChange, RowSubgroups]):
             each_alone = (self.analysis.counterfactual(plans.scenario(group)).moved() for group in groups)
             self._check_moved_cases(subgroups, each_alone)
         if in_order:  # each plan has one more group than the one before, and a share is the difference
-            return self._within(subgroups, plans.in_order(groups), np.eye(count) - np.eye(count, k=-1), measure)
-        return self._within(subgroups, [plans.average_shares(groups)], np.eye(count), measure)
+            return self.combined(subgroups, plans.in_order(groups), np.eye(count) - np.eye(count, k=-1), measure)
+        return self.combined(subgroups, [plans.average_shares(groups)], np.eye(count), measure)
 
     def by_level(
         self, change: RowChange, measure: Measure, within: RowSubgroups | None
@@ -87,7 +89,7 @@ class RowArithmetic(Arithmetic[RowChange, RowSubgroups]):
             _check_range(answer.estimate)
         return answer
 
-    def _within(
+    def combined(
         self, subgroups: RowSubgroups | None, steps: Sequence[Plan], combinations: Floats, measure: Measure
     ) -> FittedAnswer:
         """Some linear `combinations` of the plans' answers, for everyone or within each subgroup."""

@@ -15,6 +15,7 @@ from attribrisk_py.estimators.posing import Question
 from attribrisk_py.estimators.statistic import Expansion
 from attribrisk_py.models import separation
 from attribrisk_py.models.fit import Fit, coefficient_moves
+from attribrisk_py.models.mediator_fit import MediatorFit
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.study.study import Study
 from attribrisk_py.variance.choice import default_engine
@@ -62,6 +63,25 @@ def coefficients(analysis: Analysis, fit: Fit) -> Coefficients:
     question = Question(statistic, [fit], expansion, rows, np.zeros_like(rows))
     answer = analysis.answer(question, chosen)
     return Coefficients(columns, names, answer.estimate, answer.cov, answer.method)
+
+
+def of_mediator(analysis: Analysis, fit: MediatorFit) -> Coefficients:
+    """Their covariance is the model's own, unless the sampling is complex or the rows are weighted to a prevalence."""
+    sampling, mediator, names = analysis.study.sampling, fit.mediator, fit.coding.names
+    if mediator.has_levels and len(levels := mediator.values.categories) > 2:
+        names = [f"{mediator.label}={level}: {name}" for level in levels[1:] for name in names]
+    columns = np.flatnonzero(np.isin(np.arange(len(names)) % len(fit.coding.names), fit.basis.kept))
+    names, values = [names[j] for j in columns], fit.coefficients[columns]
+    if not (sampling.is_complex or sampling.design.prevalence is not None):
+        return Coefficients(columns, names, values, fit.cov[np.ix_(columns, columns)], Prospective.method)
+    # The outcome's coefficients come first in every question, and here they count for nothing.
+    selection = np.eye(len(analysis.fit.beta) + len(fit.coefficients))[len(analysis.fit.beta) + columns]
+    expansion = Expansion(values, np.zeros((1, len(columns))), selection.T)
+    rows = np.arange(len(analysis.study.y))
+    statistic = _CoefficientStatistic(selection, len(analysis.fit.beta))
+    question = Question(statistic, [analysis.fit], expansion, rows, np.zeros_like(rows), mediators=[fit])
+    answer = analysis.answer(question, default_engine(sampling))
+    return Coefficients(columns, names, values, answer.cov, answer.method)
 
 
 def engine(study: Study) -> Any:

@@ -15,6 +15,7 @@ from attribrisk_py.regression import coefficients
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.targets import plans
 from attribrisk_py.targets.row_changes import RowChange
+from attribrisk_py.targets.worlds import Counterfactual
 
 Limited = tuple[float, float, float]  # a ratio with its lower and upper limit
 
@@ -40,7 +41,8 @@ class LevelRatios:
         """
         analysis = self._analysis
         fit, row_weight = analysis.fit, analysis.study.sampling.weight
-        counterfactual = analysis.counterfactual(plans.scenario([replace(change, share=1.0)]))
+        # A ratio is the model's own, so no mediator responds.
+        counterfactual = Counterfactual(analysis.study, plans.scenario([replace(change, share=1.0)]))
         profiles, (profile, first) = find_profiles(analysis.layout, [counterfactual], np.arange(len(group)), group)
         share_of_group = np.bincount(profile, row_weight) / np.bincount(group, row_weight)[group[first]]
 

@@ -16,7 +16,7 @@ from attribrisk_py.errors import AttribriskError, collect_notes, warn
 from attribrisk_py.estimates import pooled_frames, pooling
 from attribrisk_py.pickles import public
 from attribrisk_py.progress import tracking
-from attribrisk_py.regression import per_case, stack, windows
+from attribrisk_py.regression import per_case, questions, stack, windows
 from attribrisk_py.regression.result import Result
 from attribrisk_py.regression.stack import Stack
 from attribrisk_py.regression.writeup.facts import FitFacts
@@ -51,6 +51,7 @@ class PooledResult(Pooled, Result):
     """
 
     _stack: tuple[Any, ...] | None  # the fields of a `Stack`, if the imputations came in one table
+    _WITH_PARTS = (*Pooled._WITH_PARTS, questions.pathways)
 
     @classmethod
     def _of_members(cls, members: Sequence[Result], df: float | None, notes: Notes, **attributes: Any) -> Self:
@@ -82,6 +83,11 @@ class PooledResult(Pooled, Result):
             "A pooled result has a fit for each imputation: result.imputations[0].fit is the first. odds_ratios() "
             "gives the pooled ratios."
         )
+
+    @property
+    def mediator_fits(self) -> NoReturn:
+        """There are none. Each of `imputations` has its own."""
+        raise _NoFitError("A pooled result has fits for each imputation, as in result.imputations[0].mediator_fits.")
 
     def _times(self, times: Any, cumulative: bool) -> Any:
         """Left to itself, each imputation could choose other times."""

@@ -1,5 +1,6 @@
 """The questions that only a fitted model answers. Those that a burden answers too are in `results/questions.py`."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -9,16 +10,18 @@ import numpy as np
 from attribrisk_py.aliases import Measure
 from attribrisk_py.errors import AttribriskError, note, show
 from attribrisk_py.estimates.provenance import ATTRIBUTABLE_RISK, RISK, RISK_DIFFERENCE, Quantity
-from attribrisk_py.estimators.ratios import OBSERVED, SIZE, Ratios
+from attribrisk_py.estimators.ratios import AVERTED, OBSERVED, SIZE, Ratios
 from attribrisk_py.estimators.window import Window
+from attribrisk_py.formula import graph
 from attribrisk_py.regression import windows
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.arithmetic import EVERYONE, RowArithmetic
 from attribrisk_py.regression.doubts import horizons
 from attribrisk_py.regression.measures import check_absolute, ratios_for
-from attribrisk_py.results.questions import QUANTITIES, Asked
+from attribrisk_py.results.questions import QUANTITIES, Asked, change_named, find_subgroups, within_subgroups
+from attribrisk_py.targets import plans
+from attribrisk_py.targets.row_changes import OUTCOME, RowChange
 
-_AVERTED = 0  # the place of the cases averted among the totals, where there is one plan
 _RISKS = ["observed", "target"]
 _PREVENTED_FRACTION = Quantity("prevented fraction", is_fraction=True)
 _TIME_GAINED = Quantity("time gained")
@@ -30,16 +33,47 @@ def among_exposed(arithmetic: RowArithmetic) -> Asked:
     if not analysis.study.y[is_exposed].any():
         raise AttribriskError("No case is exposed: the target changes none of them. Choose a target that does.")
     ratios = Ratios.blank(1, subgroups=2)  # the unexposed and the exposed
-    ratios.numerator[0, 1, _AVERTED] = ratios.denominator[0, 1, OBSERVED] = 1.0
+    ratios.numerator[0, 1, AVERTED] = ratios.denominator[0, 1, OBSERVED] = 1.0
     note("The exposed are the subjects whom the target would change.")
     question = analysis.pose([counterfactual], ratios, is_exposed.astype(np.intp))
     return Asked("attributable risk among the exposed", ATTRIBUTABLE_RISK, arithmetic.answer(question, "fraction"))
 
 
+def pathways(arithmetic: RowArithmetic, exposure: Hashable, measure: Measure, by: Any) -> Asked:
+    analysis, quantity = arithmetic.analysis, QUANTITIES[measure]
+    if not analysis.mediators:
+        raise AttribriskError(f"pathways() needs a fit with a formula for each mediator, {graph.EXAMPLE}.")
+    change = change_named(arithmetic, exposure, "pathways()")
+    if not change.moved_columns(analysis.study):
+        raise AttribriskError(f"The target does not move {show(change.label)}, so it has no pathways. Give it one.")
+    children = paths_from(change, analysis)
+    if children:
+        note(
+            f"Only this exposure moves: {change.words}. The direct part has the mediators as observed. In a path "
+            "through one, only it and what follows from it respond, so the paths need not sum to the total."
+        )
+    else:
+        note(f"No mediator's formula has {change.label}, so all that it does is direct.")
+    steps = [plans.scenario([replace(change, seen_by=reader)]) for reader in (None, OUTCOME, *children)]
+    total, direct, *through = np.eye(len(steps))
+    labels = ["total", "direct", "indirect", *(f"through {child}" for child in children)]
+    subgroups = find_subgroups(arithmetic, by, len(labels))
+    answer = arithmetic.combined(subgroups, steps, np.array([total, direct, total - direct, *through]), measure)
+    name, columns = f"{quantity.name} by pathway from {change.label}", tuple(map(str, (change.label, *children)))
+    return within_subgroups(subgroups, Asked(name, quantity, answer, labels, columns=columns))
+
+
+def paths_from(change: RowChange, analysis: Analysis) -> list[Hashable]:
+    """The mediators that a change acts on directly."""
+    study = analysis.study
+    moved = set(change.moved_columns(study))
+    return [mediator.label for mediator in study.mediators if not moved.isdisjoint(mediator.formula.causes)]
+
+
 def prevented_fraction(arithmetic: RowArithmetic) -> Asked:
     """The cases that the target would add, over those at the target: -averted / (observed - averted)."""
     ratios = Ratios.blank(1)
-    ratios.numerator[0, 0, _AVERTED] = ratios.denominator[0, 0, _AVERTED] = -1.0
+    ratios.numerator[0, 0, AVERTED] = ratios.denominator[0, 0, AVERTED] = -1.0
     ratios.denominator[0, 0, OBSERVED] = 1.0
     question = arithmetic.analysis.pose([arithmetic.at_target()], ratios)
     if question.expansion.estimate[0] < -1e6:
@@ -111,6 +145,6 @@ def _risks() -> Ratios:
     """The risk as observed, which is observed / size, and that at the target, which is (observed - averted) / size."""
     ratios = Ratios.blank(2)
     ratios.numerator[:, 0, OBSERVED] = 1.0
-    ratios.numerator[1, 0, _AVERTED] = -1.0
+    ratios.numerator[1, 0, AVERTED] = -1.0
     ratios.denominator[:, 0, SIZE] = 1.0
     return ratios

@@ -18,6 +18,7 @@ from attribrisk_py.families import FAMILIES
 from attribrisk_py.families.cox import Cox
 from attribrisk_py.families.family import Family
 from attribrisk_py.families.firth import Firth
+from attribrisk_py.formula import graph
 from attribrisk_py.formula.parse import Response
 from attribrisk_py.study.sampling import Design
 from attribrisk_py.study.survey import Survey, design_columns
@@ -83,6 +84,7 @@ class Request:
     id: Any = None
     ties: str | None = None
     censored: list[Any] | None = None
+    mediators: tuple[str, ...] = ()
     condition: str | None = None  # the text that `subset` was given as, for a report
     defaulted: tuple[str, ...] = ()  # which of design and family the caller left unsaid
     variables: dict[str, Any] = field(default_factory=dict)  # the caller's, for the formula
@@ -110,6 +112,7 @@ class Request:
                 raise AttribriskError(f"{name} must be True, False or None, not {show(given[name])}.")
         if (censored := given.get("censored")) is not None:
             given["censored"] = list(censored) if pd.api.types.is_list_like(censored) else [censored]
+        given["mediators"] = _formulas(given.get("mediators"))
         for name in ("weights", "sampling_strata", "cluster", "survey", "k", "id", "horizon"):
             given[name] = copy.deepcopy(given.get(name))
         return cls(**given)
@@ -153,6 +156,8 @@ class Request:
             raise AttribriskError(f"{argument}= needs follow-up over time. Write the response as Surv(time, event).")
         if self.ci == "simulation" and self.penalty is None:
             raise AttribriskError("ci='simulation' is the interval of penalty='firth'. Use 'log', 'wald' or 'logit'.")
+        if self.ci == "simulation" and self.mediators:
+            raise AttribriskError("ci='simulation' would leave out the error of the mediators' models. Leave out ci.")
         if self.penalty is not None and self.family != Firth.name:
             raise AttribriskError("penalty='firth' is for the logistic family. Leave out family= or penalty=.")
         if response.function == "Surv":
@@ -179,6 +184,13 @@ class Request:
                 "a survey. For a table of subjects, pass its counts as weights=."
             )
         return design
+
+
+def _formulas(mediators: Any) -> tuple[str, ...]:
+    texts = () if mediators is None else (mediators,) if isinstance(mediators, str) else mediators
+    if not isinstance(texts, list | tuple) or not all(isinstance(text, str) and "~" in text for text in texts):
+        raise AttribriskError(f"mediators must be a list with a formula for each, {graph.EXAMPLE}.")
+    return tuple(texts)
 
 
 def _choice(argument: str, value: object) -> str:

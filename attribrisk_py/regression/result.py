@@ -12,15 +12,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from attribrisk_py.aliases import Axes, Labels, Measure
+from attribrisk_py.aliases import Axes, Columns, Labels, Measure
 from attribrisk_py.arrays import Floats
 from attribrisk_py.columns.variable_labels import Names
 from attribrisk_py.computing import working
 from attribrisk_py.estimates import plots
+from attribrisk_py.estimates.e_value import EValue
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.pickles import public
-from attribrisk_py.regression import coefficients, lack_of_fit, per_case, questions
+from attribrisk_py.regression import coefficients, confounding, lack_of_fit, per_case, questions, supplement
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.arithmetic import RowArithmetic, pose_targets
 from attribrisk_py.regression.doubts import after_fit
@@ -29,7 +30,7 @@ from attribrisk_py.regression.request import Request
 from attribrisk_py.regression.writeup import methods, paper_table, pooling_key, summary, time_figure
 from attribrisk_py.regression.writeup.facts import FitFacts, facts_of
 from attribrisk_py.reports.citations import Citations
-from attribrisk_py.reports.content import Drawing, Picture, drawn
+from attribrisk_py.reports.content import Drawing, Picture, Supplement, drawn
 from attribrisk_py.reports.paper_table import PaperTable
 from attribrisk_py.results.base import BaseResult
 from attribrisk_py.results.questions import checked_measure
@@ -113,6 +114,18 @@ class Result(BaseResult):
 
         with working(self._progress):
             return statsmodels_results(self._analysis, self)
+
+    @cached_property
+    def mediator_fits(self) -> dict[Hashable, ResultsWrapper]:
+        """Each mediator's fitted model, by its column, as a statsmodels results object.
+
+        A number or two levels give a GLM. With more levels, each coefficient's name starts with its level. Their
+        `predict` takes rows of the design matrix.
+        """
+        from attribrisk_py.regression.statsmodels.mediator_results import mediator_results  # slow to import
+
+        with working(self._progress):
+            return {fit.mediator.label: mediator_results(self._analysis, fit) for fit in self._analysis.mediators}
 
     def odds_ratios(self) -> pd.DataFrame:
         """Each coefficient as an odds ratio, or as the rate ratio, risk ratio or hazard ratio of its model.
@@ -384,6 +397,96 @@ class Result(BaseResult):
         """
         return self._ask_one(questions.population_risk_difference)
 
+    def pathways(self, exposure: Hashable, *, by: Columns | None = None, measure: Measure = "fraction") -> Estimates:
+        """Divide one exposure's attributable risk into what it does directly and through the mediators.
+
+        Parameters
+        ----------
+        exposure
+            The name of the exposure, which moves alone to its target.
+        by
+            Subgroups to give the answers within, defined as for the method `by`. The answers are then labelled
+            (subgroup, pathway).
+        measure
+            "fraction" gives the share of the cases that would go, "cases" their number, and "risk-difference" the
+            fall in mean risk.
+
+        Returns
+        -------
+        Estimates
+            "total", then "direct" with the mediators as observed, and "indirect", which is their difference. Then
+            "through m" for each mediator m whose formula has the exposure: only m and what follows from it respond.
+            Those need not sum to the total.
+
+        References
+        ----------
+        O'Connell and Ferguson (2022), Int J Epidemiol 51:1957-69.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = {"a": [0, 0, 0, 0, 1, 1, 1, 1], "m": [0, 0, 1, 1, 0, 0, 1, 1], "ill": [0, 1, 0, 1, 0, 1, 0, 1]}
+        >>> counts = [720, 80, 140, 60, 320, 80, 300, 300]
+        >>> result = ar.attribrisk("ill ~ expos(a) * m", data, design="cohort", weights=counts, mediators=["m ~ a"])
+        >>> result.pathways("a").estimate.round(3).to_dict()
+        {'total': 0.462, 'direct': 0.308, 'indirect': 0.154, 'through m': 0.231}
+        """
+        return self._ask(questions.pathways, exposure, checked_measure(measure), by)
+
+    def e_value(self) -> EValue:
+        """How strong an unmeasured confounder would have to be to explain the attributable risk away.
+
+        It is the E-value of the cases as observed over those at the target, among the subjects whom the target moves.
+        Odds ratios and hazard ratios need a rare outcome for this, and a note says when. It is refused with mediators.
+
+        Returns
+        -------
+        EValue
+            Its `estimate` is the least risk ratio that the confounder could have with both the exposure and the
+            outcome. Its `limit` is the same for the confidence limit nearer to no effect.
+
+        References
+        ----------
+        VanderWeele and Ding (2017), Ann Intern Med 167:268-74.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> result = ar.attribrisk("cases ~ age + smoke + expos(alcohol)", ar.datasets.load("benichou"))
+        >>> print(f"{result.e_value().estimate:.1f}")
+        11.9
+        """
+        return EValue._of(self._ask_one(confounding.among_moved))
+
+    def confounding(self, exposure: float, outcome: float) -> Estimates:
+        """The least and the most that the attributable risk could be, given an unmeasured confounder of some strength.
+
+        Parameters
+        ----------
+        exposure
+            The most that any level of the confounder is commoner at one level of the exposure than at another, as a
+            ratio of at least 1.
+        outcome
+            The largest risk ratio of the outcome between two levels of the confounder.
+
+        Returns
+        -------
+        Estimates
+            Two, labelled "lower bound" and "upper bound". It is refused with mediators.
+
+        References
+        ----------
+        We derived the bounds from those of Ding and VanderWeele (2016), Epidemiology 27:368-77, for one risk ratio.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> result = ar.attribrisk("cases ~ age + smoke + expos(alcohol)", ar.datasets.load("benichou"))
+        >>> result.confounding(exposure=2, outcome=3).estimate.round(3).to_dict()
+        {'lower bound': 0.649, 'upper bound': 0.763}
+        """
+        return self._ask(confounding.bounds, exposure, outcome)
+
     def _times(self, times: Any, cumulative: bool) -> Any:
         return times
 
@@ -438,6 +541,9 @@ class Result(BaseResult):
 
     def _methods(self, cite: Citations, shows_shares: bool, labels: Names) -> list[str]:
         return methods.sentences(self._facts.relabelled(labels), self, shows_shares, cite)
+
+    def _supplement(self, cite: Citations, labels: Names) -> Supplement:
+        return supplement.build(self, cite, labels)
 
     def _picture(self, paper_table: PaperTable, labels: Names) -> Picture | None:
         if self._facts.period is None:

@@ -24,15 +24,25 @@ _WORKS = {
         "Chen L, Lin DY, Zeng D. Attributable fraction functions for censored event times. Biometrika 2010;97:713-26."
     ),
     "Cox": "Cox DR. Regression models and life tables (with discussion). J R Stat Soc B 1972;34:187-220.",
+    "Ding": "Ding P, VanderWeele TJ. Sensitivity analysis without assumptions. Epidemiology 2016;27:368-77.",
     "Efron": "Efron B. Better bootstrap confidence intervals. J Am Stat Assoc 1987;82:171-85.",
     "Eide": (
         "Eide GE, Gefeller O. Sequential and average attributable fractions as aids in the selection of preventive "
         "strategies. J Clin Epidemiol 1995;48:645-55."
     ),
+    "Ferguson": (
+        "Ferguson J, O'Connell M, O'Donnell M. Revisiting sequential attributable fractions. Arch Public Health "
+        "2020;78:67."
+    ),
     "Firth": "Firth D. Bias reduction of maximum likelihood estimates. Biometrika 1993;80:27-38.",
     "Greenland": (
         "Greenland S, Drescher K. Maximum likelihood estimation of the attributable fraction from logistic models. "
         "Biometrics 1993;49:865-72."
+    ),
+    "Hong": (
+        "Hong G. Ratio of mediator probability weighting for estimating natural direct and indirect effects. In: "
+        "Proceedings of the American Statistical Association, Biometrics Section. Alexandria, VA: American Statistical "
+        "Association; 2010:2401-15."
     ),
     "Leung": (
         "Leung HM, Kupper LL. Comparisons of confidence intervals for attributable risk. Biometrics 1981;37:293-302."
@@ -41,6 +51,10 @@ _WORKS = {
     "Miettinen": (
         "Miettinen OS. Proportion of disease caused or prevented by a given exposure, trait or intervention. Am J "
         "Epidemiol 1974;99:325-32."
+    ),
+    "OConnell": (
+        "O'Connell MM, Ferguson JP. Pathway-specific population attributable fractions. Int J Epidemiol "
+        "2022;51:1957-69."
     ),
     "Puhr": (
         "Puhr R, Heinze G, Nold M, Lusa L, Geroldinger A. Firth's logistic regression with rare events: accurate "
@@ -51,6 +65,10 @@ _WORKS = {
         "1992;18:209-17."
     ),
     "Rubin": "Rubin DB. Multiple Imputation for Nonresponse in Surveys. New York: Wiley; 1987.",
+    "VanderWeele": (
+        "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing the E-value. Ann Intern "
+        "Med 2017;167:268-74."
+    ),
     "Walter": "Walter SD. The distribution of Levin's measure of attributable risk. Biometrika 1975;62:371-4.",
     "Weesie": (
         "Weesie J. Seemingly unrelated estimation and the cluster-adjusted sandwich estimator. Stata Tech Bull "

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from importlib.util import find_spec
 from typing import Any
 
@@ -32,17 +32,27 @@ class Picture(Drawing):
 
 
 @dataclass(frozen=True)
+class Supplement:
+    """What one kind of result adds to the report that all have. The fields are as in `Report`."""
+
+    remarks: list[str] = field(default_factory=list)
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    pictures: dict[str, Picture | None] = field(default_factory=dict)
+    methods: list[str] = field(default_factory=list)  # sentences
+
+
+@dataclass(frozen=True)
 class Report:
     title: str
     headlines: list[str]
     warnings: list[str]
     notes: list[str]
     tables: dict[str, pd.DataFrame]  # by heading; formatted, with their footnotes in attrs["notes"]
-    picture: Picture | None
+    pictures: dict[str, Picture | None]  # by the heading of the table that each follows
     details: dict[str, dict[str, str]]  # by heading
     methods: list[str]
     references: list[str]
-    tables_before_picture: int = 1
+    remarks: list[str] = field(default_factory=list)  # paragraphs that follow the headlines
 
     @property
     def paragraphs_of_methods(self) -> list[str]:

@@ -21,17 +21,19 @@ def render(report: Report) -> bytes:
     _add_heading(document, report.title, 1)
     for headline in report.headlines:
         write(document.add_paragraph(), headline, size=12 if len(report.headlines) == 1 else None)
+    for remark in report.remarks:
+        write(document.add_paragraph(), remark)
     _add_list(document, "Warnings", report.warnings, stands_out=True)
     _add_list(document, "Notes", report.notes, stands_out=False)
 
-    for position, (title, table) in enumerate(report.tables.items(), 1):
+    for title, table in report.tables.items():
         _add_heading(document, title)
         word_tables.add_results(document, rows_of(table), table.index.nlevels)
         footnotes = document.add_paragraph()
         write(footnotes, " ".join(table.attrs["notes"]), size=SMALL_PRINT)
         footnotes.paragraph_format.space_before = Pt(4)
-        if report.picture and position == report.tables_before_picture:
-            _add_figure(document, report.picture)
+        if picture := report.pictures.get(title):
+            _add_figure(document, picture)
 
     _add_heading(document, "Methods")
     for paragraph in report.paragraphs_of_methods:

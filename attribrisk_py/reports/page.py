@@ -35,12 +35,12 @@ figure { margin: 1.5rem 0; } img { max-width: 100%; } tr, figure, li { break-ins
 
 
 def render(report: Report) -> bytes:
-    parts = [_table(title, table) for title, table in report.tables.items()]
-    parts.insert(report.tables_before_picture, _figure(report.picture))
+    parts = [_table(title, table) + _figure(report.pictures.get(title)) for title, table in report.tables.items()]
     lines = [
         *_opening(report.title),
         _tag("h1", report.title),
         *(_tag("p", text, "headline" if len(report.headlines) == 1 else "") for text in report.headlines),
+        *(_tag("p", text) for text in report.remarks),
         *_box("Warnings", report.warnings, "warnings"),
         *_box("Notes", report.notes, "notes"),
         *(line for part in parts for line in part),

@@ -33,6 +33,8 @@ class Arithmetic(ABC, Generic[ChangeT, SubgroupsT]):
     With `subgroups`, each figure is given within each of them, and all those of the first subgroup come first.
     """
 
+    stay = "stay as observed"  # what the exposures do that a question does not move
+
     @property
     def most_answers(self) -> int:
         """The limit on the answers to one question."""

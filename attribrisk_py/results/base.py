@@ -33,7 +33,7 @@ from attribrisk_py.estimates.estimates import Estimates
 from attribrisk_py.estimates.summary import Summary
 from attribrisk_py.reports import saving
 from attribrisk_py.reports.citations import Citations
-from attribrisk_py.reports.content import Picture
+from attribrisk_py.reports.content import Picture, Supplement
 from attribrisk_py.reports.paper_table import PaperTable
 from attribrisk_py.results import forest, questions, report
 from attribrisk_py.results.arithmetic import Arithmetic
@@ -77,7 +77,7 @@ class BaseResult(Estimate, ABC):
     ) -> Estimates:
         """The attributable risk of each exposure alone, with the others as observed.
 
-        These need not sum to the joint attributable risk. `partition` gives shares that do.
+        Any mediators respond. These need not sum to the joint attributable risk. `partition` gives shares that do.
 
         Parameters
         ----------
@@ -515,6 +515,9 @@ class BaseResult(Estimate, ABC):
     def _table_by_disease(self, labels: Names) -> pd.DataFrame | None:
         """A second table for the report, formatted, if the result covers several diseases."""
         return None
+
+    def _supplement(self, cite: Citations, labels: Names) -> Supplement:
+        return Supplement()
 
     def _picture(self, paper_table: PaperTable, labels: Names) -> Picture | None:
         return forest.picture(self, paper_table.has_subtotal, labels)

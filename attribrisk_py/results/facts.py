@@ -31,9 +31,13 @@ class Facts:
     period: Period | None = None
     population_cases: float | None = None  # the number that the figure is a share of, if the input gives it
     subset: str | None = None  # the rows that were chosen, as in "the subset age >= 50"
+    responding: tuple[Hashable, ...] = ()  # the mediators that respond to the target, and have no target themselves
     imputations: int = 0  # that were pooled
 
     def relabelled(self, labels: Names) -> Self:
         """The facts with the user's words for the columns."""
         target = tuple(replace(wording, exposure=relabel(wording.exposure, labels)) for wording in self.target)
-        return replace(self, exposures=tuple(relabel(name, labels) for name in self.exposures), target=target)
+        exposures, responding = (
+            tuple(relabel(x, labels) for x in names) for names in (self.exposures, self.responding)
+        )
+        return replace(self, exposures=exposures, target=target, responding=responding)

@@ -26,7 +26,7 @@ def build(result: "BaseResult", groups: Any, labels: Names) -> pd.DataFrame:
     }
     table = pd.DataFrame(columns, pd.MultiIndex.from_tuples(rows, names=["group", "exposures"]), dtype=object)
     table.attrs["notes"] = [
-        "A group's attributable risk is for moving its exposures together, with the others as observed. The average "
-        "shares divide the joint attributable risk among the groups."
+        f"A group's attributable risk is for moving its exposures together. The others {result._arithmetic.stay}. The "
+        "average shares divide the joint attributable risk among the groups."
     ]
     return table

@@ -4,7 +4,7 @@ import math
 
 from attribrisk_py.errors import show
 from attribrisk_py.estimates.estimate import Estimate
-from attribrisk_py.reports.formatting import number_of_cases, percent
+from attribrisk_py.reports.formatting import joined, number_of_cases, percent
 from attribrisk_py.results.facts import Facts
 from attribrisk_py.results.phrases import FIRST_MENTION, target_in_words, what_is_counted
 
@@ -14,6 +14,8 @@ def headline(result: Estimate, facts: Facts, is_first_mention: bool = True) -> s
     limits = "" if math.isnan(lower) else f" ({100 * result.conf:g}% CI {percent(lower)} to {percent(upper)})"
     size = f"{percent(-estimate)}%" if estimate < 0 else f"{percent(estimate)}%{limits}"
     sentence = f"If the effects are causal, {_change(facts, size, estimate < 0)} with {target_in_words(facts)}"
+    if facts.responding:
+        sentence += f", and with {joined(list(map(str, facts.responding)))} responding"
     if facts.subset is not None:
         sentence += f", in {facts.subset}"
     if facts.period is not None and facts.period.start is not None:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 import pandas as pd
 
@@ -31,6 +31,7 @@ class Pooled(BaseResult):
 
     imputations: tuple[Any, ...]
     _given_df: float | None
+    _WITH_PARTS: ClassVar[tuple[Callable[..., Asked], ...]] = (questions.partition, questions.by_level)
 
     @classmethod
     def _of_members(cls, members: Sequence[Any], df: float | None, notes: Notes, **attributes: Any) -> Self:
@@ -66,7 +67,7 @@ class Pooled(BaseResult):
     def _ask(self, question: Callable[..., Asked], *arguments: Any) -> Estimates:
         with working(self._progress) as notes:
             answers = self._each(lambda member, *own: member._ask(question, *own), *arguments)
-            if question in (questions.partition, questions.by_level) and answers[0].values()[0].fraction:
+            if question in self._WITH_PARTS and answers[0].values()[0].fraction:
                 note("Each is pooled on its own scale, so parts sum only roughly to their whole.")
             return pooling.pooled(answers, self._given_df, notes)
 

@@ -15,12 +15,11 @@ from attribrisk_py.aliases import Measure, ShareMethod
 from attribrisk_py.columns.level_order import natural_order
 from attribrisk_py.errors import AttribriskError, choose, listing, note, show
 from attribrisk_py.estimates.provenance import ATTRIBUTABLE_CASES, ATTRIBUTABLE_RISK, RISK_DIFFERENCE, Quantity
-from attribrisk_py.results.arithmetic import Answer, Arithmetic
+from attribrisk_py.results.arithmetic import Answer, Arithmetic, SubgroupsT
 from attribrisk_py.results.groups import Groups, grouped, in_order
 from attribrisk_py.results.subgroups import Subgroups, check_answers
 from attribrisk_py.targets import rules
-from attribrisk_py.targets.baseline import ExposureNames
-from attribrisk_py.targets.changes import Change
+from attribrisk_py.targets.baseline import ChangeT, ExposureNames
 
 QUANTITIES = {"fraction": ATTRIBUTABLE_RISK, "risk-difference": RISK_DIFFERENCE, "cases": ATTRIBUTABLE_CASES}
 
@@ -46,22 +45,22 @@ def checked_measure(measure: object) -> Measure:
 def by_exposure(arithmetic: Arithmetic, measure: Measure, by: Any = None, groups: Any = None) -> Asked:
     quantity = QUANTITIES[measure]
     note(
-        f"Each exposure moves alone, and the others stay as observed. These need not sum to the joint {quantity.name}."
+        f"Each exposure moves alone, and the others {arithmetic.stay}. These need not sum to the joint {quantity.name}."
     )
     moved = grouped(arithmetic, groups, may_overlap=True)
-    subgroups = _subgroups(arithmetic, by, len(moved))
+    subgroups = find_subgroups(arithmetic, by, len(moved))
     answer = arithmetic.for_targets(list(moved.values()), measure, subgroups)
     name = f"{quantity.name} of each exposure alone"
-    return _within(subgroups, Asked(name, quantity, answer, list(moved), _about(moved), names_columns=True))
+    return within_subgroups(subgroups, Asked(name, quantity, answer, list(moved), _about(moved), names_columns=True))
 
 
 def by_level(arithmetic: Arithmetic, column: Hashable, measure: Measure, by: Any = None) -> Asked:
-    quantity, change = QUANTITIES[measure], _change_named(arithmetic, column, "by_level()")
+    quantity, change = QUANTITIES[measure], change_named(arithmetic, column, "by_level()")
     note(f"Each level moves alone ({change.words}). Together they make the {quantity.name} of {change.label} alone.")
-    subgroups = _subgroups(arithmetic, by, 1)
+    subgroups = find_subgroups(arithmetic, by, 1)
     levels, answer = arithmetic.by_level(change, measure, subgroups)
     name = f"{quantity.name} by level of {change.label}"
-    return _within(
+    return within_subgroups(
         subgroups, Asked(name, quantity, answer, levels, shown=natural_order(levels), columns=(str(change.label),))
     )
 
@@ -83,13 +82,13 @@ def partition(arithmetic: Arithmetic, order: Any, method: Any, measure: Measure,
     if has_order:
         moved = in_order(moved, order, ExposureNames(moved, kind="a group") if groups else arithmetic.exposures)
         about["order"] = listing(moved, len(moved))
-    subgroups = _subgroups(arithmetic, by, len(moved))
+    subgroups = find_subgroups(arithmetic, by, len(moved))
     if method == "proportional":
         answer = arithmetic.proportional_shares(list(moved.values()), measure, subgroups)
     else:
         answer = arithmetic.shares(list(moved.values()), has_order, measure, subgroups)
     name = f"{'sequential' if has_order else method} share of the {quantity.name}"
-    return _within(subgroups, Asked(name, quantity, answer, list(moved), about, names_columns=True))
+    return within_subgroups(subgroups, Asked(name, quantity, answer, list(moved), about, names_columns=True))
 
 
 def scenarios(arithmetic: Arithmetic, baselines: Any, measure: Measure, by: Any) -> Asked:
@@ -108,14 +107,16 @@ def scenarios(arithmetic: Arithmetic, baselines: Any, measure: Measure, by: Any)
         note(f"{name}: {'; '.join(change.words for change in changes)}.")
         about[f"scenario {name}"] = "; ".join(change.wording.brief for change in changes)
         targets.append(changes)
-    subgroups = _subgroups(arithmetic, by, len(targets))
+    subgroups = find_subgroups(arithmetic, by, len(targets))
     answer = arithmetic.for_targets(targets, measure, subgroups)
-    return _within(subgroups, Asked(f"{quantity.name} in each scenario", quantity, answer, list(baselines), about))
+    return within_subgroups(
+        subgroups, Asked(f"{quantity.name} in each scenario", quantity, answer, list(baselines), about)
+    )
 
 
 def sweep(arithmetic: Arithmetic, column: Hashable, values: Any, target: Any, measure: Measure) -> Asked:
     quantity = QUANTITIES[measure]
-    swept = _change_named(arithmetic, column, "sweep()")
+    swept = change_named(arithmetic, column, "sweep()")
     given = np.atleast_1d(np.asarray(values, dtype=object)).tolist()
     points = [arguments.number("Each value of a sweep", value) for value in given]
     if not 0 < len(set(points)) == len(points) <= limits.TARGETS or not (target is None or callable(target)):
@@ -123,7 +124,7 @@ def sweep(arithmetic: Arithmetic, column: Hashable, values: Any, target: Any, me
             f"A sweep takes 1 to {limits.TARGETS} distinct values, and as target a function of one, such as ar.cap."
         )
     if len(arithmetic.changes) > 1:
-        note(f"Only {swept.label} moves. The other exposures stay as observed.")
+        note(f"Only {swept.label} moves. The other exposures {arithmetic.stay}.")
     targets = points if target is None else map(target, points)
     answer = arithmetic.for_targets([[arithmetic.mover.move_alone(swept.label, each)] for each in targets], measure)
     name = f"{quantity.name} by the target for {swept.label}"
@@ -140,7 +141,7 @@ def attributable_cases(arithmetic: Arithmetic, total: Any) -> Asked:
     return Asked(ATTRIBUTABLE_CASES.name, ATTRIBUTABLE_CASES, arithmetic.attributable_cases(total))
 
 
-def _change_named(arithmetic: Arithmetic, name: Any, role: str) -> Change:
+def change_named(arithmetic: Arithmetic[ChangeT, Any], name: Any, role: str) -> ChangeT:
     [position] = arithmetic.exposures.positions([name], role)
     return arithmetic.changes[position]
 
@@ -150,7 +151,7 @@ def _about(groups: Groups) -> dict[str, str]:
     return {f"group {name}": listing(labels, len(labels)) for name, labels in members.items() if labels != [name]}
 
 
-def _subgroups(arithmetic: Arithmetic, by: Any, answers_in_each: int) -> Subgroups | None:
+def find_subgroups(arithmetic: Arithmetic[Any, SubgroupsT], by: Any, answers_in_each: int) -> SubgroupsT | None:
     if by is None:
         return None
     subgroups = arithmetic.subgroups(by)
@@ -158,7 +159,7 @@ def _subgroups(arithmetic: Arithmetic, by: Any, answers_in_each: int) -> Subgrou
     return subgroups
 
 
-def _within(subgroups: Subgroups | None, asked: Asked) -> Asked:
+def within_subgroups(subgroups: Subgroups | None, asked: Asked) -> Asked:
     """The name and the labels for a question that was answered within subgroups."""
     if subgroups is None:
         return asked

@@ -25,19 +25,21 @@ def build(result: "BaseResult", labels: Names, by: Any = None, groups: Any = Non
                 "Within subgroups": None if by is None else result._paper_table(by, labels).formatted(),
             }
         picture = result._picture(paper_table, labels)
+        cite = Citations()
+        shows_shares = groups is not None or (picture is not None and picture.shows_shares)
+        methods = result._methods(cite, shows_shares, labels)
+        supplement = result._supplement(cite, labels)
     warnings = list(dict.fromkeys([*result._warnings, *warnings_among(doubts)]))
     _, why_no_limits = result._row()
-    cite = Citations()
-    shows_shares = groups is not None or (picture is not None and picture.shows_shares)
-    methods = " ".join(result._methods(cite, shows_shares, labels))
     return Report(
         title=TITLE,
         headlines=[headline(result, result._facts.relabelled(labels))],
+        remarks=supplement.remarks,
         warnings=warnings,
         notes=[note for note in (*result.notes, why_no_limits) if note and note not in warnings],
-        tables={title: table for title, table in tables.items() if table is not None},
-        picture=picture,
+        tables={title: table for title, table in tables.items() if table is not None} | supplement.tables,
+        pictures={"Results": picture, **supplement.pictures},
         details={"The analysis": result.details},
-        methods=[methods],
+        methods=[" ".join(methods + supplement.methods)],
         references=cite.references,
     )

@@ -77,6 +77,7 @@ class Sampling:
     weight: Floats
     weight_kind: WeightKind | None
     sets: Ints | None  # each row's matched set
+    matched_groups: Ints | None  # the same, or each row's sampling stratum
     subject: Ints | None  # each row's subject, if a subject's follow-up may be split into several rows
     repeated: int | None  # the number of subjects, if id= shows that each row is one of a subject's observations
     units: Units
@@ -99,7 +100,7 @@ class Sampling:
     @property
     def controls_are_matched(self) -> bool:
         """Whether controls were chosen to resemble the cases, so that they do not stand for the population."""
-        return self.sets is not None or self.design.sampling_strata is not None
+        return self.matched_groups is not None
 
     @property
     def is_aggregated(self) -> bool:
@@ -203,7 +204,8 @@ def decide(
     if subject is not None and units.supplied is None and varies_within(units.of_row, subject):
         raise AttribriskError(f"The rows of one subject lie in several {units.name}. Give them all the same one.")
     engine = _default_engine(design, found, units, events)
-    return Sampling(design, weight, weight_kind, sets, subject if is_followed else None, repeated, units, engine)
+    groups, followed = labels.get("sampling_strata", sets), subject if is_followed else None
+    return Sampling(design, weight, weight_kind, sets, groups, followed, repeated, units, engine)
 
 
 def _repeated_subjects(weight: Floats, subject: Ints, labels: Mapping[str, Ints]) -> Units:

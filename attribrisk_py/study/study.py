@@ -15,6 +15,7 @@ from attribrisk_py.formula.parse import Formula
 from attribrisk_py.formula.variables import Variable, encode
 from attribrisk_py.study.follow_up import FollowUp, check_overlap
 from attribrisk_py.study.losses import Losses
+from attribrisk_py.study.mediators import Mediator, read_mediators
 from attribrisk_py.study.rows import Evaluated, Observed, Source, complete_rows, evaluate, take
 from attribrisk_py.study.sampling import Design, Sampling, check_matching, decide, outcome_strata, row_weights
 from attribrisk_py.study.units import label_codes
@@ -48,6 +49,7 @@ class Study:
     weightless: int  # rows with a weight of 0
     is_grouped: bool  # a row of the data held both cases and non-cases
     follow_up: FollowUp | None
+    mediators: list[Mediator]  # each after those that it depends on
 
 
 def prepare(source: Source, formula: Formula, design: Design, outcome: Reading) -> Study:
@@ -71,6 +73,7 @@ def prepare(source: Source, formula: Formula, design: Design, outcome: Reading) 
         labels["strata"] = outcome_strata(y, labels.get("sampling_strata"), variables)
     if "id" in labels and follow_up is not None:
         check_overlap(follow_up, labels["id"], take(groupings["id"][0], found.rows))
+    sampling = decide(design, source.data, weights, found, labels, None if is_binary else y, follow_up is not None)
     return Study(
         formula=formula,
         data=source.data,
@@ -80,7 +83,7 @@ def prepare(source: Source, formula: Formula, design: Design, outcome: Reading) 
         offset=np.sum(offsets, axis=0) if offsets else None,
         y=y,
         case_definition=observed.definition,
-        sampling=decide(design, source.data, weights, found, labels, None if is_binary else y, follow_up is not None),
+        sampling=sampling,
         missing=found.missing,
         dropped=found.dropped,
         losses=found.losses,
@@ -88,6 +91,7 @@ def prepare(source: Source, formula: Formula, design: Design, outcome: Reading) 
         weightless=int(np.sum(weights[source.selected] == 0)),
         is_grouped=observed.is_grouped,
         follow_up=follow_up,
+        mediators=read_mediators(formula, found, y, sampling, subjects),
     )
 
 

@@ -19,6 +19,7 @@ from attribrisk_py.targets.values import target_values
 
 _FEW = 0.03  # the share of subjects that may leave the observed range without a warning
 _REFERENCE = "its reference"
+OUTCOME = ("the outcome",)  # stands for its model, beside the mediators' labels
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -28,6 +29,11 @@ class RowChange(Change):
     columns: dict[Hashable, pd.Series] = field(default_factory=dict)
     variables: dict[int, Values] = field(default_factory=dict)  # by position in the formula
     default_of: int | None = None  # the variable whose reference level is the target, if none was given
+    seen_by: Hashable = None  # the one model that it acts on, for a pathway: OUTCOME or a mediator's label
+
+    def moved_columns(self, study: Study) -> list[Hashable]:
+        """The columns that it sets, or whose expression it sets. There are none for keep()."""
+        return [*self.columns, *(label for i in self.variables for label in study.variables[i].expression.columns)]
 
 
 class RowMover(Mover[RowChange]):
@@ -78,7 +84,8 @@ def move(label: Hashable, rule: rules.Target, study: Study, remark: str = "") ->
     if isinstance(rule, rules.Partly):
         rule, share = rule.target, rule.share
     if isinstance(rule, rules.Keep):
-        return RowChange(label=label, wording=Wording.of(label, str(rule)))
+        is_mediator = any(mediator.label == label for mediator in study.mediators)
+        return RowChange(label=label, wording=Wording.of(label, "left to respond" if is_mediator else str(rule)))
     values, observed = target_values(rule, label, study), study.columns[label]
     if dtypes.is_number(observed):
         before, after = observed.to_numpy(), values.to_numpy()

@@ -23,7 +23,7 @@ from attribrisk_py.formula.variables import Values
 from attribrisk_py.study.study import Study
 from attribrisk_py.targets.plans import Plan
 
-_MOST_SWITCHES_IN_A_TERM = 10
+MOST_SWITCHES_IN_A_TERM = 10
 
 
 @dataclass(frozen=True)
@@ -77,12 +77,17 @@ class Counterfactual:
             for subset in _subsets(reached)[1:]
         }
 
-    def moved(self) -> Mask:
-        """The rows in which some variable changes."""
+    def moved(self, world: int | None = None) -> Mask:
+        """The rows in which some variable changes, in one of the plan's worlds or in any."""
         moved = np.zeros(len(self._study.y), dtype=bool)
-        for (position, _), values in self.values.items():
-            moved |= differs(values, self._study.variables[position].values)
+        for (position, subset), values in self.values.items():
+            if world is None or subset == world & self._reached[position]:
+                moved |= differs(values, self._study.variables[position].values)
         return moved
+
+    def row_keys(self) -> list[Values]:
+        """What two rows with the same observed variables must share to be alike in every world."""
+        return list(self.values.values())
 
     def switches_that_matter(self) -> Ints:
         """For each row, the set of the switches that change it."""
@@ -189,10 +194,10 @@ def _each_switch(mask: int) -> list[int]:
 
 def _subsets(mask: int) -> list[int]:
     """Every subset of these switches, the empty one first."""
-    if mask.bit_count() > _MOST_SWITCHES_IN_A_TERM:
+    if mask.bit_count() > MOST_SWITCHES_IN_A_TERM:
         raise AttribriskError(
             f"One term joins {mask.bit_count()} exposures that move separately, and the limit is "
-            f"{_MOST_SWITCHES_IN_A_TERM}. Use partition(order=[...]), or a simpler term."
+            f"{MOST_SWITCHES_IN_A_TERM}. Use partition(order=[...]), or a simpler term."
         )
     subsets = [0]
     for switch in _each_switch(mask):

@@ -60,6 +60,11 @@ def choose_engine(options: Options, study: Study, sums_over_cases: bool) -> Any:
                 "strata and PSUs. Leave out varmethod, k and nboot."
             )
         return default_engine(sampling)
+    if method == "prospective" and study.mediators:
+        raise AttribriskError(
+            "The prospective variance takes every term as known, and a mediator's values are not: they have a model "
+            "of their own. Leave out varmethod."
+        )
     if method == "prospective" or sampling.is_aggregated:
         return _prospective(method, sampling, sums_over_cases)
     _check_units(study, method)

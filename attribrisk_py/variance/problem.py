@@ -44,23 +44,30 @@ class Problem:
 
     def influence(self) -> Influence:
         question, units = self._question, self._units
-        _, direct, gradient, by_weight = question.expansion
+        _, direct, gradient, by_weight, _ = question.expansion
+        sizes = [len(fit.beta) for fit in question.fits] + [len(fit.coefficients) for fit in question.mediators]
+        gradients, count = np.split(gradient, np.cumsum(sizes)[:-1]), len(question.fits)
         # The causes' likelihoods share no coefficient, so their information is in blocks.
-        directions = [fit.cov @ g for fit, g in zip(question.fits, np.split(gradient, len(question.fits)), strict=True)]
+        directions = [fit.cov @ g for fit, g in zip(question.fits, gradients[:count], strict=True)]
         scores = reduce(
             np.add, (fit.scores(direction) for fit, direction in zip(question.fits, directions, strict=True))
         )
-        prospective = gradient.T @ np.vstack(directions)
+        prospective = np.vstack(gradients[:count]).T @ np.vstack(directions)
         if by_weight is not None:
             scores += by_weight
             by_unit = _sum_by_unit(units.of_row, self._layout.credit, by_weight, self._layout.group, len(units.count))
             prospective += (by_unit.T * units.count) @ by_unit
+        through_models = _sum_by_unit(units.of_row, self._layout.credit, scores, self._layout.group, len(units.count))
+        # No likelihood joins the mediators' models to the others, so their part of the variance comes from the units.
+        for fit, own_gradient in zip(question.mediators, gradients[count:], strict=True):
+            unit = units.of_row[fit.mediator.population]
+            by_unit = _sum_by_unit(unit, fit.credit, fit.influence(own_gradient), fit.group, len(units.count))
+            cross = (by_unit.T * units.count) @ (through_models + by_unit / 2)
+            prospective += cross + cross.T
+            through_models += by_unit
         rows = question.rows
-        return Influence(
-            _sum_by_unit(units.of_row[rows], units.share[rows], direct, question.profile, len(units.count)),
-            _sum_by_unit(units.of_row, self._layout.credit, scores, self._layout.group, len(units.count)),
-            prospective,
-        )
+        by_unit = _sum_by_unit(units.of_row[rows], units.share[rows], direct, question.profile, len(units.count))
+        return Influence(by_unit, through_models, prospective)
 
     def refit(self, counts: ArrayLike) -> Floats:
         rows = np.atleast_2d(np.asarray(counts, dtype=float))
@@ -101,7 +108,11 @@ class Problem:
         profile = np.full(len(units.of_row), -1)  # for the rows that the question does not sum over
         profile[self._question.rows] = self._question.profile
         labels = [units.stratum] if units.is_survey else []
-        return distinct_groups(units.of_row, len(units.count), [self._layout.group, profile, units.share], labels)
+        keys = [self._layout.group, profile, units.share]
+        for fit in self._question.mediators:
+            keys.append(np.full(len(units.of_row), -1))
+            keys[-1][fit.mediator.population] = fit.group
+        return distinct_groups(units.of_row, len(units.count), keys, labels)
 
     def _tally(self, batches: list[Refitted]) -> Floats:
         """Join the batches' answers, count the failures, and keep the coefficients for later questions."""
@@ -120,7 +131,12 @@ class Problem:
         to_profiles = WeightMap(
             units.share[rows], question.profile, units.of_row[rows], (len(question.expansion.direct), size)
         )
-        return Refitter(question.fits, question.statistic, to_groups, to_profiles)
+        to_mediators = [
+            WeightMap(fit.credit, fit.group, units.of_row[fit.mediator.population], (len(fit.sample_weights), size))
+            for fit in question.mediators
+        ]
+        mediators = [fit.refits for fit in question.mediators]
+        return Refitter(question.fits, mediators, question.statistic, [to_groups, to_profiles, *to_mediators])
 
 
 def _sum_by_unit(unit: Ints, share: Floats, values: Floats, index: Ints, size: int) -> Floats:

@@ -13,6 +13,7 @@ from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.estimators.statistic import Statistic
 from attribrisk_py.models import separation
 from attribrisk_py.models.fit import Fit
+from attribrisk_py.models.mediator_fit import MediatorRefits
 from attribrisk_py.models.refits import Solved
 from attribrisk_py.threads import one_blas_thread
 
@@ -51,9 +52,9 @@ class Refitter:
     """Everything that is needed to answer one question for other counts of the units."""
 
     fits: Sequence[Fit]
+    mediators: Sequence[MediatorRefits]
     statistic: Statistic
-    to_groups: WeightMap
-    to_profiles: WeightMap
+    maps: Sequence[WeightMap]  # to the model's groups, to the profiles, and to each mediator's groups
 
     @property
     def capacity(self) -> int:
@@ -78,31 +79,31 @@ class Refitter:
         drawn = (counts(batch, np.random.default_rng([seed, 1, batch.start])) for batch in batches)
         return self.refit(np.asarray(each, dtype=float) for each in drawn)
 
-    def _regrouped(self, batches: Iterable[Floats]) -> Iterator[tuple[Floats, Floats]]:
+    def _regrouped(self, batches: Iterable[Floats]) -> Iterator[list[Floats]]:
         """Turn counts into weights of groups and of profiles, in batches of up to `capacity` replicates.
 
-        With few patterns, many batches of counts make one batch for the solver. The two arrays are overwritten for each
+        With few patterns, many batches of counts make one batch for the solver. The arrays are overwritten for each
         batch, so the caller must finish with one before asking for the next.
         """
         capacity = self.capacity
-        group_weights = np.empty((capacity, self.to_groups.size))
-        profile_weights = np.empty((capacity, self.to_profiles.size))
+        weights = [np.empty((capacity, to_weights.size)) for to_weights in self.maps]
         filled = 0
         for batch in batches:
             for start in range(0, len(batch), capacity):
                 counts = batch[start : start + capacity]
                 if filled + len(counts) > capacity:
-                    yield group_weights[:filled], profile_weights[:filled]
+                    yield [each[:filled] for each in weights]
                     filled = 0
-                self.to_groups(counts, out=group_weights[filled : filled + len(counts)])
-                self.to_profiles(counts, out=profile_weights[filled : filled + len(counts)])
+                for to_weights, each in zip(self.maps, weights, strict=True):
+                    to_weights(counts, out=each[filled : filled + len(counts)])
                 filled += len(counts)
-        yield group_weights[:filled], profile_weights[:filled]
+        yield [each[:filled] for each in weights]
 
-    def _solve(self, weights: Floats, profile_weights: Floats) -> Refitted:
+    def _solve(self, weights: Floats, profile_weights: Floats, *mediator_weights: Floats) -> Refitted:
         """Refit and answer one batch. A replicate fails if a fit does not converge or does not determine the answer."""
         solutions = [fit.refits.solve(weights) for fit in self.fits]
-        beta = np.hstack([solution.beta for solution in solutions])
+        of_mediators = [refits(each) for refits, each in zip(self.mediators, mediator_weights, strict=True)]
+        beta = np.hstack([solution.beta for solution in solutions] + of_mediators)
         values = self.statistic.evaluate(beta, profile_weights, weights)
         has_no_weight = solutions[0].key == 0
         failed = ~np.isfinite(values).all(axis=1) | has_no_weight

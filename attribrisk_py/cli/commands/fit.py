@@ -22,6 +22,7 @@ from attribrisk_py.cli.output import Destination
     help="Each of these horizons, or an even grid.",
 )
 @option("--cumulative/--no-cumulative", default=True, help="Whether --over-time counts from the start, or by period.")
+@option("--pathways", multiple=True, metavar="COLUMN", help="What an exposure does directly and through each mediator.")
 @option("--time-gained", is_flag=True, help="Time free of the disease, up to the horizon.")
 @shared_options.measure(help="Those questions as a fraction (default), risk-difference or cases.")
 @option("--risks", is_flag=True, help="The risk as observed and at the target.")
@@ -29,6 +30,14 @@ from attribrisk_py.cli.output import Destination
 @option("--per-case", is_flag=True, help="Each case's own fraction, by its row counted from 0.")
 @option("--prevented-fraction", is_flag=True, help="For a protective exposure.")
 @option("--population-risk-difference", is_flag=True, help="The risk as observed, less that at the target.")
+@option("--e-value", is_flag=True, help="How strong an unmeasured confounder must be to explain it away.")
+@option(
+    "--confounding",
+    nargs=2,
+    type=float,
+    metavar="E D",
+    help="Bounds for a confounder with the risk ratios E on the exposure and D on the outcome.",
+)
 @shared_options.attributable_cases(total_help="The population's number of cases, for --attributable-cases.")
 @option("--odds-ratios", is_flag=True, help="The model's odds ratios.")
 @option("--hazard-ratios", is_flag=True, help="A Cox model's hazard ratios.")
@@ -51,6 +60,8 @@ def fit(arguments: tuple[str, ...], **options: Any) -> None:
           --baseline smoke=Never --baseline "dbp=scale(0.9)"
       attribrisk fit --dataset benichou "cases ~ age + expos(smoke) + expos(alcohol)" --partition --plot shares.png
       attribrisk fit --dataset whisnant_pairs "cases ~ strata(match.id) + expos(hbp)" --nboot 1000 --seed 1
+      attribrisk fit --dataset nhefs "death ~ age + sex + expos(exercise) + sbp" --design cohort \\
+          --mediator "sbp ~ age + sex + exercise" --pathways exercise
       attribrisk fit --dataset nhefs "death ~ age + sex + expos(sbp)" --design cohort --baseline "sbp=cap(140)" \\
           --scenario "strict:sbp=cap(120)" --scenario "mild:sbp=cap(160)" --contrast strict mild
     """

@@ -1,14 +1,15 @@
 """Warn of input that can be analysed, but is probably not what was meant.
 
 Each warning names what was assumed, the evidence against it, and what to type for either meaning. `check_study` runs
-the checks that need no fit, and `after_fit.py` runs the others. `horizons.py` and `sparse.py` check each question.
+the checks that need no fit, and `after_fit.py` runs the others. `horizons.py`, `sparse.py` and `responses.py`
+check each question.
 """
 
 from collections.abc import Sequence
 
 from attribrisk_py.errors import warn
 from attribrisk_py.families.family import Family
-from attribrisk_py.regression.doubts import common_events, missing, rates, rows, terms
+from attribrisk_py.regression.doubts import common_events, graph, missing, rates, rows, terms
 from attribrisk_py.regression.request import Request
 from attribrisk_py.study.study import Study
 from attribrisk_py.targets.row_changes import RowChange
@@ -36,3 +37,5 @@ def check_study(study: Study, family: Family, changes: Sequence[RowChange], requ
         missing.check(study, study.losses)
     rows.check(study, family, request.horizon is not None)
     terms.check(study, family, changes)
+    if study.mediators:
+        graph.check(study)

@@ -29,7 +29,8 @@ def check(study: Study, family: Family, changes: Sequence[RowChange]) -> None:
             _check_joined(variable, study)
         if family.ratio == ODDS_RATIO and study.sampling.sets is None:
             _check_many_small_levels(variable, study)
-    as_numbers = [v.expression for v in variables if v.levels is None or v.expression.relabels is None]
+    of_all_models = [*variables, *(variable for mediator in study.mediators for variable in mediator.variables)]
+    as_numbers = [v.expression for v in of_all_models if v.levels is None or v.expression.relabels is None]
     labels = [label for expression in as_numbers if not expression.is_literal for label in expression.columns]
     for label in dict.fromkeys(labels):
         if dtypes.is_number(study.columns[label]):

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from typing import Any, Protocol
 
@@ -39,6 +39,7 @@ def from_fit(
     *,
     baseline: Baseline,
     design: StudyDesign = "case-control",
+    mediators: str | Sequence[str] | None = None,
     horizon: Horizon | None = None,
     id: Column | None = None,
     estimator: Estimator | None = None,
@@ -70,6 +71,8 @@ def from_fit(
         The target of each exposure, by column, in any form that `attribrisk` takes. These columns are the exposures.
     design
         How the subjects were sampled. For a PHReg model the default is "cohort".
+    mediators
+        A formula for each column that responds when an exposure moves, as for `attribrisk`.
     horizon
         For a PHReg model, the time by which the risk is taken: a time, a window (start, end), or `from_entry`.
     id

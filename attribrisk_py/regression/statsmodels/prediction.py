@@ -1,19 +1,16 @@
 """The design matrix of new data, for predictions. It can be built even after the fitted data are removed."""
 
-import io
-import pickle
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import cloudpickle
 import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Floats
 from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.errors import warn
-from attribrisk_py.formula import user_functions
+from attribrisk_py.formula import pickling, user_functions
 from attribrisk_py.formula.matrix import Coding
 from attribrisk_py.formula.parse import parse
 from attribrisk_py.formula.scope import Scope
@@ -50,7 +47,7 @@ class Encoder:
 
     @classmethod
     def from_bytes(cls, stored: bytes) -> "Encoder":
-        recipe, null, learned = pickle.loads(stored)
+        recipe, null, learned = pickling.loads(stored)
         scope = Scope(pd.DataFrame(columns=recipe["columns"]), recipe["variables"])
         formula = parse(recipe["formula"], scope, recipe["reserved"], recipe["exposed"])
         variables = [
@@ -69,9 +66,7 @@ class Encoder:
             )
             for variable in (*self.terms, *self.offsets)
         ]
-        stored = io.BytesIO()
-        _Pickler(stored).dump((self.recipe, self.null, learned))
-        return stored.getvalue()
+        return pickling.dumps((self.recipe, self.null, learned))
 
     def columns(self, with_offset: bool = False) -> list[Hashable]:
         """The names of the columns that new data must have."""
@@ -127,12 +122,3 @@ def _example(variable: Variable) -> Any:
     if variable.levels is not None:
         return pd.Categorical.from_codes([0], dtype=variable.values.dtype)
     return np.zeros_like(variable.values[:1])
-
-
-class _Pickler(cloudpickle.Pickler):
-    """patsy forbids pickling its contrasts and splines, which hold only a few numbers."""
-
-    def reducer_override(self, value: Any) -> Any:
-        if type(value).__module__.startswith("patsy."):
-            return object.__new__, (type(value),), vars(value)
-        return super().reducer_override(value)

@@ -65,7 +65,7 @@ def _as_likelihood(analysis: Analysis, found: Coefficients, endog: pd.Series, ex
         kind = models.AdditiveRisk
     rotation, is_excess = layout.basis.rotation[found.columns], layout.part[found.columns] == 1
     model = kind(endog, exog, layout.model, rotation, is_excess, is_matched=study.sampling.sets is not None)
-    results = GenericLikelihoodModelResults(model, _Solved(found.values, found.cov))
+    results = GenericLikelihoodModelResults(model, Solved(found.values, found.cov))
     results.nobs = study.sampling.subjects[study.sampling.each_once].sum()
     results.df_resid = results.nobs - len(found.values)
     results._data_attr, results._data_in_cache = [], []  # remove_data() needs these, and statsmodels 0.14 omits them
@@ -243,7 +243,7 @@ class _LikelihoodFit(_FormulaFit, LikelihoodResultsWrapper):
         )
 
 
-class _Solved:
+class Solved:
     """What statsmodels' optimiser would have handed over."""
 
     def __init__(self, params: Floats, cov: Floats) -> None:

@@ -11,6 +11,7 @@ from attribrisk_py.estimators.formulas import FittedCases
 from attribrisk_py.families.family import ODDS_RATIO, Family
 from attribrisk_py.regression import coefficients, windows
 from attribrisk_py.regression.analysis import Analysis
+from attribrisk_py.regression.writeup.graph_facts import GraphFacts, graph_of, responding_to
 from attribrisk_py.results.facts import Facts, Period, ShareOf
 from attribrisk_py.study.follow_up import FollowUp
 from attribrisk_py.variance.method import Method
@@ -124,6 +125,7 @@ class FitFacts(Facts):
     model: ModelFacts
     follow_up: FollowUpFacts | None
     at_risk: AtRisk | None
+    graph: GraphFacts | None
     estimator: Estimator
     estimator_name: str
     variance: Method
@@ -142,6 +144,7 @@ class FitFacts(Facts):
                 model, terms=tuple(map(each, model.terms)), offsets=each(model.offsets), strata=each(model.strata)
             ),
             follow_up=follow_up,
+            graph=self.graph and self.graph.relabelled(labels),
         )
 
 
@@ -162,6 +165,8 @@ def facts_of(analysis: Analysis, variance: Method) -> FitFacts:
         model=_model(analysis),
         follow_up=None if follow_up is None else _follow_up(analysis, follow_up),
         at_risk=_at_risk(analysis),
+        graph=graph_of(analysis.study) if analysis.mediators else None,
+        responding=responding_to(analysis.changes, analysis.study),
         estimator=_estimator(analysis),
         estimator_name=analysis.estimator.name,
         variance=variance,

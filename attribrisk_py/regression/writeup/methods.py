@@ -4,6 +4,7 @@ from attribrisk_py.errors import counted, show
 from attribrisk_py.estimates.estimate import Estimate
 from attribrisk_py.estimates.summary import degrees_of_freedom
 from attribrisk_py.regression.writeup.facts import FitFacts, FollowUpFacts
+from attribrisk_py.regression.writeup.graph_facts import GraphFacts
 from attribrisk_py.regression.writeup.summary import size_in_words
 from attribrisk_py.reports.citations import Citations
 from attribrisk_py.reports.formatting import joined
@@ -34,6 +35,8 @@ def sentences(facts: FitFacts, result: Estimate, shows_shares: bool, cite: Citat
         sentences += _follow_up(facts, facts.follow_up)
     sentences.append(f"The target was {target_in_words(facts)}.")
     sentences += _estimator(facts, cite)
+    if facts.graph is not None:
+        sentences += _mediators(facts.graph, cite)
     if shows_shares:
         sentences.append(average_shares(cite))
     return sentences + _uncertainty(facts, result, cite)
@@ -139,6 +142,25 @@ def _estimator(facts: FitFacts, cite: Citations) -> list[str]:
     return sentences
 
 
+def _mediators(graph: GraphFacts, cite: Citations) -> list[str]:
+    sentences = [f"Mediators responded to the target, in the order of a causal graph {cite('Ferguson')}."]
+    for mediator in graph.mediators:
+        terms = joined([" by ".join(term) for term in mediator.terms])
+        sentences.append(f"We fitted a {mediator.model} model of {mediator.response} on {terms} to {graph.population}.")
+    if any(mediator.model == "linear" for mediator in graph.mediators):
+        sentences.append("Under a linear model each subject kept their own residual.")
+    if any(mediator.model != "linear" for mediator in graph.mediators):
+        sentences.append(
+            "For a mediator with levels, each subject was weighted by the probability of their own level at the target "
+            f"over that as observed {cite('Hong')}."
+        )
+    return [
+        *sentences,
+        "This assumes that the graph and every model are right, and that nothing unmeasured confounds the effects of "
+        "the exposures on the mediators, or of either on the outcome.",
+    ]
+
+
 def _by_a_horizon(facts: FitFacts, cite: Citations) -> list[str]:
     period, at_risk = facts.period, facts.at_risk
     assert period is not None
@@ -160,6 +182,8 @@ def _uncertainty(facts: FitFacts, result: Estimate, cite: Citations) -> list[str
     if facts.variance.kind == "none":
         return ["No standard error was computed for the AR.", f"The {level} for {ratios} {wald}."]
     sentences = [f"Standard errors of the AR came from {_variance(facts, cite)}."]
+    if facts.graph is not None:
+        sentences.append("They include the error of the mediators' models.")
     if facts.imputations:
         sentences += [rubins_rules(facts, cite), "Ratios were pooled on the log scale."]
     how, work = _INTERVALS[result.ci]

@@ -56,6 +56,10 @@ def _notes(facts: FitFacts, maker: "_BlockMaker", answers: TableAnswers, labels:
     notes = []
     if len(facts.model.fitted_terms) > 1:
         notes.append("Each ratio is adjusted for the other terms of the model.")
+    if facts.graph is not None:
+        notes.append(
+            "The ratios are for direct effects, with the mediators fixed. In the attributable risks they respond."
+        )
     if answers.subgroups is not None:
         notes.append("One model serves all subgroups, so a ratio differs between them only through an interaction.")
     if maker.averaged:

@@ -1,5 +1,6 @@
 """What the analyses of several imputations must have in common. `pool` warns of any topic on which they differ."""
 
+from attribrisk_py.formula.parse import Formula
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.writeup.facts import FitFacts
 from attribrisk_py.study.study import Study
@@ -19,7 +20,13 @@ def topics(analysis: Analysis, facts: FitFacts) -> dict[str, str]:
         "estimator": _estimator(facts),
         "horizon": str(analysis.request.horizon),
         "cause": str(analysis.request.cause),
+        "graph": "; ".join(sorted(map(_of_mediator, analysis.study.formula.mediators))) or "no mediators",
     }
+
+
+def _of_mediator(formula: Formula) -> str:
+    terms = sorted(":".join(sorted(formula.variables[i].text for i in term)) for term in formula.terms)
+    return f"{formula.response.text} ~ {' + '.join(terms)}"
 
 
 def _estimator(facts: FitFacts) -> str:

@@ -5,6 +5,7 @@ import numpy as np
 from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import counted, listing, show
 from attribrisk_py.regression.writeup.facts import FitFacts, FollowUpFacts, LeftOut, SampleFacts
+from attribrisk_py.regression.writeup.graph_facts import GraphFacts
 
 
 def details(facts: FitFacts) -> dict[str, str]:
@@ -19,6 +20,8 @@ def details(facts: FitFacts) -> dict[str, str]:
     }
     if facts.follow_up is not None:
         lines |= _follow_up(facts.follow_up) | _horizon(facts)
+    if facts.graph is not None:
+        lines |= _mediators(facts.graph)
     if sample.weight_kind is not None:
         lines["Weights"] = _weights(sample)
     return lines | {
@@ -33,6 +36,16 @@ def size_in_words(sample: SampleFacts) -> str:
     """As in "975 subjects" or "2,148 observations of 537 subjects"."""
     size = counted(sample.size, sample.noun)
     return size if sample.repeated is None else f"{size} of {counted(sample.repeated, 'subject')}"
+
+
+def _mediators(graph: GraphFacts) -> dict[str, str]:
+    models = "; ".join(f"{mediator.model}: {mediator.formula}" for mediator in graph.mediators)
+    arrows = [f"{', '.join(causes)} -> {effect}" for effect, causes in graph.causes_by_effect()]
+    return {
+        "Mediators": f"{models} (fitted to {graph.population})",
+        "Graph": "; ".join(arrows),
+        "Assumes": "that the graph and every model are right, and that nothing unmeasured confounds any arrow",
+    }
 
 
 def _estimator(facts: FitFacts) -> str:
