@@ -29,6 +29,7 @@ bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.reading
 	$(BIN)/python -m benchmarks.paper
+	$(BIN)/python -m benchmarks.mediators $(if $(DATA),--data "$(DATA)")
 	$(BIN)/python -m benchmarks.burden
 
 coverage-study: $(VENV)/.core

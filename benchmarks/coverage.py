@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 import attribrisk_py as ar
-from benchmarks import cohorts, populations
+from benchmarks import chains, cohorts, populations
 from benchmarks.populations import EFFECTS
 
-SCENARIOS = populations.SCENARIOS | cohorts.SCENARIOS
+SCENARIOS = populations.SCENARIOS | cohorts.SCENARIOS | chains.SCENARIOS
 ENGINES: dict[str, dict[str, Any]] = {
     "delta": {},
     "sandwich": {"varmethod": "sandwich"},
@@ -32,7 +32,7 @@ def engines_for(name: str) -> dict[str, dict[str, Any]]:
     """The default comes first. An engine is left out where it is the same as another. Some settings have only one."""
     if SCENARIOS[name].from_tables:
         return _TABLE_ENGINES
-    if name in cohorts.SCENARIOS or name == "1:1 sets, known prevalence":
+    if name in cohorts.SCENARIOS | chains.SCENARIOS or name == "1:1 sets, known prevalence":
         return {"delta": {}}
     same = {
         "clusters": ["sandwich"],

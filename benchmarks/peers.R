@@ -2,7 +2,10 @@
 # It exits with status 3 if the package is not installed.
 arguments <- commandArgs(trailingOnly = TRUE)
 workload <- arguments[1]
-package <- switch(workload, sets = , cox = , competing = "survival", ate = "riskRegression", shares = "averisk", "attribrisk")
+package <- switch(workload,
+  sets = , cox = , competing = "survival", ate = "riskRegression", shares = "averisk",
+  graph = "graphPAF", "attribrisk"
+)
 if (!suppressMessages(suppressWarnings(require(package, character.only = TRUE)))) quit(status = 3)
 d <- read.csv(arguments[2], stringsAsFactors = TRUE, na.strings = "")
 
@@ -42,6 +45,16 @@ run <- switch(workload,
       cat_confounders = c("region", "sex"), cont_confounders = "age", prev = 0.0035, ci = TRUE, conf_level = 0.95
     )
     c(shares[1, 1], (shares[3, 1] - shares[2, 1]) / (2 * qnorm(0.975)))
+  },
+  # graphPAF draws 50 bootstrap replicates by default.
+  graph = function() {
+    d$region <- factor(d$region)
+    nodes <- c("exercise", "high_blood_pressure", "diabetes", "case")
+    parents <- list(c(), "exercise", "exercise", nodes[1:3])
+    models <- automatic_fit(d, parents, nodes, prev = 0.0035, common = "region + sex + age")
+    joint <- joint_paf(models[[4]]$data, models, parents, nodes, prev = 0.0035, riskfactor_vec = "exercise", ci = TRUE)
+    limits <- unlist(joint$jointpaf[c("norm_lower", "norm_upper")])
+    c(joint$jointpaf$est, diff(limits) / (2 * qnorm(0.975)))
   }
 )
 

@@ -19,7 +19,7 @@ import attribrisk_py as ar
 Random = np.random.Generator
 FORMULA = "y ~ C(z) + expos(e) + f + x"
 EFFECTS = {"small": 0.4, "large": 1.6}  # the log odds ratio of e
-_RARE, _COMMON = -14.0, -3.0  # intercepts: at the first, odds ratios are risk ratios to five digits
+RARE, COMMON = -14.0, -3.0  # intercepts: at the first, odds ratios are risk ratios to five digits
 
 
 @dataclass(frozen=True)
@@ -66,7 +66,7 @@ class Population:
         return drawn.assign(y=(rng.random(size) < drawn.risk).astype(int) if y is None else y)
 
 
-def _unmatched(controls_z: Callable[[pd.DataFrame], Any] | None) -> Callable[..., pd.DataFrame]:
+def unmatched(controls_z: Callable[[pd.DataFrame], Any] | None) -> Callable[..., pd.DataFrame]:
     def sample(population: Population, rng: Random, count: int) -> pd.DataFrame:
         cases = population.draw(rng, count, 1)
         given = {} if controls_z is None else {"z": controls_z(cases)}
@@ -75,7 +75,7 @@ def _unmatched(controls_z: Callable[[pd.DataFrame], Any] | None) -> Callable[...
     return sample
 
 
-def _matched(controls: int) -> Callable[..., pd.DataFrame]:
+def matched(controls: int) -> Callable[..., pd.DataFrame]:
     def sample(population: Population, rng: Random, count: int) -> pd.DataFrame:
         cases = population.draw(rng, count, 1)
         others = population.draw(rng, controls * count, 0, z=np.tile(cases.z, controls))
@@ -84,7 +84,7 @@ def _matched(controls: int) -> Callable[..., pd.DataFrame]:
     return sample
 
 
-def _random(population: Population, rng: Random, cases: int) -> pd.DataFrame:
+def at_random(population: Population, rng: Random, cases: int) -> pd.DataFrame:
     return population.draw(rng, round(cases / population.prevalence))
 
 
@@ -114,7 +114,7 @@ def _survey(population: Population, rng: Random, cases: int) -> pd.DataFrame:
 @dataclass(frozen=True)
 class Scenario:
     sample: Callable[[Population, Random, int], pd.DataFrame]
-    population: Callable[[float], Population] = lambda effect: Population(effect, _RARE)
+    population: Callable[[float], Population] = lambda effect: Population(effect, RARE)
     formula: str = FORMULA
     options: dict[str, Any] = field(default_factory=dict)
     truth: Callable[[Population], float] = lambda population: population.truth(e=0)
@@ -133,7 +133,7 @@ class Scenario:
 
 
 def _common(effect: float) -> Population:
-    return Population(effect, _COMMON)
+    return Population(effect, COMMON)
 
 
 def _share_of_e(population: Population) -> float:
@@ -142,16 +142,16 @@ def _share_of_e(population: Population) -> float:
 
 _MATCHED = "y ~ strata(set) + expos(e) + f + x"
 SCENARIOS = {
-    "simple controls": Scenario(_unmatched(None)),
+    "simple controls": Scenario(unmatched(None)),
     "stratified controls": Scenario(
-        _unmatched(lambda cases: np.arange(2 * len(cases)) % 3), options={"sampling_strata": "z"}
+        unmatched(lambda cases: np.arange(2 * len(cases)) % 3), options={"sampling_strata": "z"}
     ),
-    "frequency matched": Scenario(_unmatched(lambda cases: np.tile(cases.z, 2)), options={"sampling_strata": "z"}),
-    "1:1 sets": Scenario(_matched(1), formula=_MATCHED),
-    "1:4 sets": Scenario(_matched(4), formula=_MATCHED),
-    "cohort": Scenario(_random, _common, options={"design": "cohort"}),
+    "frequency matched": Scenario(unmatched(lambda cases: np.tile(cases.z, 2)), options={"sampling_strata": "z"}),
+    "1:1 sets": Scenario(matched(1), formula=_MATCHED),
+    "1:4 sets": Scenario(matched(4), formula=_MATCHED),
+    "cohort": Scenario(at_random, _common, options={"design": "cohort"}),
     "cross-sectional": Scenario(
-        _random, lambda effect: Population(effect, -1.8), options={"design": "cross-sectional"}
+        at_random, lambda effect: Population(effect, -1.8), options={"design": "cross-sectional"}
     ),
     "clusters": Scenario(_families, _common, options={"design": "cohort", "cluster": "family"}),
     "survey": Scenario(
@@ -160,21 +160,21 @@ SCENARIOS = {
         options={"design": "cross-sectional", "survey": ar.Survey(weights="weight", strata="stratum", psu="psu")},
     ),
     "continuous target": Scenario(
-        _unmatched(None),
-        lambda effect: Population(0.5, _RARE, slope=effect / 2),
+        unmatched(None),
+        lambda effect: Population(0.5, RARE, slope=effect / 2),
         "y ~ C(z) + e + f + expos(x)",
         {"baseline": {"x": ar.cap(0)}},
         lambda population: population.truth(x=np.minimum(population.people.x, 0)),
     ),
     "shares": Scenario(
-        _unmatched(None),
+        unmatched(None),
         formula="y ~ C(z) + expos(e) + expos(f) + x",
         truth=_share_of_e,
         question=lambda result: result.partition()["e"],
     ),
-    "known prevalence": Scenario(_unmatched(None), _common, knows_prevalence=True),
-    "Mantel-Haenszel": Scenario(_unmatched(None), from_tables=True),
+    "known prevalence": Scenario(unmatched(None), _common, knows_prevalence=True),
+    "Mantel-Haenszel": Scenario(unmatched(None), from_tables=True),
     "1:1 sets, known prevalence": Scenario(
-        _matched(1), lambda effect: Population(effect, -6.5), _MATCHED, knows_prevalence=True
+        matched(1), lambda effect: Population(effect, -6.5), _MATCHED, knows_prevalence=True
     ),
 }

@@ -30,7 +30,7 @@ def timed(work: Callable[[], Any], repeats: int) -> tuple[float, Any]:
     return statistics.median(seconds), result
 
 
-def _in_r(name: str, frame: pd.DataFrame) -> tuple[float, tuple[float, float]] | None:
+def in_r(name: str, frame: pd.DataFrame) -> tuple[float, tuple[float, float]] | None:
     if not shutil.which("Rscript"):
         return None
     with tempfile.TemporaryDirectory() as folder:
@@ -59,7 +59,7 @@ def _report(name: str, workload: Workload, folder: Path | None, skipped: list[st
     print(f"| {workload.title} ({source}) | attribrisk_py | {seconds:.3f} | | {estimate:.6f} | {se:.6f} |", flush=True)
     peers = {}
     if workload.r_peer and workload.r_peer not in skipped:
-        peers[f"R {workload.r_peer}"] = _in_r(name, frame)
+        peers[f"R {workload.r_peer}"] = in_r(name, frame)
     if workload.statsmodels and "statsmodels" not in skipped:
         peers["statsmodels"] = timed(partial(workload.statsmodels, frame), 3)
     for peer, outcome in peers.items():

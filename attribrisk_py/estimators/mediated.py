@@ -92,38 +92,42 @@ class MediatedStatistic:
         first_world = first_total = 0
         for counterfactual in self.counterfactuals:
             mixing = counterfactual.plan.mixing
-            for subset, worlds in counterfactual.worlds_by_response(fit.mediator.label).items():
-                mixed = mixing[:, worlds] @ slopes[first_world + np.array(worlds)]
-                moves = self._moves(counterfactual, fit, subset)
-                for start, stop, subgroup, _ in self.outcome.profiles.runs:
-                    totals = of_averted[subgroup, first_total : first_total + len(mixing)]
-                    totals -= mixed[:, start:stop] @ moves[start:stop]
+            for subset, worlds in counterfactual.paths.worlds_by_response(fit.mediator.label).items():
+                mixed = np.dot(mixing[:, worlds], slopes[first_world + np.array(worlds)])
+                totals = slice(first_total, first_total + len(mixing))
+                of_averted[:, totals] -= self._in_coefficients(mixed, counterfactual, fit, subset, len(of_averted))
             first_total, first_world = first_total + len(mixing), first_world + mixing.shape[1]
         return np.tensordot(of_averted, by_total[..., :OBSERVED], ((0, 1), (1, 2)))
 
-    def _moves(self, counterfactual: Responding, fit: MediatorFit, subset: int) -> Floats:
-        """The derivatives of the mediator's shift, or of the log of its weight, as profiles x coefficients."""
-        label, rows = fit.mediator.label, self.rows
+    def _in_coefficients(
+        self, slopes: Floats, counterfactual: Responding, fit: MediatorFit, subset: int, subgroups: int
+    ) -> Floats:
+        """Carry `slopes` (totals x profiles) on to a mediator's coefficients, as subgroups x totals x coefficients.
+
+        With x its design matrix and d the change in that, a shift has the slope d. In the coefficients of a level with
+        the chances p as observed and p* at the target, a log weight has the slope (p - p*) x + (has the level - p*) d.
+        """
+        label, width = fit.mediator.label, fit.x.shape[1]
         columns, difference = counterfactual.difference(label, subset)
-        if not fit.mediator.has_levels:
-            moves = np.zeros((len(rows), len(fit.coefficients)), order="F")
-            moves[:, columns] = difference[rows]
-            return moves
-        at_target, observed = (counterfactual.chances(label, each)[:, rows] for each in (subset, 0))
-        x, by_level = fit.x.T.take(rows, axis=1).T, []
-        for level in range(1, len(observed)):
-            moves = (observed[level] - at_target[level])[:, None] * x
-            moves[:, columns] += ((fit.mediator.values.codes[rows] == level) - at_target[level])[:, None] * difference[
-                rows
-            ]
-            by_level.append(moves)
-        return np.hstack(by_level)
+        found = np.zeros((subgroups, len(slopes), len(fit.coefficients) // width, width))
+        for start, stop, subgroup, _ in self.outcome.profiles.runs:
+            rows, own = self.rows[start:stop], slopes[:, start:stop]
+            d = difference.T.take(rows, axis=1).T
+            if not fit.mediator.has_levels:
+                found[subgroup, :, 0][:, columns] += own @ d
+                continue
+            x, level = fit.x.T.take(rows, axis=1).T, fit.mediator.values.codes[rows]
+            at_target, observed = (counterfactual.chances(label, each)[1:].take(rows, axis=1) for each in (subset, 0))
+            for i, of_level in enumerate(found[subgroup].swapaxes(0, 1)):
+                of_level += own * (observed[i] - at_target[i]) @ x
+                of_level[:, columns] += own * ((level == i + 1) - at_target[i]) @ d
+        return found.reshape(subgroups, len(slopes), -1)
 
     def _standard_error(self, fit: MediatorFit) -> float:
         """That of a typical shift among the subjects who move, in the scenario that has the largest."""
         rows, variances = fit.mediator.population, [0.0]
         for counterfactual in self.counterfactuals:
-            if subsets := counterfactual.worlds_by_response(fit.mediator.label):
+            if subsets := counterfactual.paths.worlds_by_response(fit.mediator.label):
                 columns, difference = counterfactual.difference(fit.mediator.label, max(subsets))
                 of_row = np.sum(difference @ fit.cov[np.ix_(columns, columns)] * difference, axis=1)[rows]
                 variances.append(fit.shares @ of_row / (fit.shares @ (of_row > 0) or 1))

@@ -18,6 +18,7 @@ ALIKE = {
     "cohorts and surveys": ["cohort", "cross-sectional", "clusters", "survey"],
     "other questions": ["continuous target", "shares", "known prevalence"],
     "Cox models": [name for name in SCENARIOS if name.startswith("Cox")],
+    "mediators": [name for name in SCENARIOS if name.startswith("chain")],
 }
 # With this many, coverage must exceed 93.1% and SE / SD 0.94. A standard error that covers 92% has SE / SD = 0.89.
 POOLED_STUDIES = 1200

@@ -254,6 +254,14 @@ def test_workers_give_the_same_replicates(data):
     assert fit(data, n_jobs=2, **options).replicates == pytest.approx(fit(data, **options).replicates)
 
 
+def test_a_large_study_matches_its_table_of_counts():
+    """So many rows are sampled first, to see whether any repeat."""
+    rows = study(150_000).round({"z": 0, "n": 0})[["y", "z", "a", "b", "n", "g"]].astype({"g": "category"})
+    table = rows.groupby(list(rows), observed=True).size().reset_index(name="count")
+    one, other = fit(rows, design="case-control"), fit(table, design="case-control", weights="count")
+    assert (one.estimate, one.se) == pytest.approx((other.estimate, other.se))
+
+
 def test_counts_are_repeated_rows(data):
     counts = np.arange(len(data)) % 3 + 1
     for design in ("cohort", "case-control"):

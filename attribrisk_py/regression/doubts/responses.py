@@ -27,7 +27,7 @@ def check(study: Study, counterfactuals: Sequence[Responding], subgroup: Ints | 
         worlds = counterfactual.plan.worlds.tolist()
         for world in (each for each in worlds if each.bit_count() == 1 or each == worlds[-1]):
             weights = {}
-            for label in counterfactual.responding(world):
+            for label in counterfactual.paths.responding[world]:
                 fit = counterfactual.fits[label]
                 _check_estimable(counterfactual, fit, world)
                 if fit.mediator.has_levels:
@@ -49,7 +49,7 @@ def _check_set_row_by_row(counterfactual: Responding) -> None:
     for change in (change for switch in counterfactual.plan.switches for change in switch):
         fit = counterfactual.fits.get(change.label)
         is_set = fit is not None and not fit.mediator.has_levels and isinstance(change.rule, rules.PerRow)
-        if is_set and counterfactual.reach[change.label]:
+        if is_set and counterfactual.paths.reach[change.label]:
             warn(
                 f"The target gives the mediator {show(change.label)} a value for each row, so it does not respond to "
                 "the other exposures. To change the value that it has after responding, use a rule such as ar.scale()."
