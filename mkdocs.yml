@@ -42,6 +42,7 @@ nav:
       - formulas.md
       - targets.md
       - questions.md
+      - causal.md
       - comparing.md
       - reports.md
       - warnings.md

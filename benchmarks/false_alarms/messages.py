@@ -34,6 +34,10 @@ HEURISTICS = {
     "pooled results differ in their question": "answer different questions",
     "pooled results are one result": "Every result has the same estimate",
     "levels are misspelt or mean missing": "differ only in letter case|looks like a missing value",
+    "mediators lack an arrow": "go together more or less often",
+    "a mediator's formula fits badly": "fits badly, which puts",
+    "subgroups follow a mediator": "subgroups are related to",
+    "a mediator's formula lacks a matching factor": "seem to have been matched|no term on which the sets",
 }
 
 # What is plainly so in the data drawn. Small studies cannot avoid these, and they are no false alarms.
@@ -53,6 +57,7 @@ FACTS = (
     "No subject has",
     "changes nobody in the model",
     "so their ratio against the target is 0",
+    "rests on a few subjects",
 )
 
 # These say that the input can be read in two ways, whatever its numbers. They come with every such input.

@@ -111,6 +111,7 @@ ROW_OF_LIMIT = {
     "FORMULA_NESTING": "depth of brackets",
     "TERMS": "terms in a formula",
     "COEFFICIENTS": "coefficients in a model",
+    "MEDIATOR_LEVELS": "levels of a mediator",
     "FACTOR_LEVELS": "levels of a factor",
     "MATRIX_ENTRIES": "entries in the design matrix",
     "REPLICATES": "replicates in `nboot`",

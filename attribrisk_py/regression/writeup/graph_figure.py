@@ -1,4 +1,7 @@
-"""A report's drawing of the graph. The nodes lie on an arch, in their order, so no straight arrow crosses a third."""
+"""A report's drawing of the graph.
+
+The nodes lie on an arch in their order, with their names outside it. So no straight arrow crosses a node or a name.
+"""
 
 import textwrap
 from typing import Any
@@ -12,35 +15,32 @@ from attribrisk_py.reports.content import Drawing
 from attribrisk_py.reports.formatting import joined
 
 MOST_NODES = 16
-_INK, _EXPOSURE = "#1f3b57", "#dbe6f0"
+_INK = "#1f3b57"
 
 
 def draw(figure: Any, graph: GraphFacts) -> Drawing:
-    from matplotlib.patches import FancyArrowPatch
-
     count = len(graph.nodes)
-    height = min(0.9 + 0.4 * count, 6.0)
-    figure.set_size_inches(9.0, height)
+    radius = min(0.7 + 0.22 * count, 2.6)  # inches, as are the axes
+    height = radius * min(0.35 + 0.1 * count, 1.4)
+    figure.set_size_inches(9.0, height + 1.0)
     figure.set_layout_engine("none")
-    ax = figure.add_axes((0, 0, 1, 1), xlim=(-4.5, 4.5), ylim=(-0.45, height - 0.45))
+    ax = figure.add_axes((0, 0, 1, 1), xlim=(-4.5, 4.5), ylim=(-0.3, height + 0.7))
     ax.set_axis_off()
     angles = np.linspace(np.pi, 0, count)
-    places = np.column_stack([min(1.4 + 0.35 * count, 3.6) * np.cos(angles), (height - 0.9) * np.sin(angles)])
+    outwards = np.column_stack([np.cos(angles), np.sin(angles)]).round(9)
+    places = outwards * [radius, height]
 
-    texts = [
-        textwrap.fill(printable(node), 18 if count < 9 else 11, max_lines=3, placeholder="...") for node in graph.nodes
-    ]
-    options = {"ha": "center", "va": "center", "size": 11 if count < 9 else 8, **literal(texts)}
-    boxes = []
-    for node, (text, place) in enumerate(zip(texts, places, strict=True)):
-        box = {"boxstyle": "round,pad=0.4", "ec": _INK, "fc": _EXPOSURE if node in graph.exposures else "white"}
-        boxes.append(ax.text(*place, text, bbox=box, **options).get_bbox_patch())
+    names = [textwrap.fill(printable(node), 26, max_lines=2, placeholder="...") for node in graph.nodes]
+    fonts = {"size": 11 if count < 8 else 9, **literal(names)}
+    for node, (name, place, (x, y)) in enumerate(zip(names, places, outwards, strict=True)):
+        ax.plot(*place, "o", ms=10, mec=_INK, mfc=_INK if node in graph.exposures else "white")
+        ha, va = ("right", "center", "left")[int(np.sign(x)) + 1], "bottom" if y > 0.9 else "center"
+        ax.text(*(place + 0.14 * np.array([x, y])), name, ha=ha, va=va, **fonts)
+    arrow = {"arrowstyle": "-|>", "color": _INK, "shrinkA": 7, "shrinkB": 7, "linewidth": 0.9}
     for cause, effect in graph.arrows:
-        ends = {"patchA": boxes[cause], "patchB": boxes[effect]}
-        arrow = FancyArrowPatch(places[cause], places[effect], arrowstyle="-|>", mutation_scale=13, color=_INK, **ends)
-        ax.add_patch(arrow).set_zorder(4)  # after the boxes, whose size is known only once they are drawn
+        ax.annotate("", places[effect], places[cause], arrowprops=arrow)
 
-    caption = "The graph that was assumed. Exposures are shaded."
+    caption = "The graph that was assumed. Exposures have filled circles."
     if graph.others:
         caption += f" The models' other causes are not drawn: {joined(graph.others)}."
     return Drawing(caption)
