@@ -6,6 +6,7 @@ TERMS = 2_000
 FACTOR_LEVELS = 1_000
 COEFFICIENTS = 2_000
 MEDIATOR_LEVELS = 20
+BRANCHES = 20_000  # combinations of the mediators' levels and the exposures that move separately
 MATRIX_ENTRIES = 1_000_000_000  # 8 GB
 REPLICATES = 1_000_000
 SHARED_EXPOSURES = 50  # each is a bit of an integer

@@ -27,8 +27,8 @@ def aliased(profiles: Profiles, basis: Basis, counted: Mask) -> tuple[int, int] 
     for dropped in np.flatnonzero(largest_moves > separation.ZERO):
         for run in profiles.runs:
             for span in profiles.spans(run):
-                moves = np.abs((run.worlds.included * null[:, dropped]) @ worlds.increments[span].T).max(axis=0)
-                needs_column = (moves > separation.ZERO) & counted[span]
+                moves = np.abs((run.worlds.included * null[:, dropped]) @ worlds.increments[span].T)
+                needs_column = ((moves > separation.ZERO) & profiles.occurs(span)).any(axis=0) & counted[span]
                 if needs_column.any():
                     return span.start + int(needs_column.argmax()), int(dropped)
     return None
@@ -45,5 +45,6 @@ def faults(profiles: Profiles, estimator: Estimator, beta: Floats, limit: separa
         # A limit counts only if the solver came close to it. It does for a factor, but not along a continuous term.
         vanished = (fates == separation.DOWN) & (exponent < np.log(max(scale, 1.0)) - FAR)
         certain = (fates == separation.UP) & (exponent > FAR) & estimator.bounded
-        verdicts[tile.span] = np.where(vanished | certain, separation.FINITE, np.abs(fates)).max(axis=0)
+        is_harmless = vanished | certain | np.logical_not(profiles.occurs(tile.span))
+        verdicts[tile.span] = np.where(is_harmless, separation.FINITE, np.abs(fates)).max(axis=0)
     return verdicts

@@ -80,7 +80,11 @@ class RiskStatistic:
                     entry, w = self.entry[tile.span], weights[replicate, tile.span]
                     observed = risk(tile.eta, entry)[0] @ w
                     at_target = tile.weighted_mixing.total(risk(tile.target, entry)[None], w[None])[0]
-                    by_subgroup[tile.subgroup] += [*(tile.mixing.sums * observed - at_target), observed, w.sum()]
+                    by_subgroup[tile.subgroup] += [
+                        *(tile.weighted_mixing.sums * observed - at_target),
+                        observed,
+                        w.sum(),
+                    ]
         return np.hstack([self.ratios.values(of_window) for of_window in totals])
 
     def terms(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Floats:
@@ -90,7 +94,7 @@ class RiskStatistic:
         terms = np.empty((self.ratios.numerator.shape[2] - 1, len(self.stratum)))
         for tile in self.profiles.tiles(beta):
             a, b = (incidence[self._stratum(tile)].risk(eta, self.entry[tile.span]) for eta in (tile.target, tile.eta))
-            terms[:-1, tile.span], terms[-1, tile.span] = tile.mixing.each(b - tile.weighted(a)), b
+            terms[:-1, tile.span], terms[-1, tile.span] = tile.weighted_mixing.each(b - a), b
         return terms * weights
 
     def at_targets(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Iterator[Floats]:
@@ -100,7 +104,7 @@ class RiskStatistic:
         for window in range(len(self.windows)):
             incidence = self._incidence(window, beta, hazards)
             risks = [
-                tile.weighted(incidence[self._stratum(tile)].risk(tile.target, self.entry[tile.span]))
+                incidence[self._stratum(tile)].risk(tile.target, self.entry[tile.span])
                 for tile in self.profiles.tiles(beta)
             ]
             yield np.hstack(risks) * weights
@@ -155,6 +159,7 @@ class RiskStatistic:
                 fates = limit.fates(np.moveaxis(moves, 0, -1))
                 is_negligible = np.vstack([tile.eta[0], tile.target[0]]) < origin[0, stratum] - FAR
                 vanished = (fates == separation.DOWN) & is_negligible
+                vanished[1:] |= np.logical_not(self.profiles.occurs(tile.span))
                 verdicts[tile.span] = np.where(vanished, separation.FINITE, np.abs(fates)).max(axis=0)
         return verdicts
 
@@ -177,15 +182,15 @@ class RiskStatistic:
         # For each stratum and subgroup, the derivatives of every total but the size in the incidence's summaries
         by_summary: dict[tuple[int, int], Floats] = {}
         for tile in self.profiles.tiles(beta):
-            w, mixing, stratum = weights[tile.span], tile.mixing, self._stratum(tile)
-            a = incidence[stratum].slopes(tile.target, self.entry[tile.span], w, tile.weighted_mixing)
+            w, mixing, stratum = weights[tile.span], tile.weighted_mixing, self._stratum(tile)
+            a = incidence[stratum].slopes(tile.target, self.entry[tile.span], w, mixing)
             b = incidence[stratum].slopes(tile.eta, self.entry[tile.span], w, ONE_WORLD)
-            terms[tile.span, :OBSERVED] = mixing.each(b.risk - tile.weighted(a.risk)).T
+            terms[tile.span, :OBSERVED] = mixing.each(b.risk - a.risk).T
             terms[tile.span, OBSERVED] = b.risk
-            for cause, (a_by_eta, b_by_eta) in enumerate(zip(tile.weighted(a.by_eta), b.by_eta, strict=True)):
+            for cause, (a_by_eta, b_by_eta) in enumerate(zip(a.by_eta, b.by_eta, strict=True)):
                 by_eta = np.vstack([mixing.each(b_by_eta - a_by_eta), b_by_eta])
                 slopes[tile.subgroup, :SIZE, cause] += tile.observed_gradient(w * by_eta)[:, :-1]
-                slopes[tile.subgroup, :OBSERVED, cause] -= tile.ratio_gradient(w * a_by_eta)[:, :-1]
+                slopes[tile.subgroup, :OBSERVED, cause] -= tile.ratio_gradient(w * tile.weighted(a_by_eta))[:, :-1]
             summary = np.append(mixing.sums, 1.0)[:, None] * b.by_summary
             summary[:-1] -= a.by_summary
             by_summary[stratum, tile.subgroup] = by_summary.get((stratum, tile.subgroup), 0.0) + summary

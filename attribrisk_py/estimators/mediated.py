@@ -24,8 +24,6 @@ from attribrisk_py.models import separation
 from attribrisk_py.models.mediator_fit import MediatorFit
 from attribrisk_py.targets.worlds import side_by_side
 
-_INFINITE_WEIGHT = 1e6
-
 
 @dataclass(frozen=True)
 class MediatedStatistic:
@@ -48,14 +46,14 @@ class MediatedStatistic:
         """Each replicate has worlds of its own. One that leaves a mediator's response undefined gives NaN."""
         values = np.full((len(beta), self.outcome.answers), np.nan)
         sizes = [len(fit.coefficients) for fit in self.fits]
+        starts = np.cumsum([beta.shape[1] - sum(sizes), *sizes[:-1]])
         for i in np.flatnonzero(np.isfinite(beta).all(axis=1)):
-            own, *others = np.split(beta[i], beta.shape[1] - np.cumsum(sizes[::-1])[::-1])
+            own, *others = np.split(beta[i], starts)
             try:
                 statistic = self._at(dict(zip(self.counterfactuals[0].fits, others, strict=True)), {})
             except AttribriskError:
                 continue
-            if statistic.profiles.weights_at_target[:, weights[i] > 0].max(initial=0) < _INFINITE_WEIGHT:
-                values[i] = statistic.evaluate(own[None], weights[None, i], fit_weights[None, i])
+            values[i] = statistic.evaluate(own[None], weights[None, i], fit_weights[None, i])
         return values
 
     def terms(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Floats:
@@ -66,88 +64,106 @@ class MediatedStatistic:
 
     def expand(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Expansion:
         """The outcome's expansion at its own `beta`, with the mediators' coefficients added to the gradient."""
-        expansion = self.outcome.expand(beta, weights, fit_weights)
+        arguments = beta, weights, fit_weights
+        expansion = self.outcome.expand(*arguments)
+        responding = [fit for fit in self.fits if any(x.paths.groups(fit.mediator.label) for x in self.counterfactuals)]
+        with_levels = [fit for fit in responding if fit.mediator.has_levels]
+        # For each window, the slopes of the cases at the target, as subgroups x scenarios x coefficients
+        slopes: dict[MediatorFit, list[Floats]] = {fit: [] for fit in responding}
+        for cases in self.outcome.at_targets(*arguments) if with_levels else ():
+            for fit in with_levels:
+                slopes[fit].append(self._through(fit, cases))
+        for fit in (fit for fit in responding if fit not in with_levels):
+            slopes[fit] = [self._through(fit, by_shift) for by_shift in self._by_shift(fit, arguments)]
+
         gradients = [expansion.gradient]
         for fit in self.fits:
-            by_window = zip(self._slopes(fit, beta, weights, fit_weights), expansion.by_total, strict=True)
-            gradients.append(np.hstack([self._gradient(fit, slopes, by_total) for slopes, by_total in by_window]))
+            gradient = np.zeros((len(fit.coefficients), len(expansion.by_total), len(expansion.by_total[0])))
+            for window, of_cases in enumerate(slopes.get(fit, ())):
+                by_averted = expansion.by_total[window][..., :OBSERVED]
+                gradient[:, window] = -np.tensordot(of_cases, by_averted, ((0, 1), (1, 2)))
+            gradients.append(gradient.reshape(len(gradient), -1))
         return expansion._replace(gradient=np.vstack(gradients))
 
-    def _slopes(self, fit: MediatorFit, *arguments: Floats) -> Iterator[Floats]:
-        """For each window, the slope of the cases at the target in the mediator's shift or its log weight."""
-        label, step = fit.mediator.label, 0.0 if fit.mediator.has_levels else self._standard_error(fit)
-        if not step:
-            return self.outcome.at_targets(*arguments)
+    def _through(self, fit: MediatorFit, values: Floats) -> Floats:
+        """The slopes in one mediator's coefficients. `values` are branches x profiles, for all the counterfactuals."""
+        ends = np.cumsum([len(each.world_masks) for each in self.counterfactuals])
+        slopes = self._of_levels if fit.mediator.has_levels else self._of_number
+        parts = zip(self.counterfactuals, np.split(values, ends[:-1]), strict=True)
+        return np.concatenate([slopes(fit, counterfactual, own) for counterfactual, own in parts], axis=1)
+
+    def _of_number(self, fit: MediatorFit, counterfactual: Responding, by_shift: Floats) -> Floats:
+        """A shift is the coefficients times the change in the mediator's design matrix."""
+        label, mixing, everyone = fit.mediator.label, counterfactual.mixing, slice(0, len(self.rows))
+        slopes = np.zeros((self._subgroups, len(mixing), len(fit.coefficients)))
+        for causes, [branches] in counterfactual.paths.groups(label).items():
+            columns, difference = counterfactual.difference(label, causes)
+            slopes[..., columns] += self._summed(np.dot(mixing[:, branches], by_shift[branches]), difference, everyone)
+        return slopes
+
+    def _of_levels(self, fit: MediatorFit, counterfactual: Responding, cases: Floats) -> Floats:
+        """The log odds as observed are the coefficients times x, and those at the target add a shift as above."""
+        label, mixing, width = fit.mediator.label, counterfactual.mixing, fit.x.shape[1]
+        slopes = np.zeros((self._subgroups, len(mixing), len(fit.coefficients) // width, width))
+        groups = counterfactual.paths.groups(label)
+        for span, changes in counterfactual.level_changes(self.rows):
+            for causes, of_steps in groups.items():
+                # The cases if everyone took one step, with the other mediators left to chance
+                if_taken = [np.dot(mixing[:, x], cases[x, span] * changes.of_branches(x, label)) for x in of_steps]
+                by_observed, by_target = changes.transition(label, causes).slopes(np.stack(if_taken, axis=1))
+                columns, difference = counterfactual.difference(label, causes)
+                slopes += self._summed(by_observed + by_target, fit.x, span)
+                slopes[..., columns] += self._summed(by_target, difference, span)
+        return slopes.reshape(*slopes.shape[:2], -1)
+
+    def _summed(self, slopes: Floats, x: Floats, span: slice) -> Floats:
+        """sum(slope x) in each subgroup. The last axis of `slopes` is a `span` of profiles, and x has every row."""
+        sums, x = np.zeros((self._subgroups, *slopes.shape[:-1], x.shape[1])), x.T.take(self.rows[span], axis=1).T
+        for start, stop, subgroup, _ in self.outcome.profiles.runs:
+            if stop > span.start and start < span.stop:
+                own = slice(max(start - span.start, 0), stop - span.start)
+                sums[subgroup] += slopes[..., own] @ x[own]
+        return sums
+
+    @property
+    def _subgroups(self) -> int:
+        return self.outcome.ratios.numerator.shape[1]
+
+    def _by_shift(self, fit: MediatorFit, arguments: tuple[Floats, ...]) -> Iterator[Floats]:
+        """For each window, the slope in a number's shift of the cases in each branch, times the branch's chance."""
+        step = self._standard_error(fit)
         while True:
             try:
-                higher, lower = (self._at({}, {label: each}).at_targets(*arguments) for each in (step, -step))
+                higher, lower = (self._at({}, {fit.mediator.label: each}) for each in (step, -step))
+                break
             except AttribriskError:  # the step left the range in which some term is defined
                 step /= 2
-            else:
-                return ((a - b) / (2 * step) for a, b in zip(higher, lower, strict=True))
-
-    def _gradient(self, fit: MediatorFit, slopes: Floats, by_total: Floats) -> Floats:
-        """Coefficients x answers. `slopes` are worlds x profiles, and `by_total` answers x subgroups x totals."""
-        of_averted = np.zeros((by_total.shape[1], by_total.shape[2] + OBSERVED, len(fit.coefficients)))
-        first_world = first_total = 0
-        for counterfactual in self.counterfactuals:
-            mixing = counterfactual.plan.mixing
-            for subset, worlds in counterfactual.paths.worlds_by_response(fit.mediator.label).items():
-                mixed = np.dot(mixing[:, worlds], slopes[first_world + np.array(worlds)])
-                totals = slice(first_total, first_total + len(mixing))
-                of_averted[:, totals] -= self._in_coefficients(mixed, counterfactual, fit, subset, len(of_averted))
-            first_total, first_world = first_total + len(mixing), first_world + mixing.shape[1]
-        return np.tensordot(of_averted, by_total[..., :OBSERVED], ((0, 1), (1, 2)))
-
-    def _in_coefficients(
-        self, slopes: Floats, counterfactual: Responding, fit: MediatorFit, subset: int, subgroups: int
-    ) -> Floats:
-        """Carry `slopes` (totals x profiles) on to a mediator's coefficients, as subgroups x totals x coefficients.
-
-        With x its design matrix and d the change in that, a shift has the slope d. In the coefficients of a level with
-        the chances p as observed and p* at the target, a log weight has the slope (p - p*) x + (has the level - p*) d.
-        """
-        label, width = fit.mediator.label, fit.x.shape[1]
-        columns, difference = counterfactual.difference(label, subset)
-        found = np.zeros((subgroups, len(slopes), len(fit.coefficients) // width, width))
-        for start, stop, subgroup, _ in self.outcome.profiles.runs:
-            rows, own = self.rows[start:stop], slopes[:, start:stop]
-            d = difference.T.take(rows, axis=1).T
-            if not fit.mediator.has_levels:
-                found[subgroup, :, 0][:, columns] += own @ d
-                continue
-            x, level = fit.x.T.take(rows, axis=1).T, fit.mediator.values.codes[rows]
-            at_target, observed = (counterfactual.chances(label, each)[1:].take(rows, axis=1) for each in (subset, 0))
-            for i, of_level in enumerate(found[subgroup].swapaxes(0, 1)):
-                of_level += own * (observed[i] - at_target[i]) @ x
-                of_level[:, columns] += own * ((level == i + 1) - at_target[i]) @ d
-        return found.reshape(subgroups, len(slopes), -1)
+        for more, fewer in zip(higher.at_targets(*arguments), lower.at_targets(*arguments), strict=True):
+            yield (more * higher.profiles.chances - fewer * lower.profiles.chances) / (2 * step)
 
     def _standard_error(self, fit: MediatorFit) -> float:
         """That of a typical shift among the subjects who move, in the scenario that has the largest."""
-        rows, variances = fit.mediator.population, [0.0]
+        label, variances = fit.mediator.label, []
         for counterfactual in self.counterfactuals:
-            if subsets := counterfactual.paths.worlds_by_response(fit.mediator.label):
-                columns, difference = counterfactual.difference(fit.mediator.label, max(subsets))
-                of_row = np.sum(difference @ fit.cov[np.ix_(columns, columns)] * difference, axis=1)[rows]
+            if groups := counterfactual.paths.groups(label):
+                columns, difference = counterfactual.difference(label, max(groups))
+                of_row = np.sum(np.dot(difference, fit.cov[np.ix_(columns, columns)]) * difference, axis=1)
+                of_row = of_row[fit.mediator.population]
                 variances.append(fit.shares @ of_row / (fit.shares @ (of_row > 0) or 1))
-        if len(variances) == 1:
-            return 0.0
         return float(max(np.sqrt(max(variances)), 1e-6 * np.ptp(fit.mediator.values)))
 
     def _at(
         self, coefficients: Mapping[Hashable, Floats], nudges: Mapping[Hashable, float]
     ) -> CaseStatistic | RiskStatistic:
-        """The outcome's statistic in the worlds that `Responding.at` gives."""
-        counterfactuals, profiles = (
-            [each.at(coefficients, nudges) for each in self.counterfactuals],
-            self.outcome.profiles,
-        )
+        """The outcome's statistic in the branches that `Responding.at` gives."""
+        counterfactuals = [each.at(coefficients, nudges) for each in self.counterfactuals]
+        profiles = self.outcome.profiles
         if any(each.moves_a_number for each in counterfactuals):
             worlds = side_by_side([each.worlds(self.coding, self.rows) for each in counterfactuals])
             profiles = replace(profiles, worlds=worlds, runs=[run._replace(worlds=worlds) for run in profiles.runs])
-        weights = np.vstack([each.weights(self.rows) for each in counterfactuals])
-        return replace(self.outcome, profiles=replace(profiles, weights_at_target=weights))
+        if coefficients or any(each.paths.has_levels_after_a_number for each in counterfactuals):
+            profiles = replace(profiles, chances=np.vstack([each.chances(self.rows) for each in counterfactuals]))
+        return replace(self.outcome, profiles=profiles)
 
     @cached_property
     def _pickled(self) -> bytes:

@@ -64,9 +64,13 @@ class OwnMixing(Mixing):
 
 @dataclass(frozen=True)
 class WeightedMixing(Mixing):
-    """For values that are first multiplied by a factor of their own."""
+    """For worlds that are branches, whose values are first multiplied by their chances."""
 
     factors: Floats  # worlds x profiles
+
+    @property
+    def sums(self) -> Floats:
+        return self.weights @ self.factors[:, 0]  # any profile's chances sum to 1 within a world of the plan
 
     def each(self, values: Floats, span: slice = _ALL) -> Floats:
         return super().each(values * np.expand_dims(self.factors[:, span], tuple(range(2, values.ndim))))

@@ -134,10 +134,7 @@ def _mediated(
     statistic: CaseStatistic | RiskStatistic, counterfactuals: Sequence[Counterfactual], layout: Layout, first: Ints
 ) -> CaseStatistic | RiskStatistic | MediatedStatistic:
     responding = [each for each in counterfactuals if isinstance(each, Responding)]
-    if not responding:
-        return statistic
-    profiles = replace(statistic.profiles, weights_at_target=np.vstack([each.weights(first) for each in responding]))
-    return MediatedStatistic(replace(statistic, profiles=profiles), responding, layout.coding, first)
+    return MediatedStatistic(statistic, responding, layout.coding, first) if responding else statistic
 
 
 def _expanded(
@@ -280,7 +277,8 @@ def _check_risks_at_target(fitted: Fitted, profiles: Profiles) -> None:
 
 def _highest_eta(profiles: Profiles, beta: Floats) -> Floats:
     """Each profile's largest eta in any world."""
-    return np.concatenate([tile.target[0].max(axis=0) for tile in profiles.plain.tiles(beta[None])])
+    tiles = profiles.plain.tiles(beta[None])
+    return np.concatenate([x.target[0].max(axis=0, initial=-np.inf, where=profiles.occurs(x.span)) for x in tiles])
 
 
 def _describe(study: Study, row: int, most_values: float = np.inf) -> str:

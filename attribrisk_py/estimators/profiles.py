@@ -6,7 +6,7 @@ large to hold, so the profiles are handed out in *tiles* that fit the cache.
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -48,8 +48,7 @@ class Profiles:
     is_offset: Floats  # whether each increment changes the offset, whose coefficient is 1
     part: Ints  # the linear predictor that each increment belongs to
     runs: list[Run]
-    # Worlds x profiles: what multiplies the cases at the target, if there are mediators (see `responses.py`)
-    weights_at_target: Any = field(default=None, kw_only=True)
+    chances: Any = field(default=None, kw_only=True)  # worlds x profiles, where mediators split worlds into branches
 
     @cached_property
     def predictor(self) -> Linear:
@@ -66,6 +65,10 @@ class Profiles:
     def plain(self) -> "Profiles":
         """The profiles in the worlds of their plan, for checks. Those of `shares.py` sum over other worlds."""
         return self
+
+    def occurs(self, span: slice) -> Any:
+        """Worlds x profiles, or True for all: whether a subject can be in that world. The others need no checks."""
+        return True if self.chances is None else self.chances[:, span] > 0
 
     def count_worlds(self, run: Run) -> int:
         return len(run.worlds.included)
@@ -130,14 +133,13 @@ class Tile:
 
     @property
     def weighted_mixing(self) -> Mixing:
-        """`mixing`, for values at the target that have not been `weighted`."""
-        weights = self.profiles.weights_at_target
-        return self.mixing if weights is None else WeightedMixing(self.mixing.weights, weights[:, self.span])
+        """`mixing`, for values that have not been `weighted`."""
+        chances = self.profiles.chances
+        return self.mixing if chances is None else WeightedMixing(self.mixing.weights, chances[:, self.span])
 
-    def weighted(self, at_target: Any) -> Any:
-        """Values in each world, times the weights that the mediators give them."""
-        weights = self.profiles.weights_at_target
-        return at_target if weights is None else at_target * weights[:, self.span]
+    def weighted(self, values: Any) -> Any:
+        """Values in each world, times its chance if it is a branch."""
+        return values if self.profiles.chances is None else values * self.profiles.chances[:, self.span]
 
     def observed_gradient(self, by_eta: Floats) -> Floats:
         """sum(by_eta d eta / d beta) over the profiles, for each row of `by_eta`. The last column is for the shift."""
@@ -242,6 +244,8 @@ def find_profiles(
     is_offset = worlds.columns == len(layout.part)
     part = np.append(layout.part, 0)[worlds.columns]
     profiles = Profiles(layout.predictor, layout.patterns.of_row[first], worlds, rotation, is_offset, part, runs)
+    if chances := [each for x in counterfactuals if (each := x.chances(first)) is not None]:
+        profiles = replace(profiles, chances=np.vstack(chances) if chances[1:] else chances[0])
     return profiles, Patterns(profile, first)
 
 
@@ -266,7 +270,9 @@ def _switches_to_visit(counterfactuals: Sequence[Counterfactual], first: Ints) -
     """
     plan = counterfactuals[0].plan
     count = len(plan.switches)
-    if len(counterfactuals) > 1 or len(plan.worlds) < 2**count or 2**count * len(first) < 64 * _RUN:
+    if len(counterfactuals) > 1 or not counterfactuals[0].can_skip_worlds:
+        return None
+    if len(plan.worlds) < 2**count or 2**count * len(first) < 64 * _RUN:
         return None
     masks = counterfactuals[0].switches_that_matter()
     profiles_by_mask = np.bincount(masks[first], minlength=2**count)

@@ -1,77 +1,55 @@
-"""How the mediators respond in each world of a plan.
+"""The variables of every model in each branch of a plan, once the mediators have responded.
 
-A mediator that is a number moves by as much as its fitted mean does, so each subject keeps their own residual.
-
-For a mediator with levels, each subject keeps their own level m, and their cases at the target are weighted by
-
-    P(m | its causes at the target) / P(m | its causes as observed)
-
-(Hong 2010). On average that equals drawing a new level, and it needs no sum over the combinations of levels. Either
-way, a rule on the mediator itself applies afterwards.
+A mediator that is a number moves by as much as its fitted mean does, so each subject keeps their own residual. One with
+levels takes each of them in some branch (see `targets/paths.py`), and `level_changes.py` gives the branches' chances.
+Either way, a rule on the mediator itself applies afterwards.
 """
 
 import copy
-from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import wraps
+from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from attribrisk_py import limits
 from attribrisk_py.arrays import Floats, Ints, Mask
+from attribrisk_py.columns.patterns import first_rows
 from attribrisk_py.errors import AttribriskError, show
+from attribrisk_py.estimators.level_changes import LevelChanges
 from attribrisk_py.formula.variables import Values, Variable
 from attribrisk_py.models.mediator_fit import MediatorFit
-from attribrisk_py.models.mediator_models import chances
 from attribrisk_py.study.study import Study
 from attribrisk_py.targets import rules
 from attribrisk_py.targets.paths import Paths
 from attribrisk_py.targets.plans import Plan
 from attribrisk_py.targets.row_changes import OUTCOME, RowChange
-from attribrisk_py.targets.worlds import MOST_SWITCHES_IN_A_TERM, Counterfactual
+from attribrisk_py.targets.worlds import Block, Counterfactual, check_size
 
-_FEW_WORLDS = 16  # whose changes to the mediators' design matrices are worth keeping in memory
-Key = tuple[Hashable, int]  # a mediator, and the switches that are on among those that reach it
-Method = Callable[["Responding", Hashable, int], Floats]
-
-
-def _remembered(method: Method) -> Method:
-    """Compute an array once for all the worlds in which a mediator responds alike."""
-
-    @wraps(method)
-    def remembering(self: "Responding", label: Hashable, subset: int) -> Floats:
-        key = label, subset & self.paths.reach[label]
-        if (method.__name__, key) not in self._known:
-            self._known[method.__name__, key] = method(self, *key)
-        return self._known[method.__name__, key]
-
-    return remembering
+_ROWS = 2**14
+Key = tuple[Hashable, int]  # a mediator, and the part of a branch that reaches its causes
 
 
 class Responding(Counterfactual):
-    """A counterfactual with mediators. Its arrays cover every analysed row."""
+    """A counterfactual with mediators. Its worlds are the branches of the plan's."""
+
+    can_skip_worlds = False
 
     def __init__(self, study: Study, plan: Plan, fits: Sequence[MediatorFit]) -> None:
         self.fits = {fit.mediator.label: fit for fit in fits}
         self.paths = Paths(study, plan)
-        _check_size(plan, self.paths, len(study.y))
-        self._coefficients = {label: fit.coefficients for label, fit in self.fits.items()}
+        self._coefficients = {x: fit.coefficients.reshape(-1, fit.x.shape[1]) for x, fit in self.fits.items()}
         self._nudges: Mapping[Hashable, float] = {}
         self._differences: dict[Key, tuple[Ints, Floats]] = {}
-        self._known: dict[tuple[str, Key], Floats] = {}  # what depends on the coefficients
+        self._shifts: dict[Key, Floats] = {}
         super().__init__(study, plan)
+        self.world_masks, self.mixing = np.array(self.paths.branches), plan.mixing[:, self.paths.world_of_branch]
 
     def at(self, coefficients: Mapping[Hashable, Floats], nudges: Mapping[Hashable, float]) -> "Responding":
-        """The same worlds with other coefficients for some mediators, or with `nudges` added to some shifts."""
+        """The same branches with other coefficients for some mediators, or with `nudges` added to some shifts."""
         other = copy.copy(self)
-        other._coefficients, other._nudges, other._known = {**self._coefficients, **coefficients}, nudges, {}
-        if self.moves_a_number:
-            numbers = set(self.paths.numbers)
-            other._differences = {
-                (label, subset): difference
-                for (label, subset), difference in self._differences.items()
-                if numbers.isdisjoint(self.fits[label].mediator.formula.causes)
-            }
+        other._coefficients = {x: coefficients.get(x, own).reshape(own.shape) for x, own in self._coefficients.items()}
+        other._nudges, other._shifts = nudges, {}
+        if self.moves_a_number:  # then the values of variables depend on the coefficients too
+            other._differences = {key: x for key, x in self._differences.items() if not self._follows_a_number(key[0])}
             other.values = {key: other._evaluate(*key) for key in self.values}
         return other
 
@@ -79,67 +57,54 @@ class Responding(Counterfactual):
     def moves_a_number(self) -> bool:
         return any(self.paths.reach[label] for label in self.paths.numbers)
 
-    def weights(self, rows: Ints) -> Floats:
-        """What multiplies the cases at the target, as worlds x `rows`."""
-        weights = np.ones((len(self.plan.worlds), len(rows)))
-        for label in (label for label in self.fits if label not in self.paths.numbers):
-            for subset, worlds in self.paths.worlds_by_response(label).items():
-                weights[worlds] *= self.weight(label, subset)[rows]
-        return weights
+    def level_changes(self, rows: Ints) -> Iterator[tuple[slice, LevelChanges]]:
+        """Those of some rows, in slices that fit the cache."""
+        for span in (slice(start, start + _ROWS) for start in range(0, len(rows), _ROWS)):
+            yield span, LevelChanges(self.paths, self.fits, self._coefficients, self.shift, rows[span])
 
-    @_remembered
-    def weight(self, label: Hashable, subset: int) -> Floats:
-        """The chance of each row's own level with some switches on, over that as observed."""
-        level = self.fits[label].mediator.values.codes
-        own = np.arange(len(level)) + len(level) * level.astype(np.intp)
-        return self.chances(label, subset).take(own) / self.chances(label, 0).take(own)
+    def chances(self, rows: Ints) -> Floats:
+        chances = np.empty((len(self.world_masks), len(rows)))
+        for span, changes in self.level_changes(rows):
+            chances[:, span] = changes.of_branches(range(len(chances)))
+        return chances
 
-    @_remembered
-    def chances(self, label: Hashable, subset: int) -> Floats:
-        """The chance of each level of a mediator with some switches on, as levels x rows."""
-        eta = self._by_predictor(label) @ self.fits[label].x.T
-        if subset:
-            eta += self.shift(label, subset)
-        return chances(eta)
+    def shift(self, label: Hashable, branch: int) -> Floats:
+        """How far each of a mediator's linear predictors moves in a branch, as predictors x analysed rows."""
+        key = label, branch & self.paths.reach[label]
+        if key not in self._shifts:
+            columns, difference = self.difference(*key)
+            self._shifts[key] = np.dot(self._coefficients[label][:, columns], difference.T)
+            if label in self._nudges:
+                self._shifts[key] += self._nudges[label] * difference.any(axis=1)
+        return self._shifts[key]
 
-    @_remembered
-    def shift(self, label: Hashable, subset: int) -> Floats:
-        """How far each of a mediator's linear predictors moves with some switches on, as predictors x rows."""
-        columns, difference = self.difference(label, subset)
-        shift = np.dot(self._by_predictor(label)[:, columns], difference.T)
-        return shift + self._nudges[label] * difference.any(axis=1) if label in self._nudges else shift
-
-    def difference(self, label: Hashable, subset: int) -> tuple[Ints, Floats]:
-        """The columns of a mediator's design matrix that some switches reach, and how much each row of them changes."""
-        key, fit = (label, subset & self.paths.reach[label]), self.fits[label]
+    def difference(self, label: Hashable, branch: int) -> tuple[Ints, Floats]:
+        """The columns of a mediator's design matrix that a branch reaches, and how much each row of them changes."""
+        key, fit = (label, branch & self.paths.reach[label]), self.fits[label]
         if key in self._differences:
             return self._differences[key]
         variables = fit.mediator.variables
-        is_reached = [bool(subset & self.paths.reach_of(each, label)) for each in variables]
-        values = {i: self._value(x, label, subset) if is_reached[i] else x.values for i, x in enumerate(variables)}
+        is_reached = [bool(branch & self.paths.reach_of(each, label)) for each in variables]
+        values = {i: self._value(x, label, branch) if is_reached[i] else x.values for i, x in enumerate(variables)}
         terms = [term for term in fit.mediator.formula.terms if any(is_reached[i] for i in term)]
         columns = fit.coding.columns(terms)
         difference = fit.coding.build(values, np.arange(len(fit.x)), terms)
         for column, observed in zip(difference.T, (fit.x[:, j] for j in columns), strict=True):
             column -= observed
             column *= np.abs(column) > 1e-12 * np.abs(observed)  # rounding is no move
-        if len(self.plan.worlds) <= _FEW_WORLDS:
-            self._differences[key] = columns, difference
+        self._differences[key] = columns, difference
+        check_size(sum(each.size for _, each in self._differences.values()))
         return columns, difference
 
     def moved(self, world: int | None = None) -> Mask:
         moved = super().moved(world)
-        for each, labels in self.paths.responding.items():
-            for label in labels if world in (None, each) else ():
-                moved |= self.shift(label, each).any(axis=0)
+        worlds = self.plan.worlds.tolist() if world is None else [world]
+        for key in {(label, x & self.paths.reach[label]) for x in worlds for label in self.paths.responding(x)}:
+            moved |= self.shift(*key).any(axis=0)
         return moved
 
-    def switches_that_matter(self) -> Ints:
-        """All of them, since with other coefficients a switch may matter that does not with these."""
-        return np.full(len(self._study.y), 2 ** len(self.plan.switches) - 1)
-
     def row_keys(self) -> list[Values]:
-        """Every column that goes in, for the same reason."""
+        """Every column that goes in, since rows that are alike with these coefficients may not be with others."""
         study, changes = self._study, [change for switch in self.plan.switches for change in switch]
         labels = [label for each in study.formula.mediators for label in (*each.response.columns, *each.causes)]
         columns = [study.columns[label] for label in dict.fromkeys([*labels, *study.formula.causes])]
@@ -149,34 +114,48 @@ class Responding(Counterfactual):
     def _reach(self, position: int) -> int:
         return self.paths.reach_of(self._study.variables[position], OUTCOME)
 
+    def _subsets(self, reach: int) -> list[int]:
+        return sorted({0, self.all_on & reach, *(branch & reach for branch in self.paths.branches)})
+
+    def _as_blocks(self, matrices: dict[int, Floats], reach: int, columns: Ints) -> list[Block]:
+        """Not every subset of the reach is a branch, so each gets one increment that serves it alone."""
+        observed = matrices.pop(0)
+        return [Block(subset, reach, columns, matrix - observed) for subset, matrix in matrices.items()]
+
     def _evaluate(self, position: int, subset: int) -> Values:
         return self._value(self._study.variables[position], OUTCOME, subset)
 
-    def _value(self, variable: Variable, reader: Hashable, subset: int) -> Values:
-        """A variable as one model sees it, with some switches on."""
+    def _value(self, variable: Variable, reader: Hashable, branch: int) -> Values:
+        """A variable as one model sees it in a branch."""
         paths, data = self.paths, dict(self._study.columns)
-        changes = paths.changes(subset, reader)
+        changes = paths.changes(branch, reader)
         for change in changes:
             if (values := paths.set_by(change, variable)) is not None:
                 return values
             data |= change.columns
-        free = paths.free_columns(variable, reader, subset)
-        responding = [label for label in free if label in paths.numbers and subset & paths.reach[label]]
-        if not responding:
+        shifted = []
+        for label in paths.free_columns(variable, reader, branch):
+            if label in paths.numbers and branch & paths.reach[label]:
+                data[label] = self._number(label, branch, changes)
+                shifted.append(label)
+            elif step := paths.step(label, branch):
+                data[label] = self._level(label, step, data[label])
+        if not shifted:
             return variable.at(data)
-        data |= {label: self._responded(label, subset, changes) for label in responding}
         try:
-            return variable.at(data, f"The response of {show(responding[0])}")
+            return variable.at(data, f"The shift in the mediator {show(shifted[0])}")
         except AttribriskError as error:
             raise AttribriskError(
-                f"{error} A linear model can take a mediator outside its range. To keep it positive, write "
-                f"log({responding[0]}) before the ~ of its formula. For bands, make them a column and model that."
+                f"{error} A linear model can take a mediator outside its range. To keep it within, write "
+                f"log({shifted[0]}) or log({shifted[0]} + 1) before the ~ of its formula. For bands, make them a "
+                "column and model that."
             ) from None
 
-    def _responded(self, label: Hashable, subset: int, changes: Sequence[RowChange]) -> pd.Series:
+    def _number(self, label: Hashable, branch: int, changes: Sequence[RowChange]) -> pd.Series:
         """A number after its shift, and after any rule for it among `changes`."""
-        observed, [shift] = self._study.columns[label].to_numpy(dtype=float), self.shift(label, subset)
-        numbers = observed * np.exp(shift) if self.fits[label].mediator.is_logged else observed + shift
+        observed, [shift] = self._study.columns[label].to_numpy(dtype=float), self.shift(label, branch)
+        added = self.fits[label].mediator.added_before_log
+        numbers = observed + (shift if added is None else (observed + added) * np.expm1(shift))
         for change in (change for change in changes if label in change.columns):
             if not isinstance(change.rule, rules.Relative):
                 raise AttribriskError(
@@ -186,16 +165,11 @@ class Responding(Counterfactual):
             numbers = change.rule.apply(numbers)
         return pd.Series(numbers, name=label, copy=False)
 
-    def _by_predictor(self, label: Hashable) -> Floats:
-        return self._coefficients[label].reshape(-1, self.fits[label].x.shape[1])
+    def _level(self, label: Hashable, step: int, column: pd.Series) -> pd.Series:
+        """Each row gets the value in `column` of a row at its new level, which any rule has been applied to already."""
+        levels = self.fits[label].mediator.values
+        examples = np.roll(first_rows(levels.codes, len(levels.categories)), -step)
+        return pd.Series(column.array.take(examples).take(levels.codes), name=label, copy=False)
 
-
-def _check_size(plan: Plan, paths: Paths, rows: int) -> None:
-    is_too_wide = plan.sharing is not None or max(map(int.bit_count, paths.reach.values())) > MOST_SWITCHES_IN_A_TERM
-    if is_too_wide or 8 * rows * len(plan.worlds) > limits.MATRIX_ENTRIES:
-        raise AttribriskError(
-            f"With mediators, {len(plan.switches)} exposures that move separately are too many for {rows:,} rows. "
-            f"Every subset is visited, so there may be at most {limits.SUBSET_EXPOSURES}, and "
-            f"{MOST_SWITCHES_IN_A_TERM} that act on one mediator. Use groups= or partition(order=[...]), or less of "
-            "ar.partly()."
-        )
+    def _follows_a_number(self, label: Hashable) -> bool:
+        return any(cause in self.paths.numbers for cause in self.fits[label].mediator.formula.causes)

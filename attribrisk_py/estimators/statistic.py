@@ -81,8 +81,8 @@ class CaseStatistic:
         totals = np.zeros((len(weights), *self.ratios.numerator.shape[1:]))
         for tile in self.profiles.tiles(beta, shift):
             a, b = self.estimator.cases(self.y[tile.span], tile)
-            a, w, total = tile.weighted(a), weights[:, tile.span, None], totals[:, tile.subgroup]
-            total[:, :OBSERVED] += tile.mixing.total(np.subtract(b, a, out=a), w[:, :, 0])
+            w, total = weights[:, tile.span, None], totals[:, tile.subgroup]
+            total[:, :OBSERVED] += tile.weighted_mixing.total(np.subtract(b, a, out=a), w[:, :, 0])
             total[:, OBSERVED] += (np.atleast_2d(b) @ w)[:, 0, 0]
             total[:, SIZE] += w[:, :, 0] @ self.size[tile.span]
         return self.ratios.values(totals)
@@ -93,16 +93,14 @@ class CaseStatistic:
         terms = np.empty((self.ratios.numerator.shape[2] - 1, len(self.y)))
         for tile in self.profiles.tiles(beta[None], shift):
             a, b = self.estimator.cases(self.y[tile.span], tile)
-            terms[:-1, tile.span], terms[-1, tile.span] = tile.mixing.each((b - tile.weighted(a))[0]), b
+            terms[:-1, tile.span], terms[-1, tile.span] = tile.weighted_mixing.each((b - a)[0]), b
         return terms * weights
 
     def at_targets(self, beta: Floats, sample_weights: Floats, fit_weights: Floats) -> Iterator[Floats]:
         """Each profile's cases in each world, as worlds x profiles. `RiskStatistic` gives these for each window."""
         weights, shift = self._population(beta[None], sample_weights[None])
         tiles = self.profiles.tiles(beta[None], shift)
-        yield (
-            np.hstack([tile.weighted(self.estimator.cases(self.y[tile.span], tile)[0][0]) for tile in tiles]) * weights
-        )
+        yield (np.hstack([self.estimator.cases(self.y[tile.span], tile)[0][0] for tile in tiles]) * weights)
 
     def expand(self, beta: Floats, sample_weights: Floats, fit_weights: Floats) -> Expansion:
         """The answers for the full sample, with their derivatives by the chain rule."""
@@ -115,12 +113,12 @@ class CaseStatistic:
             for tile in self.profiles.tiles(beta[None], population.shift):
                 a, b = self.estimator.cases(self.y[tile.span], tile)
                 a, b, w = a[0], b.reshape(1, -1), weights[tile.span]
-                terms[tile.span, :OBSERVED] = tile.mixing.each(b - tile.weighted(a)).T
+                terms[tile.span, :OBSERVED] = tile.weighted_mixing.each(b - a).T
                 terms[tile.span, OBSERVED] = b
                 a_by_ratio, a_by_eta, b_by_eta = self.estimator.slopes(a, b)
                 slopes[tile.subgroup, :OBSERVED] -= tile.ratio_gradient(w * tile.weighted(a_by_ratio))
                 if np.ndim(b_by_eta):
-                    by_eta = np.vstack([tile.mixing.each(b_by_eta - tile.weighted(a_by_eta)), b_by_eta])
+                    by_eta = np.vstack([tile.weighted_mixing.each(b_by_eta - a_by_eta), b_by_eta])
                     slopes[tile.subgroup, :SIZE] += tile.observed_gradient(w * by_eta)
                 tick()
         expansion = through_ratios(ratios, self.profiles, weights, terms, slopes)

@@ -10,6 +10,7 @@ from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.models.algebra import Jacobian, row_sums
 from attribrisk_py.models.newton import Derivatives, equations, maximise
 
+_ROWS = 2**14  # to work on at once
 _RIDGE = 1e-12  # keeps a coefficient where it started if a replicate says nothing of it
 
 
@@ -45,12 +46,12 @@ class MultinomialModel:
     concave = True
 
     def __init__(self, x: Floats, level: Ints, weights: Floats) -> None:
-        self.x, self.level, self.weights = x, level, weights
+        self.x, self.weights = x, weights
         shares = np.bincount(level, weights) / weights.sum()
         self.y = level == np.arange(1, len(shares))[:, None]  # predictors x rows
         self.scale = float(np.min(shares * (1 - shares)))
         self.start = np.outer(np.log(shares[1:] / shares[0]), weights @ x).ravel()
-        self._jacobian = Jacobian(x)
+        self._longest_row = float(np.sqrt(np.einsum("ij,ij->i", x, x).max()))
 
     def fit(self, weights: Floats, near: Floats) -> tuple[Floats, int]:
         """As `LinearModel.fit`, with NaN where the fit does not converge."""
@@ -67,28 +68,36 @@ class MultinomialModel:
         return 1.0
 
     def value(self, beta: Floats, weights: Floats) -> Floats:
-        return row_sums(np.log(chances(self._eta(beta))[:, self.level, np.arange(len(self.x))]), weights)
+        eta = self._eta(beta)
+        return row_sums(np.sum(self.y * eta, axis=1) - np.log1p(np.exp(np.minimum(eta, 700)).sum(axis=1)), weights)
 
     def derivatives(self, beta: Floats, weights: Floats, information: bool = True) -> Derivatives:
-        chance = chances(self._eta(beta))[:, 1:].swapaxes(0, 1)  # predictors x replicates x rows
-        score = np.hstack([self._jacobian.total(weights * (y - p)) for y, p in zip(self.y, chance, strict=True)])
-        if not information:
-            return Derivatives(score, None, np.eye(score.shape[1]))
-        grams = {
-            (i, j): self._jacobian.gram(weights * (chance[i] * ((i == j) - chance[j])))
-            for i in range(len(chance))
-            for j in range(i + 1)
-        }
-        blocks = [[grams[max(i, j), min(i, j)] for j in range(len(chance))] for i in range(len(chance))]
-        return Derivatives(score, np.block(blocks), np.eye(score.shape[1]))
+        count, width = len(self.y), self.x.shape[1]
+        score = np.zeros((len(weights), count, width))
+        matrix = np.zeros((len(weights), count, width, count, width))
+        for span in (slice(start, start + _ROWS) for start in range(0, len(self.x), _ROWS)):
+            x, w, chance = Jacobian(self.x[span]), weights[:, span], chances(self._eta(beta, span))[:, 1:]
+            for i in range(count):
+                score[:, i] += x.total(w * (self.y[i, span] - chance[:, i]))
+                for j in range(i + 1 if information else 0):
+                    matrix[:, i, :, j] += x.gram(w * (chance[:, i] * ((i == j) - chance[:, j])))
+                    matrix[:, j, :, i] = matrix[:, i, :, j]
+        size = count * width
+        return Derivatives(
+            score.reshape(-1, size), matrix.reshape(-1, size, size) if information else None, np.eye(size)
+        )
 
     def reach(self, beta: Floats, step: Floats) -> Floats:
-        moves = self._eta(step)
-        return np.max(moves.max(axis=1, initial=0) - moves.min(axis=1, initial=0), axis=1)
+        """The most that any two levels' log odds move apart. As in `Model`, a cheap bound serves for a short step."""
+        reach = np.sqrt(2 * np.sum(step**2, axis=1)) * self._longest_row
+        if (far := reach > 1).any():
+            moves = self._eta(step[far])
+            reach[far] = moves.max(axis=(1, 2), initial=0) - moves.min(axis=(1, 2), initial=0)
+        return reach
 
-    def _eta(self, beta: Floats) -> Floats:
+    def _eta(self, beta: Floats, span: slice = slice(None)) -> Floats:
         """Replicates x predictors x rows."""
-        return (beta.reshape(-1, self.x.shape[1]) @ self.x.T).reshape(len(beta), len(self.y), -1)
+        return (beta.reshape(-1, self.x.shape[1]) @ self.x[span].T).reshape(len(beta), len(self.y), -1)
 
 
 def chances(eta: Floats) -> Floats:

@@ -122,7 +122,7 @@ class Analysis:
         if not within and self.window is not None:
             within = [self.window]
         if responding := [each for each in counterfactuals if isinstance(each, Responding)]:
-            responses.check(self.study, responding, subgroup, self.estimator.cases_only and not within)
+            responses.check(self.study, self.family, responding, subgroup)
         if within:
             horizons.check_targets(self.study, counterfactuals)
             return pose_risks(self.study, self.layout, self.fits, within, counterfactuals, ratios, subgroup)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Mask
-from attribrisk_py.errors import AttribriskError, warn
+from attribrisk_py.errors import AttribriskError
 from attribrisk_py.estimators.horizon import RiskStatistic
 from attribrisk_py.estimators.statistic import CaseStatistic
 from attribrisk_py.estimators.window import first_entry
@@ -25,11 +25,6 @@ def by_position(analysis: Analysis) -> pd.DataFrame:
         raise AttribriskError(f"per_case() names its last column '{_JOINT}', as an exposure is named. Rename that one.")
     question = pose_targets(analysis, [*([change] for change in changes), changes])
     statistic = cast(CaseStatistic | RiskStatistic, question.statistic)
-    if any(mediator.has_levels for mediator in study.mediators):
-        warn(
-            "A mediator with levels enters each case's figure as a weight, so one case's figure has no meaning alone. "
-            "Their means do, over all cases or over groups that no exposure affects."
-        )
     beta = np.concatenate([fit.beta for fit in question.fits])
     weights = np.bincount(question.profile, study.sampling.weight[question.rows])
     terms = statistic.terms(beta, weights, analysis.layout.model.weights)
@@ -45,6 +40,8 @@ def by_position(analysis: Analysis) -> pd.DataFrame:
     frame.attrs["notes"] = ["Each figure is 1 less a relative risk. It is not the chance that the case was caused."]
     if np.ptp(study.sampling.weight[cases] * study.y[cases]) > 0:
         frame.attrs["notes"].append("The rows stand for unequal numbers of cases, so weight any mean of them.")
+    if any(mediator.has_levels for mediator in study.mediators):
+        frame.attrs["notes"].append("Single figures assume that as few subjects as possible change a mediator's level.")
     return frame
 
 

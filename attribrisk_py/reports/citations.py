@@ -39,11 +39,6 @@ _WORKS = {
         "Greenland S, Drescher K. Maximum likelihood estimation of the attributable fraction from logistic models. "
         "Biometrics 1993;49:865-72."
     ),
-    "Hong": (
-        "Hong G. Ratio of mediator probability weighting for estimating natural direct and indirect effects. In: "
-        "Proceedings of the American Statistical Association, Biometrics Section. Alexandria, VA: American Statistical "
-        "Association; 2010:2401-15."
-    ),
     "Leung": (
         "Leung HM, Kupper LL. Comparisons of confidence intervals for attributable risk. Biometrics 1981;37:293-302."
     ),

@@ -25,7 +25,7 @@ class Mediator:
     formula: Formula
     variables: list[Variable]  # those of its formula's terms
     values: Values  # a Categorical, or the numbers on the scale of its model
-    is_logged: bool  # its model is for its logarithm
+    added_before_log: float | None  # c, if its model is for log(column + c)
     population: Ints  # the analysed rows that its model is fitted to
 
     @property
@@ -47,25 +47,28 @@ def read_mediators(
     mediators = []
     for each in formula.mediators:
         [label] = each.response.columns
-        values, is_logged = _response(each, formula, found, subjects)
+        values, added = _response(each, formula, found, subjects)
         variables = [encode(x, found.values[x], found.memories[x], found.columns, subjects) for x in each.variables]
-        mediator = Mediator(label, each, variables, values, is_logged, _population(each, formula, found, y, sampling))
+        mediator = Mediator(label, each, variables, values, added, _population(each, formula, found, y, sampling))
         _check_varies(mediator, sampling)
         _check_not_matched(mediator, formula, sampling)
         mediators.append(mediator)
     return mediators
 
 
-def _response(own: Formula, outcome: Formula, found: Evaluated, subjects: float) -> tuple[Values, bool]:
+def _response(own: Formula, outcome: Formula, found: Evaluated, subjects: float) -> tuple[Values, float | None]:
     """A column of numbers has levels if it has two values, or if some formula makes a factor of it."""
     [expression], [label] = own.response.parts, own.response.columns
     column, written = found.columns[label], found.single(expression)
     if expression.relabels is None:
-        if dtypes.is_number(column) and dtypes.is_number(written) and np.allclose(written, np.log(column)):
-            return encode(expression, written, {}, found.columns, subjects).values, True
+        if dtypes.is_number(column) and dtypes.is_number(written):
+            values = encode(expression, written, {}, found.columns, subjects).values
+            added = float(np.round(np.exp(values.min()) - column.min(), 12))
+            if np.allclose(values, np.log(column + added)) and column.nunique() > 2:
+                return values, added
         raise AttribriskError(
-            f"A mediator is a column, or factor() or log() of one, and {expression.text} is not. Compute it as a "
-            "column first, and use that column in every formula."
+            f"A mediator is a column x, or factor(x), log(x) or log(x + 1), and {expression.text} is none of these. "
+            "Compute it as a column first, and use that column in every formula."
         )
     is_a_factor = any(each.relabels == label and not each.is_column for each in outcome.expressions)
     has_two_values = column.iloc[:1000].nunique() <= 2 and column.nunique() <= 2
@@ -77,7 +80,7 @@ def _response(own: Formula, outcome: Formula, found: Evaluated, subjects: float)
             f"The mediator {show(label)} has {len(values.categories):,} levels, and the limit is "
             f"{limits.MEDIATOR_LEVELS}. Merge some, or enter it as a number in every formula."
         )
-    return values, False
+    return values, None
 
 
 def _population(own: Formula, outcome: Formula, found: Evaluated, y: Floats, sampling: Sampling) -> Ints:
@@ -114,12 +117,12 @@ def _check_varies(mediator: Mediator, sampling: Sampling) -> None:
 
 
 def _check_not_matched(mediator: Mediator, outcome: Formula, sampling: Sampling) -> None:
-    """Matching on a mediator hides its effect, and a Cox model's strata cannot follow a number."""
+    """Matching on a mediator hides its effect, and so does a Cox model that is stratified by it."""
     if not sampling.design.by_outcome:
-        if not mediator.has_levels and any(mediator.label in each.columns for each in outcome.strata):
+        if any(mediator.label in each.columns for each in outcome.strata):
             raise AttribriskError(
-                f"The mediator {show(mediator.label)} is a number inside strata(), and subjects cannot move between "
-                "strata. Enter it as a term, or make its bands a column and model that."
+                f"The mediator {show(mediator.label)} is inside strata(), which gives it no hazard ratio, so a change "
+                "in it has no estimable effect. Enter it as a term."
             )
         return
     groups = sampling.matched_groups

@@ -127,11 +127,23 @@ def _expression_to_level(position: int, study: Study, level: int) -> RowChange:
         values = pd.Categorical.from_codes(np.full(len(study.y), level), dtype=variable.values.dtype)
         wording = _at_level(variable, levels[level], study)
     return RowChange(
+        columns=_only_value(variable, level, study) if study.mediators else {},
         label=expression.columns[0] if len(expression.columns) == 1 else variable.name,
         wording=wording,
         variables={position: values},
         default_of=position,
     )
+
+
+def _only_value(variable: Variable, level: int, study: Study) -> dict[Hashable, pd.Series]:
+    """The column, if the variable's level leaves it one value, as sex == 1 does. A mediator's formula may need it."""
+    if variable.levels is None or len(variable.expression.columns) > 1:
+        return {}
+    [label], rows = variable.expression.columns, np.flatnonzero(variable.values.codes == level)
+    column = study.columns[label]
+    if column.iloc[rows].nunique() != 1:
+        return {}
+    return {label: column.iloc[np.full(len(column), rows[0])].set_axis(column.index)}
 
 
 def _at_level(variable: Variable, level: Any, study: Study) -> Wording:

@@ -23,7 +23,7 @@ from attribrisk_py.formula.variables import Values
 from attribrisk_py.study.study import Study
 from attribrisk_py.targets.plans import Plan
 
-MOST_SWITCHES_IN_A_TERM = 10
+_MOST_SWITCHES_IN_A_TERM = 10
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,11 @@ class Worlds:
         return found
 
 
-class _Block(NamedTuple):
-    """What is added to some columns of the design matrix in the worlds that have all of some switches on."""
+class Block(NamedTuple):
+    """What is added to some columns of the design matrix in the worlds that have some switches on."""
 
     switches: int
+    among: int  # the others of these must be off
     columns: Ints
     increments: Floats  # rows x columns
 
@@ -68,22 +69,29 @@ class _Block(NamedTuple):
 class Counterfactual:
     """The study's variables under each subset of a plan's switches."""
 
+    can_skip_worlds = True  # those that differ only in switches which do nothing to a row
+
     def __init__(self, study: Study, plan: Plan) -> None:
         self._study, self.plan = study, plan
+        self.world_masks, self.mixing, self.all_on = plan.worlds, plan.mixing, 2 ** len(plan.switches) - 1
         self._reached = [self._reach(position) for position in range(len(study.variables))]
         self.values = {
             (position, subset): self._evaluate(position, subset)
             for position, reached in enumerate(self._reached)
-            for subset in _subsets(reached)[1:]
+            for subset in self._subsets(reached)[1:]
         }
 
     def moved(self, world: int | None = None) -> Mask:
         """The rows in which some variable changes, in one of the plan's worlds or in any."""
         moved = np.zeros(len(self._study.y), dtype=bool)
         for (position, subset), values in self.values.items():
-            if world is None or subset == world & self._reached[position]:
+            if subset == (subset & self.all_on if world is None else world & self._reached[position]):
                 moved |= differs(values, self._study.variables[position].values)
         return moved
+
+    def chances(self, rows: Ints) -> Floats | None:
+        """The chance of each world for each of `rows`, if the plan's weights alone do not give it."""
+        return None
 
     def row_keys(self) -> list[Values]:
         """What two rows with the same observed variables must share to be alike in every world."""
@@ -100,42 +108,64 @@ class Counterfactual:
 
     def at_target(self, position: int) -> Values:
         """A variable with every switch on."""
-        return self._variable(position, self._reached[position])
+        return self._variable(position, self.all_on)
 
     def worlds(self, coding: Coding, rows: Ints) -> Worlds:
         """The plan's worlds, for these of the study's rows."""
         blocks = [*self._term_blocks(coding, rows), *self._offset_blocks(coding, rows)]
         needed = np.array([block.switches for block in blocks for _ in block.columns], dtype=np.intp)
+        among = np.array([block.among for block in blocks for _ in block.columns], dtype=np.intp)
         return Worlds(
             increments=np.vstack([np.empty((0, len(rows))), *(block.increments.T for block in blocks)]).T,
             columns=np.array([column for block in blocks for column in block.columns], dtype=np.intp),
             switches=needed,
-            included=((self.plan.worlds[:, None] & needed) == needed).astype(float),
-            mixing=self.plan.mixing,
+            included=((self.world_masks[:, None] & among) == needed).astype(float),
+            mixing=self.mixing,
         )
 
-    def _term_blocks(self, coding: Coding, rows: Ints) -> list[_Block]:
+    def _term_blocks(self, coding: Coding, rows: Ints) -> list[Block]:
         terms_by_reach: dict[int, list[tuple[int, ...]]] = {}
         for term in self._study.formula.terms:
             reach = int(np.bitwise_or.reduce([self._reached[position] for position in term]))
             if reach:
                 terms_by_reach.setdefault(reach, []).append(term)
-        blocks: list[_Block] = []
+        blocks: list[Block] = []
         for reach, terms in terms_by_reach.items():
             columns = coding.columns(terms)
             held = sum(len(block.columns) for block in blocks)
-            _check_size(len(rows) * (held + len(columns) * 2 ** reach.bit_count()))
-            matrices = {subset: coding.build(self._variables(subset), rows, terms) for subset in _subsets(reach)}
-            blocks += _as_blocks(matrices, reach, columns)
+            subsets = self._subsets(reach)
+            check_size(len(rows) * (held + len(columns) * len(subsets)))
+            matrices = {subset: coding.build(self._variables(subset), rows, terms) for subset in subsets}
+            blocks += self._as_blocks(matrices, reach, columns)
         return blocks
 
-    def _offset_blocks(self, coding: Coding, rows: Ints) -> list[_Block]:
-        blocks: list[_Block] = []
+    def _offset_blocks(self, coding: Coding, rows: Ints) -> list[Block]:
+        blocks: list[Block] = []
         for position in range(len(self._study.formula.variables), len(self._study.variables)):
             reach = self._reached[position]
-            offsets = {subset: self._variable(position, subset)[rows, None] for subset in _subsets(reach)}
-            blocks += _as_blocks(offsets, reach, np.array([len(coding.names)]))
+            offsets = {subset: self._variable(position, subset)[rows, None] for subset in self._subsets(reach)}
+            blocks += self._as_blocks(offsets, reach, np.array([len(coding.names)]))
         return blocks
+
+    def _subsets(self, reach: int) -> list[int]:
+        """Every subset of these switches, the empty one first."""
+        if reach.bit_count() > _MOST_SWITCHES_IN_A_TERM:
+            raise AttribriskError(
+                f"One term joins {reach.bit_count()} exposures that move separately, and the limit is "
+                f"{_MOST_SWITCHES_IN_A_TERM}. Use partition(order=[...]), or a simpler term."
+            )
+        subsets = [0]
+        for switch in _each_switch(reach):
+            subsets += [subset | switch for subset in subsets]
+        return subsets
+
+    def _as_blocks(self, matrices: dict[int, Floats], reach: int, columns: Ints) -> list[Block]:
+        """Turn the columns' values under each subset into increments, in place, by differencing on each switch."""
+        for switch in _each_switch(reach):
+            for subset in matrices:
+                if subset & switch:
+                    matrices[subset] -= matrices[subset ^ switch]
+        return [Block(subset, subset, columns, matrix) for subset, matrix in matrices.items() if subset]
 
     def _variable(self, position: int, subset: int) -> Values:
         """A variable with these switches on."""
@@ -177,7 +207,7 @@ def side_by_side(each: Sequence[Worlds]) -> Worlds:
     """The worlds and answers of several plans as one."""
     if len(each) == 1:
         return each[0]
-    _check_size(sum(worlds.increments.size for worlds in each))
+    check_size(sum(worlds.increments.size for worlds in each))
     return Worlds(
         np.hstack([worlds.increments for worlds in each]),
         np.concatenate([worlds.columns for worlds in each]),
@@ -192,29 +222,7 @@ def _each_switch(mask: int) -> list[int]:
     return [1 << bit for bit in range(mask.bit_length()) if mask & (1 << bit)]
 
 
-def _subsets(mask: int) -> list[int]:
-    """Every subset of these switches, the empty one first."""
-    if mask.bit_count() > MOST_SWITCHES_IN_A_TERM:
-        raise AttribriskError(
-            f"One term joins {mask.bit_count()} exposures that move separately, and the limit is "
-            f"{MOST_SWITCHES_IN_A_TERM}. Use partition(order=[...]), or a simpler term."
-        )
-    subsets = [0]
-    for switch in _each_switch(mask):
-        subsets += [subset | switch for subset in subsets]
-    return subsets
-
-
-def _as_blocks(matrices: dict[int, Floats], reach: int, columns: Ints) -> list[_Block]:
-    """Turn the columns' values under each subset into increments, in place, by differencing on each switch in turn."""
-    for switch in _each_switch(reach):
-        for subset in matrices:
-            if subset & switch:
-                matrices[subset] -= matrices[subset ^ switch]
-    return [_Block(subset, columns, matrix) for subset, matrix in matrices.items() if subset]
-
-
-def _check_size(entries: int) -> None:
+def check_size(entries: int) -> None:
     if entries > limits.MATRIX_ENTRIES:
         raise AttribriskError(
             f"The targets would need {entries:,} matrix entries, and the limit is {limits.MATRIX_ENTRIES:,}. "

@@ -62,6 +62,7 @@ class Problem:
         for fit, own_gradient in zip(question.mediators, gradients[count:], strict=True):
             unit = units.of_row[fit.mediator.population]
             by_unit = _sum_by_unit(unit, fit.credit, fit.influence(own_gradient), fit.group, len(units.count))
+            # With u this model's influence and m that of those before it, cross + cross.T is uu' + um' + mu'.
             cross = (by_unit.T * units.count) @ (through_models + by_unit / 2)
             prospective += cross + cross.T
             through_models += by_unit

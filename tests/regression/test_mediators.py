@@ -1,6 +1,7 @@
 """Mediators, against a brute force that uses statsmodels and plain loops, and against refits under other weights."""
 
 import pickle
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -48,31 +49,41 @@ def fit(data, formula=OUTCOME, **options):
     return ar.attribrisk(formula, data, **{"design": "cohort", "mediators": GRAPH} | options)
 
 
+LEVELS = ["low", "mid", "top"]
+
+
+def chance_of_moving(own, level, before, after):
+    """For one subject, if as few change level as will turn the chances `before` into those `after`."""
+    leaves = max(1 - after[own] / before[own], 0)
+    rises = np.maximum(after - before, 0)
+    return 1 - leaves if level == own else leaves * rises[level] / (rises.sum() or 1)
+
+
 def respond(data, population, sees=("b", "n", "g", "y"), rule=lambda n: n):
-    """The rows as the outcome's model sees them at a = 0, and their weights. The models in `sees` are shown a = 0."""
+    """For each b and g, the rows as the outcome's model sees them and their chances. Models in `sees` see a = 0."""
     of_b = smf.logit("b ~ z + a", population).fit(disp=0)
     of_n = smf.ols("n ~ z + a * b", population).fit()
-    of_g = smf.mnlogit("level ~ z + a + n + b", population.assign(level=population.g.map(["low", "mid", "top"].index)))
-    of_g = of_g.fit(disp=0)
+    of_g = smf.mnlogit("level ~ z + a + n + b", population.assign(level=population.g.map(LEVELS.index))).fit(disp=0)
 
     def shown(model, rows):
         return rows.assign(a=0) if model in sees else rows
 
-    def chance_of_b(rows):
-        return np.where(data.b, of_b.predict(rows), 1 - of_b.predict(rows))
+    def moving(own, level, before, after):
+        return np.array([chance_of_moving(k, level, p, q) for k, p, q in zip(own, before, after, strict=True)])
 
-    def chance_of_g(rows):
-        return of_g.predict(rows).to_numpy()[np.arange(len(data)), data.g.map(["low", "mid", "top"].index)]
-
-    moved = data.assign(n=rule(data.n + of_n.predict(shown("n", data)) - of_n.predict(data)))
-    weight = chance_of_b(shown("b", data)) / chance_of_b(data) * chance_of_g(shown("g", moved)) / chance_of_g(data)
-    return shown("y", moved), weight
+    before, after = (np.column_stack([1 - of_b.predict(x), of_b.predict(x)]) for x in (data, shown("b", data)))
+    for b, g in product((0, 1), range(3)):
+        moved = data.assign(b=b)
+        moved["n"] = rule(data.n + of_n.predict(shown("n", moved)) - of_n.predict(data))
+        chances_of_g = (of_g.predict(x).to_numpy() for x in (data, shown("g", moved)))
+        chance = moving(data.b, b, before, after) * moving(data.g.map(LEVELS.index), g, *chances_of_g)
+        yield shown("y", moved).assign(g=LEVELS[g]), chance
 
 
 def brute_force(data, family=None, **options):
     model = smf.glm("y ~ z + a + b * n + g", data, family=family or sm.families.Binomial()).fit(tol=1e-12)
-    rows, weight = respond(data, data, **options)
-    return 1 - (weight * model.predict(rows)).sum() / model.predict(data).sum()
+    at_target = sum(chance @ model.predict(rows) for rows, chance in respond(data, data, **options))
+    return 1 - at_target / model.predict(data).sum()
 
 
 def test_a_cohort_matches_the_brute_force(data):
@@ -83,9 +94,9 @@ def test_a_cohort_matches_the_brute_force(data):
 
 def test_a_case_control_study_fits_the_mediators_to_the_controls(data):
     model = smf.logit("y ~ z + a + b * n + g", data).fit(disp=0)
-    rows, weight = respond(data, data[data.y == 0])
-    odds_ratio = np.exp(model.predict(rows, which="linear") - model.predict(data, which="linear"))
-    assert fit(data, design="case-control").estimate == pytest.approx(1 - (weight * odds_ratio)[data.y == 1].mean())
+    observed = model.predict(data, which="linear")
+    left = sum(p * np.exp(model.predict(x, which="linear") - observed) for x, p in respond(data, data[data.y == 0]))
+    assert fit(data, design="case-control").estimate == pytest.approx(1 - left[data.y == 1].mean())
 
 
 def test_a_case_control_study_with_its_prevalence_is_the_cohort_that_it_came_from(data):
@@ -99,7 +110,6 @@ def test_a_case_control_study_with_its_prevalence_is_the_cohort_that_it_came_fro
 
 def test_a_horizon_matches_the_brute_force(data):
     model = smf.phreg("time ~ z + a + b * n + g", data, status=data.kind == 1).fit()
-    rows, weight = respond(data, data)
 
     def hazard_ratio(rows):
         x = rows.assign(**{"g[T.mid]": rows.g == "mid", "g[T.top]": rows.g == "top", "b:n": rows.b * rows.n})
@@ -107,9 +117,10 @@ def test_a_horizon_matches_the_brute_force(data):
 
     events = data.time[(data.kind == 1) & (data.time <= 6)]
     baseline = sum(1 / hazard_ratio(data)[data.time >= time].sum() for time in events)
-    risk, at_target = (1 - np.exp(-baseline * hazard_ratio(each)) for each in (data, rows))
+    risk = 1 - np.exp(-baseline * hazard_ratio(data))
+    at_target = sum(chance @ (1 - np.exp(-baseline * hazard_ratio(rows))) for rows, chance in respond(data, data))
     result = fit(data, "Surv(time, kind == 1) ~ z + expos(a) + b * n + g", horizon=6)
-    assert result.estimate == pytest.approx(1 - weight @ at_target / risk.sum(), abs=1e-6)
+    assert result.estimate == pytest.approx(1 - at_target / risk.sum(), abs=1e-6)
 
 
 def test_pathways_match_the_brute_force(data):
@@ -182,7 +193,7 @@ SETTINGS = {
         "baseline": {"a": ar.partly(0, 0.3), "b": ar.partly(0, 0.5)},
     },
     "hazards": {"formula": COX, "cause": 1, "estimator": "bruzzi"},
-    "one cause": {"formula": "Surv(time, kind == 1) ~ z + expos(a) + n + g + strata(b)", "horizon": 6},
+    "one cause": {"formula": "Surv(time, kind == 1) ~ z + expos(a) + b + n + g + strata(sex)", "horizon": 6},
     "competing risks": {"formula": COX, "cause": 1, "horizon": 6},
     "from entry": {"formula": COX.replace("(time", "(entry, time"), "cause": 1, "horizon": ar.from_entry(4)},
 }
@@ -316,12 +327,11 @@ def test_the_tables_ratios_are_the_models_own(data):
     assert with_graph.ratio.tolist() == pytest.approx(without.ratio.tolist(), nan_ok=True)
 
 
-def test_per_case_has_the_right_mean_and_says_when_that_is_all(data):
-    linear = fit(data, "y ~ z + expos(a) + n", mediators="n ~ z + a", design="case-control")
-    assert linear.per_case().joint.mean() == pytest.approx(linear.estimate)
-    weighted = fit(data, design="case-control")
-    with pytest.warns(ar.AttribriskWarning, match="no meaning alone"):
-        assert weighted.per_case().joint.mean() == pytest.approx(weighted.estimate)
+def test_per_case_has_the_right_mean_and_leaves_the_unexposed_at_0(data):
+    result = fit(data, design="case-control")
+    joint = result.per_case().joint
+    assert joint.mean() == pytest.approx(result.estimate)
+    assert joint.max() < 1 and not joint[data.a[joint.index] == 0].any()
 
 
 def test_a_row_that_any_model_lacks_is_dropped_from_all(data):
@@ -420,7 +430,7 @@ def test_a_contrast_with_the_direct_effect_is_the_indirect_one(data):
         ({"mediators": ["factor(psu) ~ a"]}, "60 levels"),
         ({"mediators": ["b ~ a"], "subset": "b == 1"}, "the same in every analysed subject"),
         ({"mediators": ["b ~ z"], "formula": "y ~ expos(z > 0) + b"}, "uses z, which could not follow"),
-        ({"mediators": ["w ~ z"], "formula": "y ~ expos(z) + log(w - 0.5)"}, r"write log\(w\) before the ~"),
+        ({"mediators": ["w ~ z"], "formula": "y ~ expos(z) + log(w - 0.5)"}, r"write log\(w\) or"),
         ({"mediators": ["n ~ a"], "formula": "Surv(time, kind == 1) ~ expos(a) + strata(n > 10)"}, "inside strata"),
         ({"design": "case-control", "sampling_strata": "b"}, "matched on the mediator 'b'"),
         ({"varmethod": "prospective"}, "model of their own"),
@@ -436,7 +446,6 @@ def test_what_has_no_meaning_is_refused(data, options, message):
 def test_questions_that_have_no_meaning_are_refused(data):
     result = fit(data)
     for ask, message in [
-        (lambda: result.by("b"), "defined by the mediator 'b'"),
         (lambda: result.pathways("b"), "not an exposure"),
         (result.e_value, "mediators"),
         (lambda: result.confounding(2, 2), "mediators"),
@@ -447,11 +456,11 @@ def test_questions_that_have_no_meaning_are_refused(data):
             ask()
 
 
-def test_too_many_shares_are_refused_and_groups_mend_it():
-    rng, names = np.random.default_rng(0), [f"e{i}" for i in range(11)]
-    data = pd.DataFrame(rng.integers(2, size=(600, 13)), columns=[*names, "m", "y"])
+def test_too_many_combinations_are_refused_and_groups_mend_it():
+    rng, names = np.random.default_rng(0), [f"e{i}" for i in range(14)]
+    data = pd.DataFrame(rng.integers(2, size=(600, 16)), columns=[*names, "m", "y"])
     result = fit(data, "y ~ m + " + " + ".join(f"expos({x})" for x in names), mediators="m ~ " + " + ".join(names))
-    with pytest.raises(ar.AttribriskError, match="10 that act on one mediator. Use groups="):
+    with pytest.raises(ar.AttribriskError, match="the limit is 20,000 combinations.*use groups="):
         result.partition()
     assert result.partition(groups={"most": names[2:]}).estimate.sum() == pytest.approx(result.estimate)
 
@@ -470,35 +479,90 @@ def cells(exposed_without_m):
     )
 
 
-def test_few_subjects_behind_the_weights_get_a_warning_and_none_a_refusal():
+@pytest.mark.parametrize("count", [0, 4])
+def test_a_level_that_few_of_the_exposed_have_gets_a_warning(count):
     options = {"formula": "y ~ expos(a) + m", "mediators": "m ~ a", "weights": "n"}
-    # Four subjects get the weight 0.88 / (4 / 1004), and 1,000 get 0.12 / (1000 / 1004).
-    with pytest.warns(ar.AttribriskWarning, match="rests on a few subjects. Of the 1,004 .* about 5\\."):
-        fit(cells(4), **options)
-    with pytest.raises(ar.AttribriskError, match="44.0% of the population would have m = 0"):
-        fit(cells(0), **options)
+    with pytest.warns(ar.AttribriskWarning, match=f"rests on a few subjects. Of the 1,00{count} .* only {count} have"):
+        result = fit(cells(count), **options)
+    assert result.estimate == pytest.approx(
+        fit(cells(count), "y ~ expos(a)", mediators=None, weights="n").estimate, abs=0.01
+    )
     assert not fit(cells(200), **options).notes
 
 
-def test_a_level_that_only_the_exposed_have_is_no_obstacle():
+def test_a_level_with_few_cases_gets_a_warning():
+    table = cells(0).assign(n=[500, 2, 400, 100, 100, 1, 700, 300])
+    with pytest.warns(ar.AttribriskWarning, match="m = 0, and that level has 3 cases among 603"):
+        fit(table, "y ~ expos(a) + m", mediators="m ~ a", weights="n")
+
+
+@pytest.mark.parametrize("terms", ["expos(a) + m", "expos(a) * m"])
+def test_a_level_that_only_the_exposed_have_is_no_obstacle(terms):
     table = cells(200).assign(n=[800, 80, 0, 0, 150, 50, 700, 300])
-    result = fit(table, "y ~ expos(a) + m", mediators="m ~ a", weights="n")
+    result = fit(table, f"y ~ {terms}", mediators="m ~ a", weights="n")
     total = fit(table, "y ~ expos(a)", mediators=None, weights="n")
     assert (result.estimate, result.se) == pytest.approx((total.estimate, total.se), rel=1e-5)
 
 
-def test_a_missing_arrow_between_mediators_gets_a_warning():
-    data = study(4000)
-    data["c"] = np.where(data.index % 4 > 0, data.b, data.e)
-    with pytest.warns(ar.AttribriskWarning, match="go together"):
-        fit(data, "y ~ z + expos(a) + b + c", mediators=["b ~ z + a", "c ~ z + a"])
-    assert not fit(data, "y ~ z + expos(a) + b + c", mediators=["b ~ z + a", "c ~ z + a + b"]).notes
+def test_a_mediator_that_the_exposure_does_not_move_still_adds_error():
+    table = cells(0).assign(n=[570, 30, 280, 120, 540, 60, 200, 200])  # 40% have m, whatever a is
+    indirect = fit(table, "y ~ expos(a) * m", mediators="m ~ a", weights="n").pathways("a")["indirect"]
+    # It is the difference in the shares with m, times 1,000 exposed, times m's effect in the unexposed, over 410 cases.
+    assert indirect.estimate == pytest.approx(0, abs=1e-12)
+    assert indirect.se == pytest.approx(np.sqrt(2 * 0.4 * 0.6 / 1000) * 1000 * (0.3 - 0.05) / 410)
 
 
-def test_subgroups_that_follow_a_mediator_get_a_warning():
-    data = study(4000)
-    with pytest.warns(ar.AttribriskWarning, match="subgroups are related to"):
-        fit(data).by(data.g == "top")
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"formula": "Surv(time, y) ~ expos(a) + b + n"},
+        {"formula": "Surv(time, y) ~ expos(a) + b + n", "horizon": (3, 5)},
+        {"formula": "y ~ expos(a) + b + n + offset(log(time))", "family": "poisson"},
+    ],
+)
+def test_nothing_goes_through_a_mediator_with_no_effect(options):
+    """It goes with the length of follow-up, and with another mediator that has an effect."""
+    rng, size = np.random.default_rng(0), 40_000
+    a, hidden = rng.integers(2, size=size), rng.normal(size=size)
+    b, n = rng.random(size) < expit(-1 + 1.5 * a + 2 * hidden), hidden + 0.5 * a + rng.normal(0, 0.5, size)
+    onset, end = rng.exponential(200 * np.exp(-0.3 * a - 0.5 * n)), rng.uniform(0, np.where(b, 6, 12))
+    data = pd.DataFrame({"a": a, "b": b, "n": n, "time": np.minimum(onset, end), "y": 1 * (onset < end)})
+    through = fit(data, mediators=["b ~ a", "n ~ a"], **options).pathways("a")["through b"]
+    assert abs(through.estimate) < 2.5 * through.se < 0.04
+
+
+def test_a_recode_and_values_for_each_row_on_a_mediator_with_levels(data):
+    options = {"formula": "y ~ z + expos(a) + expos(g)", "mediators": "g ~ z + a"}
+    everyone = fit(data, baseline={"a": 0, "g": ar.recode({"mid": "low", "top": "low"})}, **options)
+    assert everyone.estimate == pytest.approx(fit(data, baseline={"a": 0, "g": "low"}, **options).estimate)
+    with pytest.warns(ar.AttribriskWarning, match="does not respond"):
+        held = fit(data, baseline={"a": 0, "g": data.g}, **options)
+    assert held.estimate == pytest.approx(fit(data, "y ~ z + expos(a) + g", mediators=None).estimate)
+
+
+def test_subgroups_of_a_mediator_get_a_warning(data):
+    result = fit(data)
+    with pytest.warns(ar.AttribriskWarning, match="observed levels of the mediator 'b'"):
+        assert result.by("b", measure="cases").estimate.sum() == pytest.approx(result.estimate * data.y.sum())
+
+
+@pytest.mark.parametrize("term", ["I(n >= 11)", "I(n > 10)", "I(1.0 * (n > 10))"])
+def test_a_cut_through_a_rounded_number_gets_a_warning(data, term):
+    with pytest.warns(ar.AttribriskWarning, match="Everyone at one value crosses"):
+        fit(data.round({"n": 0}), f"y ~ z + expos(a) + {term}", mediators="n ~ z + a")
+    assert not fit(data.round({"n": 2}), f"y ~ z + expos(a) + {term}", mediators="n ~ z + a").notes
+
+
+def test_a_count_can_be_logged_after_adding_1(data):
+    counts = data.assign(k=np.round(np.exp(data.n - 10)))
+    logged = fit(counts, "y ~ z + expos(a) + log1p(k)", mediators="log(k + 1) ~ z + a")
+    plain = fit(counts.assign(n=np.log1p(counts.k)), "y ~ z + expos(a) + n", mediators="n ~ z + a")
+    assert (logged.estimate, logged.se) == pytest.approx((plain.estimate, plain.se))
+
+
+def test_a_condition_on_a_column_with_two_values_sets_the_column(data):
+    coded = fit(data.assign(a=2 - data.a), "y ~ z + expos(a == 1) + b * n + g")
+    assert coded.estimate == pytest.approx(brute_force(data), abs=1e-7)
 
 
 def test_formulas_that_do_nothing_are_reported(data):

@@ -53,7 +53,7 @@ def test_a_report_states_the_graph_its_assumptions_and_the_pathways(cells, page)
         "The ratios are for direct effects",
         "The graph that was assumed",
         "a -> m; a, m -> ill",
-        "Hong G.",
+        "as few subjects changing level",
     ):
         assert words in text
     assert "E-value" not in text

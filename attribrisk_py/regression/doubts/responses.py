@@ -4,55 +4,54 @@ from collections.abc import Hashable, Sequence
 
 import numpy as np
 
-from attribrisk_py.arrays import Floats, Ints, Mask
+from attribrisk_py.arrays import Ints
 from attribrisk_py.columns.patterns import varies_within
 from attribrisk_py.errors import AttribriskError, counted, listing, note, show, warn
 from attribrisk_py.estimators.responses import Responding
+from attribrisk_py.families.family import Family
+from attribrisk_py.formula.variables import Variable
 from attribrisk_py.models import separation
 from attribrisk_py.models.mediator_fit import MediatorFit
-from attribrisk_py.study.losses import BEYOND_CHANCE
+from attribrisk_py.models.mediator_models import chances
+from attribrisk_py.regression.doubts.sparse import FEWEST
 from attribrisk_py.study.study import Study
 from attribrisk_py.targets import rules
 
-_NEVER = 1e-6  # a smaller fitted chance is a 0 that the solver has not quite reached
-_NEGLIGIBLE = 0.01  # of the population
+_FEW_OF_THE_MOVED = 10  # subjects at a level
+_MATTERS = 0.05  # of the subjects who respond, as the net number that enter or leave a level
 _OUT_OF_RANGE = 0.03  # of the population
+_COARSE = 0.2  # the gap between a number's values, over its typical shift
 
 
-def check(study: Study, counterfactuals: Sequence[Responding], subgroup: Ints | None, sums_over_cases: bool) -> None:
-    """Look at each switch alone and at all together. Only the first doubt is told, since targets are often alike."""
-    doubts = []
+def check(study: Study, family: Family, counterfactuals: Sequence[Responding], subgroup: Ints | None) -> None:
+    """Look at each switch alone and at all together. A mediator's first doubt stands for those of other targets."""
+    doubts: dict[Hashable, str] = {}
     for counterfactual in counterfactuals:
         _check_set_row_by_row(counterfactual)
-        worlds = counterfactual.plan.worlds.tolist()
-        for world in (each for each in worlds if each.bit_count() == 1 or each == worlds[-1]):
-            weights = {}
-            for label in counterfactual.paths.responding[world]:
+        *others, last = counterfactual.plan.worlds.tolist()
+        for world in [last, *(each for each in others if each.bit_count() == 1)]:
+            for label in counterfactual.paths.responding(world):
                 fit = counterfactual.fits[label]
                 _check_estimable(counterfactual, fit, world)
                 if fit.mediator.has_levels:
-                    _check_levels_occur(counterfactual, fit, world)
                     _check_subgroups(fit, subgroup)
-                    weights[label] = counterfactual.weight(label, world)
-                elif len(counterfactuals) == 1 and world == worlds[-1]:
-                    _note_range(counterfactual, fit, world)
-            if weights:
-                doubts.append(
-                    _few_subjects(study, counterfactual, world, weights, sums_over_cases)
-                    or _unbalanced(study, counterfactual, weights, subgroup)
-                )
-    if doubt := next(filter(None, doubts), None):
+                    doubt = _few_subjects(study, family, counterfactual, fit, world)
+                else:
+                    doubt = _ties_at_a_step(study, counterfactual, fit, world)
+                    if len(counterfactuals) == 1 and world == last:
+                        _note_range(counterfactual, fit, world)
+                doubts[label] = doubts.get(label) or doubt
+    for doubt in filter(None, doubts.values()):
         warn(doubt)
 
 
 def _check_set_row_by_row(counterfactual: Responding) -> None:
     for change in (change for switch in counterfactual.plan.switches for change in switch):
-        fit = counterfactual.fits.get(change.label)
-        is_set = fit is not None and not fit.mediator.has_levels and isinstance(change.rule, rules.PerRow)
-        if is_set and counterfactual.paths.reach[change.label]:
+        if isinstance(change.rule, rules.PerRow) and counterfactual.paths.reach.get(change.label):
             warn(
                 f"The target gives the mediator {show(change.label)} a value for each row, so it does not respond to "
-                "the other exposures. To change the value that it has after responding, use a rule such as ar.scale()."
+                "the other exposures. To change the value that it has after responding, use a rule such as ar.scale() "
+                "or ar.recode()."
             )
 
 
@@ -62,38 +61,77 @@ def _check_estimable(counterfactual: Responding, fit: MediatorFit, world: int) -
         return
     columns, difference = counterfactual.difference(fit.mediator.label, world)
     needed = np.abs(difference @ fit.basis.null[columns]) > separation.ZERO
-    if fit.mediator.has_levels:  # a ratio of chances depends on every term, and a shift only on those that move
+    if fit.mediator.has_levels:  # its chances depend on every term, and a number's shift only on those that move
         needed |= (np.abs(fit.x @ fit.basis.null) > separation.ZERO) & difference.any(axis=1, keepdims=True)
     if needed.any():
         dropped = np.delete(fit.coding.names, fit.basis.kept)[needed.any(axis=0)].tolist()
         raise AttribriskError(
-            f"The response of {show(fit.mediator.label)} is not estimable. It needs the coefficient of "
+            f"How the mediator {show(fit.mediator.label)} would change is not estimable. That needs the coefficient of "
             f"{listing(dropped, 3)}, which is aliased or empty among the subjects that its model is fitted to. Merge "
             "levels, or drop a term from its formula."
         )
 
 
-def _check_levels_occur(counterfactual: Responding, fit: MediatorFit, world: int) -> None:
-    """No weight can stand for a level that nobody comparable has."""
-    label, rows = fit.mediator.label, fit.mediator.population
-    is_unseen = counterfactual.chances(label, 0) < _NEVER
-    if not is_unseen.any():
-        return
-    unseen = (counterfactual.chances(label, world) * is_unseen)[:, rows] @ fit.shares
-    if unseen.sum() > _NEGLIGIBLE / 10:
-        raise AttribriskError(
-            f"The response of {show(label)} is not estimable. At the target {unseen.sum():.1%} of the population "
-            f"would have {label} = {show(fit.mediator.values.categories[unseen.argmax()])}, which nobody with their "
-            "observed exposures has (separation). Merge levels, drop an interaction, or choose a nearer target."
-        )
-
-
 def _check_subgroups(fit: MediatorFit, subgroup: Ints | None) -> None:
     if subgroup is not None and not varies_within(fit.mediator.values.codes, subgroup):
-        raise AttribriskError(
-            f"The subgroups are defined by the mediator {show(fit.mediator.label)}, and the target moves subjects "
-            "between them, so they have no attributable risks of their own. Use subgroups that no exposure affects."
+        warn(
+            f"The subgroups are the observed levels of the mediator {show(fit.mediator.label)}. Their answers assume "
+            "that as few subjects as possible change level at the target, which no data can show. Subgroups that no "
+            "exposure affects need no such assumption."
         )
+
+
+def _few_subjects(study: Study, family: Family, counterfactual: Responding, fit: MediatorFit, world: int) -> str:
+    """The doubt if many subjects enter or leave a level of which the data say little. Or else no text."""
+    label, levels, subjects = fit.mediator.label, fit.mediator.values, study.sampling.subjects
+    shift = counterfactual.shift(label, world)
+    moving = subjects * shift.any(axis=0)
+    of_moved, cases, everyone = (np.bincount(levels.codes, x) for x in (moving, subjects * study.y, subjects))
+    is_sparse = (np.minimum(cases, everyone - cases) if family.counts_non_cases else cases) < FEWEST
+    if not moving.any() or not (is_sparse.any() or of_moved.min() < _FEW_OF_THE_MOVED):
+        return ""
+    eta = fit.coefficients.reshape(len(shift), -1) @ fit.x.T
+    entering = (chances(eta + shift) - chances(eta)) @ moving
+    for level in np.flatnonzero(np.abs(entering) > _MATTERS * moving.sum()):
+        which = f"{label} = {show(levels.categories[level])}"
+        if is_sparse[level]:
+            found = f"{counted(cases[level], 'case')} among {counted(everyone[level], 'subject')}"
+            return (
+                f"The answer rests on a few subjects: the target changes how many have {which}, and that level has "
+                f"{found}. The interval may be far too narrow. Merge it with a neighbouring level."
+            )
+        if of_moved[level] < _FEW_OF_THE_MOVED and entering[level] > 4 * max(of_moved[level], 1):
+            return (
+                f"The answer rests on a few subjects. Of the {moving.sum():,.0f} whom the target moves, about "
+                f"{entering[level]:,.0f} would come to have {which}, and only {of_moved[level]:,.0f} have it now. So "
+                "the data can hardly tell the exposure's effect from the mediator's. Merge levels, or choose a nearer "
+                "target."
+            )
+    return ""
+
+
+def _ties_at_a_step(study: Study, counterfactual: Responding, fit: MediatorFit, world: int) -> str:
+    """The doubt if a rounded number enters a term such as sbp >= 140, which whole blocks of subjects cross at once."""
+    mediator = fit.mediator
+    variables = [*study.variables, *(variable for each in study.mediators for variable in each.variables)]
+    steps = [each.name for each in variables if mediator.label in each.expression.columns and _is_a_step(each)]
+    if not steps or not (shift := np.abs(counterfactual.shift(mediator.label, world)[0])).any():
+        return ""
+    distinct, counts = np.unique(mediator.values, return_counts=True)
+    gap = np.average(np.diff(distinct), weights=np.minimum(counts[1:], counts[:-1]))
+    if gap < _COARSE * shift[shift > 0].mean() or 2 * len(distinct) > len(mediator.values):
+        return ""
+    return (
+        f"The mediator {show(mediator.label)} moves by little against the gaps between its values, and {steps[0]} cuts "
+        "it into bands. Everyone at one value crosses the cut or nobody does, so the answer may be far off. Make the "
+        "bands a column, and give that the formula."
+    )
+
+
+def _is_a_step(variable: Variable) -> bool:
+    if variable.levels is not None or variable.expression.is_column or variable.width > 1:
+        return variable.levels is not None
+    return len(np.unique(variable.values[:2000])) <= 2
 
 
 def _note_range(counterfactual: Responding, fit: MediatorFit, world: int) -> None:
@@ -105,60 +143,3 @@ def _note_range(counterfactual: Responding, fit: MediatorFit, world: int) -> Non
             f"The linear model of {show(mediator.label)} takes {outside:.0%} of subjects outside its observed range, "
             "where its effect is extrapolated."
         )
-
-
-def _few_subjects(
-    study: Study, counterfactual: Responding, world: int, weights: dict[Hashable, Floats], sums_over_cases: bool
-) -> str:
-    """The doubt if the weights leave few subjects in effect (Kish 1965), or else no text."""
-    weight = np.prod(list(weights.values()), axis=0)
-    is_counted: Mask = (weight != 1) & (study.y > 0) if sums_over_cases else weight != 1
-    subjects = study.sampling.subjects * is_counted
-    if not (count := subjects.sum()):
-        return ""
-    # The models' own mean square also covers a level that, by chance, no subject has.
-    squares = [(counterfactual.chances(x, world) ** 2 / counterfactual.chances(x, 0)).sum(axis=0) for x in weights]
-    spread = max(count * (subjects @ weight**2) / (subjects @ weight) ** 2, *(subjects @ x / count for x in squares))
-    if not ((spread > 10 and count / spread < 200) or (spread > 3 and count / spread < 10)):
-        return ""
-    noun = "case" if sums_over_cases else "subject"
-    return (
-        f"The answer rests on a few subjects. Of the {counted(count, noun)} whose {listing(weights)} would respond, so "
-        f"few have the levels that the target makes common that they count as about {max(count / spread, 1):,.0f}. "
-        "The estimate may be far off, and its interval too narrow. Merge levels, or choose a nearer target."
-    )
-
-
-def _unbalanced(
-    study: Study, counterfactual: Responding, weights: dict[Hashable, Floats], subgroup: Ints | None
-) -> str:
-    """The doubt if the weights add or remove people, as they do not when the graph is right. Or else no text."""
-    fit = counterfactual.fits[next(iter(weights))]
-    rows = fit.mediator.population
-    excess = [each[rows] - 1 for each in weights.values()]
-    together, everyone = np.prod(np.add(excess, 1), axis=0) - 1, np.zeros(len(rows), dtype=np.intp)
-
-    def imbalance(values: Floats, group: Ints) -> float:
-        """The largest mean in any group, if it is beyond chance and large enough to matter."""
-        totals, sizes = np.bincount(group, fit.shares * values), np.bincount(group, fit.shares)
-        errors = np.sqrt(np.bincount(group, (fit.shares * values) ** 2 / study.sampling.subjects[rows]))
-        means = np.abs(totals) / np.maximum(sizes, 1e-300)
-        return float(means.max(initial=0, where=(np.abs(totals) > BEYOND_CHANCE * errors) & (means > _NEGLIGIBLE)))
-
-    if len(weights) > 1 and (size := imbalance(together - np.sum(excess, axis=0), everyone)):
-        return (
-            f"The mediators {listing(weights)} go together more or less often than their formulas allow, which puts "
-            f"the cases at the target out by about {size:.0%}. Add the earlier of them to the formula of the later."
-        )
-    if size := imbalance(together, everyone):
-        return (
-            f"The formula of {listing(weights)} fits badly, which puts the cases at the target out by about "
-            f"{size:.0%}. Give it an interaction with the exposure, or a curve in place of a straight line."
-        )
-    if subgroup is not None and (size := imbalance(together, subgroup[rows])):
-        return (
-            f"The subgroups are related to {listing(weights)} in a way that the graph does not allow for, which puts "
-            f"a subgroup's cases at the target out by up to {size:.0%}. If they are a cause, add them to its formula. "
-            "If they are an effect, they have no attributable risks of their own."
-        )
-    return ""

@@ -151,8 +151,8 @@ def _mediators(graph: GraphFacts, cite: Citations) -> list[str]:
         sentences.append("Under a linear model each subject kept their own residual.")
     if any(mediator.model != "linear" for mediator in graph.mediators):
         sentences.append(
-            "For a mediator with levels, each subject was weighted by the probability of their own level at the target "
-            f"over that as observed {cite('Hong')}."
+            "Cases at the target were averaged over the levels of the categorical mediators, with as few subjects "
+            "changing level as the fitted probabilities require."
         )
     return [
         *sentences,
@@ -183,7 +183,7 @@ def _uncertainty(facts: FitFacts, result: Estimate, cite: Citations) -> list[str
         return ["No standard error was computed for the AR.", f"The {level} for {ratios} {wald}."]
     sentences = [f"Standard errors of the AR came from {_variance(facts, cite)}."]
     if facts.graph is not None:
-        sentences.append("They include the error of the mediators' models.")
+        sentences.append("The standard errors include the error of the mediators' models.")
     if facts.imputations:
         sentences += [rubins_rules(facts, cite), "Ratios were pooled on the log scale."]
     how, work = _INTERVALS[result.ci]
