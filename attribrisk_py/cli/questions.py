@@ -65,8 +65,8 @@ def ask(result: Any, options: Options, data: Any) -> tuple[Answers, Any]:
     for a, b in options["contrast"]:
         answers[f"contrast:{a} - {b}"] = _contrast(breakdowns, a, b)
     answers |= _ask_if_flagged(result, options, _MEASURES_OF_A_FIT)
-    if options.get("confounding"):
-        answers["confounding"] = result.confounding(*options["confounding"])
+    for exposure, outcome in options.get("confounding", ()):
+        answers[f"confounding:{exposure:g} {outcome:g}"] = result.confounding(exposure, outcome)
     if options["attributable_cases"] or options["total"] is not None:
         answers["attributable_cases"] = result.attributable_cases(options["total"])
     answers |= _ask_if_flagged(result, options, _DESCRIPTIONS_OF_A_FIT)

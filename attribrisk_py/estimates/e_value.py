@@ -17,9 +17,10 @@ from attribrisk_py.pickles import public
 class EValue:
     """How strong an unmeasured confounder must be to explain an attributable risk away, as `Result.e_value` gives it.
 
-    A confounder whose risk ratios with the exposure and with the outcome are both below the E-value cannot.
+    A confounder whose risk ratios with the exposure and with the outcome are both below the E-value cannot. The
+    parameters are also its attributes.
 
-    Attributes
+    Parameters
     ----------
     estimate
         The E-value of the estimate.
@@ -52,7 +53,7 @@ class EValue:
     def _of(cls, fraction: Estimate) -> EValue:
         """From the attributable risk among the subjects who move, which is 1 - 1 / ratio."""
         limit = math.nan
-        if not math.isnan(fraction.se) and fraction.estimate < 1:
+        if not math.isnan(fraction.se):
             # These limits are the same on the scale of the ratio. The others are formed afresh on its logarithm.
             keeps_interval = fraction.ci in ("percentile", "bca", "simulation")
             lower, upper = fraction.conf_int(method=None if keeps_interval else "log")

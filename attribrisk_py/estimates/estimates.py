@@ -421,6 +421,7 @@ class Estimates(HasProvenance):
         of_columns = provenance.variable_labels | given
         # The data's labels are for columns, and a level or a subgroup may happen to have a column's name.
         own = variable_labels.told_apart(of_columns if provenance.names_columns else given, (row[-1] for row in rows))
+        own |= {f"through {x}": f"through {of_columns[x]}" for x in provenance.columns if x in of_columns}  # pathways
         names = [name_of((*(given.get(as_text(x), x) for x in outer), own[as_text(last)])) for *outer, last in rows]
         axis = self.name
         for column in provenance.columns:

@@ -1,5 +1,6 @@
 """Read the mediators' formulas. With the outcome's they make a graph, which has an arrow from each term's columns."""
 
+import re
 from collections.abc import Collection, Hashable, Sequence
 from dataclasses import replace
 from graphlib import CycleError, TopologicalSorter
@@ -15,6 +16,11 @@ def with_mediators(outcome: Formula, texts: Sequence[str], scope: Scope, reserve
     """The outcome's formula with the mediators', each placed after the mediators that it depends on."""
     formulas: dict[Hashable, Formula] = {}
     for text in texts:
+        if "~" not in text or "+" in re.sub(r"`[^`]*`|\(.*\)", "", text.partition("~")[0]):
+            raise AttribriskError(
+                f"{show(text)} is not a mediator's formula. Write one for each mediator, with its causes after a ~, as "
+                "in 'hbp ~ age + exercise'."
+            )
         try:
             formula = parse(text, scope, [*reserved, *outcome.response.outcomes], needs_exposure=False)
             _check(formula, outcome)

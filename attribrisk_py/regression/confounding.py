@@ -18,12 +18,18 @@ from attribrisk_py import arguments
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.errors import AttribriskError, note, show
 from attribrisk_py.estimates.provenance import ATTRIBUTABLE_RISK
+from attribrisk_py.estimators.posing import Question
 from attribrisk_py.estimators.ratios import AVERTED, OBSERVED, Ratios
-from attribrisk_py.regression.analysis import Analysis, FittedAnswer
+from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.arithmetic import RowArithmetic
 from attribrisk_py.results.questions import Asked
-from attribrisk_py.targets import rules
 from attribrisk_py.targets.worlds import Counterfactual
+
+_LARGEST_RATIO = 1e6
+_NO_RATIO = (
+    "There is no finite E-value: the subjects whom the target moves have no cases, or none would be left at the target "
+    "(separation). Use penalty='firth', or merge sparse levels."
+)
 
 
 def bounds(arithmetic: RowArithmetic, exposure: Any, outcome: Any) -> Asked:
@@ -39,7 +45,7 @@ def bounds(arithmetic: RowArithmetic, exposure: Any, outcome: Any) -> Asked:
         f"For an unmeasured confounder with risk ratios of at most {e:g} with the exposure and {d:g} with the outcome. "
         "The true attributable risk lies between the bounds, so read the outer confidence limit of each."
     )
-    answer = _answer(arithmetic, counterfactual, ratios, subgroup)
+    answer = arithmetic.analysis.answer(_pose(arithmetic.analysis, counterfactual, ratios, subgroup))
     name, about = "bounds on the attributable risk", {"confounder": f"{e:g} and {d:g}"}
     return Asked(name, ATTRIBUTABLE_RISK, answer, ["lower bound", "upper bound"], about)
 
@@ -50,8 +56,13 @@ def among_moved(arithmetic: RowArithmetic) -> Asked:
     ratios = Ratios.blank(1, len(uptake))
     ratios.numerator[0, :, AVERTED] = 1.0
     ratios.denominator[0, :, OBSERVED] = uptake
-    answer = _answer(arithmetic, counterfactual, ratios, subgroup)
-    return Asked("attributable risk among those who move", ATTRIBUTABLE_RISK, answer)
+    analysis = arithmetic.analysis
+    if analysis.estimator.cases_only and analysis.window is None and not uptake[subgroup] @ analysis.study.y:
+        raise AttribriskError(_NO_RATIO)
+    question = _pose(analysis, counterfactual, ratios, subgroup)
+    if not 1 / _LARGEST_RATIO < 1 - question.expansion.estimate[0] < _LARGEST_RATIO:
+        raise AttribriskError(_NO_RATIO)
+    return Asked("attributable risk among those who move", ATTRIBUTABLE_RISK, analysis.answer(question))
 
 
 def ratio_that_needs_a_rare_outcome(analysis: Analysis) -> str | None:
@@ -67,7 +78,9 @@ def _strength(argument: str, value: Any) -> float:
     ratio = arguments.number(f"The confounder's risk ratio with the {argument}", value)
     if ratio < 1:
         mend = f" For one of {show(ratio)}, give its inverse, {1 / ratio:.4g}." if ratio > 0 else ""
-        raise AttribriskError(f"{argument}= is a risk ratio of at least 1, whichever way the confounder acts.{mend}")
+        raise AttribriskError(
+            f"The confounder's risk ratio with the {argument} must be at least 1, whichever way it acts.{mend}"
+        )
     return ratio
 
 
@@ -83,22 +96,30 @@ def _moved(arithmetic: RowArithmetic) -> tuple[Counterfactual, Ints, Floats]:
     chance = np.zeros(len(arithmetic.analysis.study.y))
     for world, share in zip(plan.worlds.tolist(), plan.mixing[0], strict=True):
         chance += share * counterfactual.moved(world)
-    if not chance @ arithmetic.analysis.study.y:
-        raise AttribriskError("The target changes no case, so there is nothing to explain. Choose a target that does.")
+    if not chance.any():
+        raise AttribriskError("The target changes nobody, so there is nothing to explain. Choose a target that does.")
     subgroup, uptake = pd.factorize(chance.round(14))
     return counterfactual, subgroup, uptake
 
 
-def _answer(arithmetic: RowArithmetic, counterfactual: Counterfactual, ratios: Ratios, subgroup: Ints) -> FittedAnswer:
-    analysis = arithmetic.analysis
+def _pose(analysis: Analysis, counterfactual: Counterfactual, ratios: Ratios, subgroup: Ints) -> Question:
+    """The question, with notes on how to read its answer."""
     if ratio := ratio_that_needs_a_rare_outcome(analysis):
         note(f"The {ratio}s stand in for risk ratios, which needs a rare outcome.")
-    moves = [change for change in analysis.changes if change.moved_columns(analysis.study)]
-    if len(moves) > 1:
+    if sum(bool(change.moved_columns(analysis.study)) for change in analysis.changes) > 1:
         note("The exposure here is all the exposures together, as observed against their targets.")
-    if any(isinstance(change.rule, rules.Relative) for change in moves):
+    if moves_a_measurement(analysis):
         note(
             "The confounder's ratio with the exposure is for the step from a subject's value to their target, so the "
             "answer depends on the size of that step."
         )
-    return arithmetic.answer(analysis.pose([counterfactual], ratios, subgroup, adds_subgroups=True), "fraction")
+    return analysis.pose([counterfactual], ratios, subgroup, adds_subgroups=True)
+
+
+def moves_a_measurement(analysis: Analysis) -> bool:
+    """Whether some exposure that moves is a number with more than two values, and no factor."""
+    study = analysis.study
+    moved = {label for change in analysis.changes for label in change.moved_columns(study)}
+    exposures = (study.variables[i] for i in study.formula.exposures)
+    numbers = (x.values for x in exposures if x.levels is None and not moved.isdisjoint(x.expression.columns))
+    return any(np.any((values != values.min()) & (values != values.max())) for values in numbers)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from attribrisk_py.aliases import Measure
-from attribrisk_py.errors import AttribriskError, note, show
+from attribrisk_py.errors import AttribriskError, listing, note, show
 from attribrisk_py.estimates.provenance import ATTRIBUTABLE_RISK, RISK, RISK_DIFFERENCE, Quantity
 from attribrisk_py.estimators.ratios import AVERTED, OBSERVED, SIZE, Ratios
 from attribrisk_py.estimators.window import Window
@@ -25,6 +25,11 @@ from attribrisk_py.targets.row_changes import OUTCOME, RowChange
 _RISKS = ["observed", "target"]
 _PREVENTED_FRACTION = Quantity("prevented fraction", is_fraction=True)
 _TIME_GAINED = Quantity("time gained")
+PATHWAYS_EXPLAINED = (
+    "The direct part has the mediators as observed, and the indirect part is what their response adds to it. A path "
+    "through a mediator is what would go if only that mediator, and what follows from it, responded. So the paths need "
+    "not sum to the total, or to the indirect part."
+)
 
 
 def among_exposed(arithmetic: RowArithmetic) -> Asked:
@@ -43,15 +48,17 @@ def pathways(arithmetic: RowArithmetic, exposure: Hashable, measure: Measure, by
     analysis, quantity = arithmetic.analysis, QUANTITIES[measure]
     if not analysis.mediators:
         raise AttribriskError(f"pathways() needs a fit with a formula for each mediator, {graph.EXAMPLE}.")
+    if exposure in [fit.mediator.label for fit in analysis.mediators] and exposure not in arithmetic.exposures.names:
+        raise AttribriskError(
+            f"{show(exposure)} is a mediator. Ask for the pathways of an exposure, which have a row "
+            f"'through {exposure}'. The exposures are {listing(arithmetic.exposures.names)}."
+        )
     change = change_named(arithmetic, exposure, "pathways()")
     if not change.moved_columns(analysis.study):
         raise AttribriskError(f"The target does not move {show(change.label)}, so it has no pathways. Give it one.")
     children = paths_from(change, analysis)
     if children:
-        note(
-            f"Only this exposure moves: {change.words}. The direct part has the mediators as observed. In a path "
-            "through one, only it and what follows from it respond, so the paths need not sum to the total."
-        )
+        note(f"Only this exposure moves: {change.words}. {PATHWAYS_EXPLAINED}")
     else:
         note(f"No mediator's formula has {change.label}, so all that it does is direct.")
     steps = [plans.scenario([replace(change, seen_by=reader)]) for reader in (None, OUTCOME, *children)]
@@ -59,7 +66,7 @@ def pathways(arithmetic: RowArithmetic, exposure: Hashable, measure: Measure, by
     labels = ["total", "direct", "indirect", *(f"through {child}" for child in children)]
     subgroups = find_subgroups(arithmetic, by, len(labels))
     answer = arithmetic.combined(subgroups, steps, np.array([total, direct, total - direct, *through]), measure)
-    name, columns = f"{quantity.name} by pathway from {change.label}", tuple(map(str, (change.label, *children)))
+    name, columns = f"{quantity.name} by pathway of {change.label}", tuple(map(str, (change.label, *children)))
     return within_subgroups(subgroups, Asked(name, quantity, answer, labels, columns=columns))
 
 

@@ -188,7 +188,7 @@ class Request:
 
 def _formulas(mediators: Any) -> tuple[str, ...]:
     texts = () if mediators is None else (mediators,) if isinstance(mediators, str) else mediators
-    if not isinstance(texts, list | tuple) or not all(isinstance(text, str) and "~" in text for text in texts):
+    if not isinstance(texts, list | tuple) or not all(isinstance(text, str) for text in texts):
         raise AttribriskError(f"mediators must be a list with a formula for each, {graph.EXAMPLE}.")
     return tuple(texts)
 

@@ -119,8 +119,7 @@ class Result(BaseResult):
     def mediator_fits(self) -> dict[Hashable, ResultsWrapper]:
         """Each mediator's fitted model, by its column, as a statsmodels results object.
 
-        A number or two levels give a GLM. With more levels, each coefficient's name starts with its level. Their
-        `predict` takes rows of the design matrix.
+        A number or two levels give a GLM. With more levels, each coefficient's name starts with its level.
         """
         from attribrisk_py.regression.statsmodels.mediator_results import mediator_results  # slow to import
 

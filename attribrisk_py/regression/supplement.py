@@ -8,8 +8,8 @@ import pandas as pd
 
 from attribrisk_py.columns.variable_labels import Names, relabel
 from attribrisk_py.errors import AttribriskError, collect_notes
-from attribrisk_py.regression.confounding import ratio_that_needs_a_rare_outcome
-from attribrisk_py.regression.questions import paths_from
+from attribrisk_py.regression.confounding import moves_a_measurement, ratio_that_needs_a_rare_outcome
+from attribrisk_py.regression.questions import PATHWAYS_EXPLAINED, paths_from
 from attribrisk_py.regression.writeup import graph_figure
 from attribrisk_py.reports.citations import Citations
 from attribrisk_py.reports.content import Supplement, drawn
@@ -47,11 +47,7 @@ def _pathways(result: "Result", labels: Names) -> pd.DataFrame | None:
         return None
     index = pd.MultiIndex.from_tuples(rows, names=["exposure", "pathway"])
     table = pd.DataFrame({f"Attributable risk ({100 * result.conf:g}% CI)": list(rows.values())}, index, dtype=object)
-    table.attrs["notes"] = [
-        "Each exposure moves alone. The direct part has the mediators as observed, and the indirect part is the rest "
-        "of the total. In a path through a mediator, only that mediator and what follows from it respond, so the paths "
-        "need not sum to the total."
-    ]
+    table.attrs["notes"] = [f"Each exposure moves alone. {PATHWAYS_EXPLAINED}"]
     return table
 
 
@@ -59,9 +55,7 @@ def _e_value(result: "Result", cite: Citations) -> Supplement:
     try:
         with collect_notes(silent=True):  # its warnings are those of the estimate
             found = result.e_value()
-    except AttribriskError:  # the target moves no case
-        return Supplement()
-    if math.isinf(found.estimate):
+    except AttribriskError:  # it has no finite value
         return Supplement()
     estimate = ratio(found.estimate, math.nan, math.nan) if found.estimate > 1 else "1"
     remark = (
@@ -77,5 +71,7 @@ def _e_value(result: "Result", cite: Citations) -> Supplement:
         f"subjects whom the target moves, by our extension of the bound for one risk ratio {cite('Ding')}."
     )
     if stand_in := ratio_that_needs_a_rare_outcome(result._analysis):
-        method += f" It takes {stand_in}s for risk ratios, which needs a rare outcome."
+        remark += f" This takes {stand_in}s for risk ratios, which needs a rare outcome."
+    if moves_a_measurement(result._analysis):
+        remark += " The ratio with the exposure is for the step from each subject's value to their target."
     return Supplement(remarks=[remark], methods=[method])

@@ -18,12 +18,6 @@ def _mediated(rng: Generator, count: int, risk: float) -> tuple[pd.DataFrame, li
     return data, ["m1 ~ age + sex + e", "m2 ~ age + sex + e" + (" + m1" if arrow else "")]
 
 
-def cohorts(rng: Generator) -> None:
-    data, mediators = _mediated(rng, size(rng, 150, 20_000), rng.uniform(0.1, 0.4))
-    result = ar.attribrisk("y ~ age + sex + expos(e) + m1 + m2", data, design="cohort", mediators=mediators)
-    result.pathways("e", by=pick(rng, ["sex", pd.qcut(data.age, 3)]))
-
-
 def matched_sets(rng: Generator) -> None:
     """Sets that are matched on sex and a band of age. The data also hold the band, and two identifiers."""
     data, mediators = _mediated(rng, size(rng, 1500, 10_000), 0.05)
@@ -36,11 +30,4 @@ def matched_sets(rng: Generator) -> None:
     )
 
 
-SETTINGS = [
-    Setting(
-        "mediators in a cohort",
-        cohorts,
-        ("mediators lack an arrow", "a mediator's formula fits badly", "subgroups follow a mediator"),
-    ),
-    Setting("mediators in matched sets", matched_sets, ("a mediator's formula lacks a matching factor",)),
-]
+SETTINGS = [Setting("mediators in matched sets", matched_sets, ("a mediator's formula lacks a matching factor",))]

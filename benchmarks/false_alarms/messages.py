@@ -34,9 +34,6 @@ HEURISTICS = {
     "pooled results differ in their question": "answer different questions",
     "pooled results are one result": "Every result has the same estimate",
     "levels are misspelt or mean missing": "differ only in letter case|looks like a missing value",
-    "mediators lack an arrow": "go together more or less often",
-    "a mediator's formula fits badly": "fits badly, which puts",
-    "subgroups follow a mediator": "subgroups are related to",
     "a mediator's formula lacks a matching factor": "seem to have been matched|no term on which the sets",
 }
 

@@ -112,6 +112,7 @@ ROW_OF_LIMIT = {
     "TERMS": "terms in a formula",
     "COEFFICIENTS": "coefficients in a model",
     "MEDIATOR_LEVELS": "levels of a mediator",
+    "BRANCHES": "combinations of the mediators",
     "FACTOR_LEVELS": "levels of a factor",
     "MATRIX_ENTRIES": "entries in the design matrix",
     "REPLICATES": "replicates in `nboot`",

@@ -164,6 +164,8 @@ def test_the_notes_say_what_the_answer_needs(benichou, nhefs):
     assert any("hazard ratios stand in" in note for note in cox.confounding(2, 2).notes)
     shifted = ar.attribrisk("death ~ age + expos(sbp)", nhefs, design="cohort", baseline={"sbp": ar.shift(-2)})
     assert "depends on the size of that step" in shifted.e_value().notes[0]
+    fixed = ar.attribrisk("death ~ age + expos(sbp)", nhefs, design="cohort", baseline={"sbp": 120})
+    assert "depends on the size of that step" in fixed.e_value().notes[0]
 
 
 def test_imputations_are_pooled_on_the_log_of_the_ratio():
@@ -179,13 +181,24 @@ def test_an_e_value_prints_and_pickles():
 
 @pytest.mark.parametrize(
     ("strengths", "message"),
-    [((0.5, 2), "give its inverse, 2"), ((2, -1), "outcome= is a risk ratio"), (("2", 2), "must be a finite number")],
+    [
+        ((0.5, 2), "give its inverse, 2"),
+        ((2, -1), "with the outcome must be at least 1"),
+        (("2", 2), "must be a finite number"),
+    ],
 )
 def test_a_strength_is_a_ratio_of_at_least_1(strengths, message):
     with pytest.raises(ar.AttribriskError, match=message):
         cohort(39, 1000, 20, 2000).confounding(*strengths)
 
 
+def test_an_empty_cell_has_no_e_value_but_with_firths_penalty():
+    with pytest.warns(ar.AttribriskWarning), pytest.raises(ar.AttribriskError, match="no finite E-value"):
+        cohort(0, 1000, 30, 1000).e_value()
+    protective, harmful = (cohort(*x, penalty="firth").e_value() for x in [(0, 1000, 30, 1000), (30, 1000, 0, 1000)])
+    assert protective.estimate == pytest.approx(harmful.estimate)
+
+
 def test_a_target_that_moves_nobody_is_refused():
-    with pytest.raises(ar.AttribriskError, match="changes no case"):
+    with pytest.raises(ar.AttribriskError, match="changes nobody"):
         cohort(39, 1000, 20, 2000, baseline={"a": ar.keep()}).e_value()

@@ -373,6 +373,17 @@ def test_the_mediators_models_are_those_of_statsmodels(data):
     assert "Gaussian" in str(fits["n"].summary())
 
 
+def test_the_mediators_models_predict_from_a_table_after_pickling_too(data):
+    fits, new = fit(data).mediator_fits, data.iloc[:3, ::-1]
+    of_g = smf.mnlogit("level ~ z + a + n + b", data.assign(level=data.g.map(LEVELS.index))).fit(disp=0)
+    theirs = {"n": smf.ols("n ~ z + a * b", data).fit(), "b": smf.logit("b ~ z + a", data).fit(disp=0), "g": of_g}
+    for label, ours in [*fits.items(), *pickle.loads(pickle.dumps(fits)).items()]:
+        assert np.asarray(ours.predict(new)) == pytest.approx(theirs[label].predict(new).to_numpy())
+    fits["n"].remove_data()
+    assert fits["n"].model.endog is None
+    assert fits["n"].predict(new).to_numpy() == pytest.approx(theirs["n"].predict(new).to_numpy())
+
+
 def test_a_mediators_errors_allow_for_clusters(data):
     ours = fit(data, cluster="psu").mediator_fits["n"]
     options = {"groups": data.psu, "use_correction": False}
@@ -390,6 +401,9 @@ def test_from_fit_takes_mediators(data):
     fitted = smf.logit("y ~ z + a + b * n + g", data).fit(disp=0)
     result = ar.from_fit(fitted, baseline={"a": 0}, design="cohort", mediators=GRAPH)
     assert result.estimate == pytest.approx(brute_force(data), abs=1e-7)
+    fitted = smf.logit("y ~ z + a + b", data.assign(w=data.w.mask(data.index < 5))).fit(disp=0)
+    with pytest.raises(ar.AttribriskError, match="some rows of the fit lack 'w'"):
+        ar.from_fit(fitted, baseline={"a": 0}, mediators="b ~ a + w")
 
 
 def test_imputations_pool_their_pathways(data):
@@ -420,7 +434,8 @@ def test_a_contrast_with_the_direct_effect_is_the_indirect_one(data):
         ({"mediators": ["y ~ a"]}, "uses the outcome, 'y'"),
         ({"mediators": ["b ~ a + time"], "formula": COX, "cause": 1}, "uses the outcome, 'time'"),
         ({"mediators": ["b ~ a", "b ~ z"]}, "two formulas"),
-        ({"mediators": ["b"]}, "a formula for each"),
+        ({"mediators": ["b"]}, "one for each mediator"),
+        ({"mediators": ["b + n ~ a"]}, "one for each mediator"),
         ({"mediators": {"b": "b ~ a"}}, "a formula for each"),
         ({"mediators": ["b ~ 1"]}, "names no cause"),
         ({"mediators": ["b ~ a + zz"]}, "In the mediator's formula 'b ~ a . zz'.*Did you mean 'z'"),
@@ -446,7 +461,8 @@ def test_what_has_no_meaning_is_refused(data, options, message):
 def test_questions_that_have_no_meaning_are_refused(data):
     result = fit(data)
     for ask, message in [
-        (lambda: result.pathways("b"), "not an exposure"),
+        (lambda: result.pathways("b"), "a row 'through b'"),
+        (lambda: result.pathways("z"), "not an exposure"),
         (result.e_value, "mediators"),
         (lambda: result.confounding(2, 2), "mediators"),
         (lambda: fit(data, mediators=None).pathways("a"), "a formula for each mediator"),

@@ -80,11 +80,20 @@ def test_the_e_value_has_a_sentence_that_is_true_of_the_study(cells, page):
     text = page(cohort("ill ~ expos(a)", cells))
     assert "The E-value is 4.87: an unmeasured confounder" in text and "rare" not in text
     text = page(ar.attribrisk("ill ~ expos(a)", cells, weights="n"))
-    assert "The E-value is 6.99" in text and "It takes odds ratios for risk ratios, which needs a rare" in text
+    assert "The E-value is 6.99" in text and "This takes odds ratios for risk ratios, which needs a rare" in text
     assert "chance alone could explain" in page(
         cohort("ill ~ expos(a)", cells.assign(n=[40, 10, 40, 10, 40, 11, 40, 10]))
     )
     assert "confidence limit nearer" not in page(cohort("ill ~ expos(a)", cells, varmethod="none"))
+
+
+def test_a_plot_of_the_pathways_takes_labels(cells):
+    ax = (
+        cohort(FORMULA, cells, mediators=GRAPH)
+        .pathways("a")
+        .plot(Figure().subplots(), labels={"m": "BP", "a": "Sloth"})
+    )
+    assert ax.get_yticklabels()[3].get_text() == "through BP" and "pathway of Sloth" in ax.get_xlabel()
 
 
 def run(cells, tmp_path, *arguments):
@@ -105,10 +114,28 @@ def test_the_command_takes_mediators(cells, tmp_path):
     assert refused.exit_code == 2 and "--mediator" in refused.stderr
 
 
+def test_a_comparison_gives_the_mediators_to_the_formulas_that_have_one(cells, tmp_path):
+    outcome = run(
+        cells,
+        tmp_path,
+        "compare",
+        f"graph: {FORMULA}",
+        "total: ill ~ expos(a)",
+        "--mediator",
+        GRAPH,
+        "--format",
+        "json",
+    )
+    assert [row["estimate"] for row in json.loads(outcome.stdout)["results"]] == pytest.approx([240 / 520] * 2)
+    assert "Warning" not in outcome.stderr
+
+
 def test_the_command_gives_the_e_value_and_the_bounds(cells, tmp_path):
     options = ["fit", "ill ~ expos(a)", "--e-value", "--confounding", "2", "3"]
     found = json.loads(run(cells, tmp_path, *options, "--format", "json").stdout)
     assert found["e_value"]["ratio"] == pytest.approx(380 / 140)
-    assert [row["estimate"] for row in found["confounding"]] == pytest.approx([(240 - 70) / 520, (240 + 140 / 3) / 520])
+    assert [row["estimate"] for row in found["confounding:2 3"]] == pytest.approx(
+        [(240 - 70) / 520, (240 + 140 / 3) / 520]
+    )
     assert "E-value    4.8714" in run(cells, tmp_path, *options).stdout
     assert '"e_value","E-value",4.871' in run(cells, tmp_path, *options, "--format", "csv").stdout

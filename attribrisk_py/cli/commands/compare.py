@@ -30,7 +30,8 @@ def compare(arguments: tuple[str, ...], **options: Any) -> None:
     """Fit several models to one file, and set their attributable risks side by side.
 
     The options of the model are those of `fit`, and apply to every formula. A --baseline applies to those that
-    have its exposure. Contrasts allow for shared subjects.
+    have its exposure, and the formulas of --mediator to those that have a mediator. Contrasts allow for shared
+    subjects.
 
     \b
     Examples:
@@ -59,6 +60,7 @@ def compare(arguments: tuple[str, ...], **options: Any) -> None:
         parts = [(name, len(formulas) > 1), (cause, len(options["cause"]) > 1), (subgroup, bool(options["each"]))]
         label = ", ".join(part for part, varies in parts if varies)
         own = {"cause": cause, "subset": subsets[subgroup], "baseline": _targets(options["baseline"], name, formulas)}
+        own["mediator"] = _mediators(options["mediator"], name, formulas)
         try:
             results[label] = models.fit(formulas[name], data, options | own)
         except ar.AttribriskError as error:
@@ -88,6 +90,18 @@ def _targets(items: tuple[str, ...], name: str, formulas: dict[str, str]) -> tup
     exposures = {x: {each.casefold() for each in names_inside(tokenize(formulas[x]), "expos")} for x in formulas}
     of_others = set.union(*exposures.values()) - exposures[name]
     return tuple(item for item in items if item.partition("=")[0].strip("` ").casefold() not in of_others)
+
+
+def _mediators(texts: tuple[str, ...], name: str, formulas: dict[str, str]) -> tuple[str, ...]:
+    """The values of --mediator, unless this formula names no mediator and another does."""
+    from attribrisk_py.formula.tokens import names_inside, tokenize
+
+    def names(text: str) -> set[str]:
+        return {each.casefold() for each in names_inside(tokenize(text), "", is_inside=True)}
+
+    mediators = {each for text in texts for each in names(text.partition("~")[0])} - {"log", "log1p", "factor"}
+    mediated = [x for x in formulas if mediators & names(formulas[x].partition("~")[2])]
+    return texts if name in mediated or not mediated else ()
 
 
 def _subsets(data: Any, options: Options) -> dict[str, Any]:

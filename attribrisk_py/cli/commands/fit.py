@@ -35,6 +35,7 @@ from attribrisk_py.cli.output import Destination
     "--confounding",
     nargs=2,
     type=float,
+    multiple=True,
     metavar="E D",
     help="Bounds for a confounder with the risk ratios E on the exposure and D on the outcome.",
 )

@@ -1,13 +1,13 @@
 """Check the mediators' formulas against the outcome's, and against the way that the controls were chosen."""
 
 from collections.abc import Hashable
+from itertools import compress
 
-import numpy as np
 import pandas as pd
 
 from attribrisk_py.arrays import Ints
 from attribrisk_py.columns import dtypes, user_data
-from attribrisk_py.columns.patterns import varies_within
+from attribrisk_py.columns.patterns import distinct, varies_within
 from attribrisk_py.errors import listing, note, show, warn
 from attribrisk_py.study.mediators import Mediator
 from attribrisk_py.study.study import Study
@@ -85,29 +85,25 @@ def _check_matching(mediator: Mediator, study: Study, factors: dict[Hashable, In
     """Matched controls stand for the population only within the levels of what they were matched on."""
     causes = [study.columns[label] for label in mediator.formula.causes]
     whose = f"The formula of the mediator {show(mediator.label)}"
-    effect = "Matched controls are not like the population, so its model may be biased."
+    mend = "Matched controls are not like the population, so its model may be biased. Add the matching factors to it."
     if absent := [label for label, codes in factors.items() if not _is_determined(codes, causes)]:
-        warn(f"{whose} lacks {listing(absent)}, on which the controls seem to have been matched. {effect} Add that.")
+        warn(f"{whose} lacks {listing(absent)}, on which the controls seem to have been matched. {mend}")
     elif not factors and not any(_is_alike_within(column, groups) for column in causes):
-        warn(f"{whose} has no term on which the sets were matched. {effect} Add the matching factors to it.")
+        warn(f"{whose} has no term on which the sets were matched. {mend} If the data lack them, report that.")
 
 
-def _is_determined(codes: Ints, causes: list[pd.Series]) -> bool:
+def _is_determined(factor: Ints, causes: list[pd.Series]) -> bool:
     """Whether a factor follows from some columns, as a band of age does from age, or a stratum from band and sex."""
-    measured = [column for column in causes if dtypes.is_number(column) and column.nunique() > codes.max() + 1]
-    key = pd.DataFrame({i: x for i, x in enumerate(causes) if not any(x is each for each in measured)}, causes[0].index)
-    cell = key.groupby(list(key), observed=True, dropna=False).ngroup().to_numpy() if len(key.columns) else 0 * codes
-    if not varies_within(codes, cell):
-        return True
-    for column in measured:  # sorted by it, each cell passes through each of the factor's levels once
-        order = np.lexsort((codes, column.to_numpy(), cell))
-        level_in_cell = (cell * (codes.max() + 1) + codes)[order]
-        is_tie = np.diff(column.to_numpy()[order]) == 0
-        is_new = np.diff(level_in_cell) != 0
-        splits_a_tie = np.any(is_new & is_tie & (np.diff(cell[order]) == 0))
-        if is_new.sum() + 1 == len(np.unique(level_in_cell)) and not splits_a_tie:
-            return True
-    return False
+    is_measured = [dtypes.is_number(column) and column.nunique() > factor.max() + 1 for column in causes]
+    discrete = [column for column, measured in zip(causes, is_measured, strict=True) if not measured]
+    cell = distinct(discrete, len(factor)).of_row
+    return not varies_within(factor, cell) or any(_are_bands(factor, x, cell) for x in compress(causes, is_measured))
+
+
+def _are_bands(factor: Ints, measured: pd.Series, cell: Ints) -> bool:
+    """Whether, within each cell, the factor's levels hold ranges of a measurement that do not overlap."""
+    ranges = measured.groupby([cell, factor]).agg(["min", "max"]).sort_values("min")
+    return not (ranges["min"] <= ranges["max"].groupby(level=0).shift()).any()
 
 
 def _is_alike_within(column: pd.Series, groups: Ints) -> bool:

@@ -12,7 +12,7 @@ import pandas as pd
 
 from attribrisk_py.aliases import Baseline, Column, Columns, Estimator, Interval, Seed, StudyDesign, VarianceMethod
 from attribrisk_py.arrays import Floats, Ints
-from attribrisk_py.errors import AttribriskError, warn
+from attribrisk_py.errors import AttribriskError, listing, warn
 from attribrisk_py.families import FAMILIES
 from attribrisk_py.formula.tokens import source, split, tokenize
 from attribrisk_py.regression.analysis import Analysis
@@ -293,6 +293,12 @@ def _formula_variables(model: Any) -> dict[str, Any]:
 def _check_same(results: Any, rows: Ints, analysis: Analysis) -> None:
     """Refuse unless our fit has the same rows, response and fitted values as the user's."""
     study, layout, model = analysis.study, analysis.layout, results.model
+    in_graph = {expression.text for each in study.formula.mediators for expression in each.expressions}
+    if not np.isin(rows, study.rows).all() and (gaps := [name for name in study.missing if name in in_graph]):
+        raise AttribriskError(
+            f"Every model must have the same rows, and some rows of the fit lack {listing(gaps)}, which a mediator's "
+            "formula needs. Drop those rows and fit again."
+        )
     if study.follow_up is not None:
         return _check_same_hazards(results, rows, analysis)
     counted = np.broadcast_to(_weights(model) * getattr(model, "n_trials", 1) > 0, len(rows))

@@ -6,14 +6,16 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults, LikelihoodResultsWrapper
 from statsmodels.genmod import families
-from statsmodels.genmod.generalized_linear_model import GLM, GLMResults, GLMResultsWrapper
+from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
 
 from attribrisk_py.arrays import Floats
+from attribrisk_py.formula import pickling
 from attribrisk_py.models.mediator_fit import MediatorFit
 from attribrisk_py.models.mediator_models import chances
 from attribrisk_py.regression import coefficients
 from attribrisk_py.regression.analysis import Analysis
-from attribrisk_py.regression.statsmodels.to_results import Solved
+from attribrisk_py.regression.statsmodels.prediction import Encoder
+from attribrisk_py.regression.statsmodels.to_results import GLMFit, Solved
 
 
 def mediator_results(analysis: Analysis, fit: MediatorFit) -> Any:
@@ -31,9 +33,11 @@ def mediator_results(analysis: Analysis, fit: MediatorFit) -> Any:
     else:
         endog, family = pd.Series(mediator.values.codes[rows], index, name=name), None
 
+    encoder = Encoder.of_mediator(analysis, fit)
     if family is None:
         model = MultinomialLogit(endog, exog, weights, found.names)
-        results = GenericLikelihoodModelResults(model, Solved(found.values, found.cov))
+        results = MultinomialResults(model, Solved(found.values, found.cov))
+        results.formula, results.levels, results.columns = pickling.dumps(encoder), list(levels), exog.columns
         results.nobs, results.df_resid = weights.sum(), weights.sum() - len(found.values)
     else:
         model = GLM(endog, exog, family, freq_weights=weights)
@@ -44,7 +48,20 @@ def mediator_results(analysis: Analysis, fit: MediatorFit) -> Any:
     results.cov_type = "nonrobust" if found.method.trusts_the_model else "sandwich"
     if np.isfinite(study.sampling.units.df):
         results.use_t, results.df_resid_inference = True, study.sampling.units.df
-    return (LikelihoodResultsWrapper if family is None else GLMResultsWrapper)(results)
+    return LikelihoodResultsWrapper(results) if family is None else GLMFit(results, encoder, None)
+
+
+class MultinomialResults(GenericLikelihoodModelResults):
+    formula: bytes  # an `Encoder`, which plain pickling would refuse
+    levels: list[Any]
+    columns: pd.Index
+
+    def predict(self, exog: Any = None) -> pd.DataFrame:
+        """The chance of each level, for new data or for the rows that were fitted."""
+        x = self.model.data.orig_exog
+        if exog is not None:
+            x = pickling.loads(self.formula).design(exog, with_offset=False)[0][self.columns]
+        return pd.DataFrame(self.model.predict(self.params, x), x.index, self.levels)
 
 
 class MultinomialLogit(GenericLikelihoodModel):

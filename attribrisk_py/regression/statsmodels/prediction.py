@@ -1,6 +1,6 @@
 """The design matrix of new data, for predictions. It can be built even after the fitted data are removed."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -16,6 +16,7 @@ from attribrisk_py.formula.parse import parse
 from attribrisk_py.formula.scope import Scope
 from attribrisk_py.formula.variables import Variable
 from attribrisk_py.models import separation
+from attribrisk_py.models.mediator_fit import MediatorFit
 from attribrisk_py.regression.analysis import Analysis
 
 
@@ -32,18 +33,18 @@ class Encoder:
     @classmethod
     def of(cls, analysis: Analysis) -> "Encoder":
         study, layout, request = analysis.study, analysis.layout, analysis.request
-        recipe = {
-            "formula": request.formula,
-            "columns": list(dict.fromkeys([*study.data.columns, *study.columns])),
-            "variables": {name: value for name, value in request.variables.items() if name not in study.columns},
-            "reserved": request.named_columns,
-            "exposed": request.exposed_columns,
-            "intercept": layout.coding.names[0] == "Intercept",
-        }
+        recipe = _recipe(analysis, request.formula, request.named_columns, request.exposed_columns, layout.coding)
         count = len(study.formula.variables)
         is_relative = study.formula.strata or study.follow_up  # the model gives only ratios
         null = None if is_relative else layout.basis.null
         return cls(study.variables[:count], study.variables[count:], layout.coding, null, recipe)
+
+    @classmethod
+    def of_mediator(cls, analysis: Analysis, fit: MediatorFit) -> "Encoder":
+        formula = fit.mediator.formula
+        reserved = [*analysis.request.named_columns, *analysis.study.formula.response.outcomes]
+        recipe = _recipe(analysis, formula.text, reserved, formula.causes, fit.coding)
+        return cls(fit.mediator.variables, [], fit.coding, fit.basis.null, recipe)
 
     @classmethod
     def from_bytes(cls, stored: bytes) -> "Encoder":
@@ -106,6 +107,20 @@ class Encoder:
                 f"{outside.sum():,} rows need a coefficient that was dropped as aliased, so their predictions are NaN."
             )
             x[outside] = np.nan
+
+
+def _recipe(
+    analysis: Analysis, formula: str, reserved: Sequence[Hashable], exposed: Sequence[Hashable], coding: Coding
+) -> dict[str, Any]:
+    study = analysis.study
+    return {
+        "formula": formula,
+        "columns": list(dict.fromkeys([*study.data.columns, *study.columns])),
+        "variables": {name: value for name, value in analysis.request.variables.items() if name not in study.columns},
+        "reserved": reserved,
+        "exposed": exposed,
+        "intercept": coding.names[0] == "Intercept",
+    }
 
 
 def _as_data(given: Any, labels: list[Hashable]) -> pd.DataFrame:

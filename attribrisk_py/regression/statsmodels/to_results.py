@@ -32,7 +32,7 @@ def statsmodels_results(analysis: Analysis, owner: Any) -> Any:
     exog = pd.DataFrame(x[:, found.columns], index, found.names)
     endog = pd.Series(study.y, index, name=study.formula.response.text)
     is_glm = sampling.sets is None and analysis.family.glm is not None
-    make, wrapper = (_as_glm, _GLMFit) if is_glm else (_as_likelihood, _LikelihoodFit)
+    make, wrapper = (_as_glm, GLMFit) if is_glm else (_as_likelihood, _LikelihoodFit)
     results = make(analysis, found, endog, exog)
     results.cov_type = "nonrobust" if found.method.trusts_the_model else "sandwich"
     if np.isfinite(sampling.units.df):
@@ -78,7 +78,10 @@ class _FormulaFit:
     _results: Any
 
     def __init__(self, results: Any, encoder: Encoder | None, owner: Any) -> None:
-        """After `remove_data`, `owner` is None. So is `encoder`, if the formula cannot work without the data."""
+        """`owner` is the result whose `fit` this is. It is None for a mediator's model, and after `remove_data`.
+
+        That leaves `encoder` None too, if the formula cannot work without the data.
+        """
         super().__init__(results)  # type: ignore[call-arg]
         self._encoder, self._owner = encoder, owner
 
@@ -92,15 +95,15 @@ class _FormulaFit:
 
     def remove_data(self) -> None:
         """Drop every subject's values and labels. The summary, tests and predictions for new data remain."""
-        if self._owner is None:
+        if self._results.model.endog is None:
             return
-        results, data = self._results, self._results.model.data
+        results, data, rows = self._results, self._results.model.data, len(self._results.model.endog)
         figures = {name: getattr(results, name) for name in _FROM_THE_ROWS if hasattr(results, name)}
         data.xnames, data.ynames = results.model.exog_names, results.model.endog_names
         results.remove_data()
         results._cache.update(figures)
         for holder in (results, results.model, data):
-            _drop_rows(vars(holder), len(self._owner._analysis.study.y), results.params)
+            _drop_rows(vars(holder), rows, results.params)
         encoder, self._encoder, self._owner = self._formula(), None, None
         with suppress(AttribriskError):  # for a term such as a rank, which needs the other rows
             self._encoder = Encoder.from_bytes(encoder.to_bytes())
@@ -146,10 +149,10 @@ class _FormulaFit:
 
 @public
 def _fit_without_data(results: Any, formula: bytes | None) -> Any:
-    """Load a fit that was pickled after `remove_data`."""
+    """Load a fit that was pickled without its result."""
     encoder = None if formula is None else Encoder.from_bytes(formula)
     if isinstance(results, GLMResults):
-        return _GLMFit(results, encoder, None)
+        return GLMFit(results, encoder, None)
     name, attributes = results.model
     results.model = object.__new__(getattr(models, name))
     vars(results.model).update(attributes)
@@ -167,7 +170,7 @@ def _drop_rows(attributes: dict[str, Any], rows: int, params: Floats) -> None:
             attributes[name] = None
 
 
-class _GLMFit(_FormulaFit, GLMResultsWrapper):
+class GLMFit(_FormulaFit, GLMResultsWrapper):
     def predict(self, exog: Any = None, transform: bool = True, *args: Any, **kwargs: Any) -> Any:
         """statsmodels' `predict`. New data are read through the formula, with its offset."""
         if not transform or not self._is_data(exog):

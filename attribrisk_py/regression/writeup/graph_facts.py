@@ -12,10 +12,14 @@ from attribrisk_py.targets.row_changes import RowChange
 
 @dataclass(frozen=True)
 class MediatorFacts:
-    formula: str
     response: str
     terms: tuple[tuple[str, ...], ...]  # the variables of each
     model: Literal["linear", "logistic", "multinomial logistic"]
+
+    @property
+    def formula(self) -> str:
+        """With its terms written out, which a dot would hide."""
+        return f"{self.response} ~ {' + '.join(':'.join(term) for term in self.terms)}"
 
 
 @dataclass(frozen=True)
@@ -77,9 +81,9 @@ def _mediator(mediator: Mediator) -> MediatorFacts:
     formula = mediator.formula
     terms = tuple(tuple(formula.variables[i].text for i in term) for term in formula.terms)
     if not mediator.has_levels:
-        return MediatorFacts(formula.text, formula.response.text, terms, "linear")
+        return MediatorFacts(formula.response.text, terms, "linear")
     is_binary = len(mediator.values.categories) == 2
-    return MediatorFacts(formula.text, str(mediator.label), terms, "logistic" if is_binary else "multinomial logistic")
+    return MediatorFacts(str(mediator.label), terms, "logistic" if is_binary else "multinomial logistic")
 
 
 def _population(study: Study) -> str:
