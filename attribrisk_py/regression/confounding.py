@@ -45,7 +45,7 @@ def bounds(arithmetic: RowArithmetic, exposure: Any, outcome: Any) -> Asked:
         f"For an unmeasured confounder with risk ratios of at most {e:g} with the exposure and {d:g} with the outcome. "
         "The true attributable risk lies between the bounds, so read the outer confidence limit of each."
     )
-    answer = arithmetic.analysis.answer(_pose(arithmetic.analysis, counterfactual, ratios, subgroup))
+    answer = arithmetic.answer(_pose(arithmetic.analysis, counterfactual, ratios, subgroup), "fraction")
     name, about = "bounds on the attributable risk", {"confounder": f"{e:g} and {d:g}"}
     return Asked(name, ATTRIBUTABLE_RISK, answer, ["lower bound", "upper bound"], about)
 
