@@ -45,6 +45,8 @@ def faults(profiles: Profiles, estimator: Estimator, beta: Floats, limit: separa
         # A limit counts only if the solver came close to it. It does for a factor, but not along a continuous term.
         vanished = (fates == separation.DOWN) & (exponent < np.log(max(scale, 1.0)) - FAR)
         certain = (fates == separation.UP) & (exponent > FAR) & estimator.bounded
-        is_harmless = vanished | certain | np.logical_not(profiles.occurs(tile.span))
+        # A chance that only tends to 0 does not excuse a ratio that tends to infinity.
+        occurs = profiles.occurs(tile.span) if estimator.bounded else profiles.occurs(tile.span, never=0.0)
+        is_harmless = vanished | certain | np.logical_not(occurs)
         verdicts[tile.span] = np.where(is_harmless, separation.FINITE, np.abs(fates)).max(axis=0)
     return verdicts

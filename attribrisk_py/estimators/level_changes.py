@@ -19,8 +19,7 @@ from attribrisk_py.models.mediator_fit import MediatorFit
 from attribrisk_py.models.mediator_models import chances
 from attribrisk_py.targets.paths import Paths
 
-_NEVER = 1e-7  # a smaller chance is a 0 that the solver has not quite reached
-_NO_RISE = 1e-9
+_TIE = 1e-9  # a chance that changes by a smaller share is unchanged
 
 
 class Transition:
@@ -42,25 +41,25 @@ class Transition:
     @cached_property
     def chances(self) -> Floats:
         """The chance of each step."""
-        found = np.vstack([self._stays, (1 - self._stays) * self._shares])
-        found *= found > _NEVER
-        found[0] += found.max(axis=0) == 0  # nowhere to go
-        return found / found.sum(axis=0)
+        leaves = (1 - self._stays) * self._shares
+        return np.vstack([np.maximum(1 - leaves.sum(axis=0), 0.0), leaves])
 
     def slopes(self, values: Floats) -> tuple[Floats, Floats]:
-        """The derivatives of sum(chance x value) in the log odds of each level but the first, as observed and at the
-        target. `values` are totals x steps x rows, and each result is totals x predictors x rows."""
+        """The derivatives of sum(chance x value) in the log odds as observed, and in those at the target.
+
+        `values` are totals x steps x rows, and each result is totals x predictors x rows.
+        """
+        growth = self.at_target / self.observed - 1
+        rises = growth > _TIE  # a level whose chance is unchanged has a corner, and is taken from the falling side
         of_leavers = np.sum(self._shares * values[:, 1:], axis=1, keepdims=True)
-        per_leaver = np.vstack(
-            [(self._stays < 1) / self.observed[0], (self._shares > 0) * (1 - self._stays) / (self._total_rise + 1e-300)]
-        )
-        by_target = per_leaver * (values - of_leavers)
+        leavers_per_rise = (1 - self._stays) / (self._total_rise + 1e-300)
+        by_target = np.vstack([~rises[0] / self.observed[0], rises[1:] * leavers_per_rise]) * (values - of_leavers)
         by_observed = -by_target
         by_observed[:, 0] *= self._stays
-        # Where p* = p the chances have a corner. These are the slopes from either side, averaged over the own level.
-        is_corner = np.abs(self.at_target - self.observed).max(axis=0) < _NO_RISE
-        np.copyto(by_target, values, where=is_corner)
-        np.copyto(by_observed, -values, where=is_corner)
+        # If no chance changes, there is no side to take. These are the slopes on any side, averaged over the own level.
+        is_still = np.abs(growth).max(axis=0) <= _TIE
+        np.copyto(by_target, values, where=is_still)
+        np.copyto(by_observed, -values, where=is_still)
         return self._in_log_odds(by_observed, self.observed), self._in_log_odds(by_target, self.at_target)
 
     def _in_log_odds(self, by_chance: Floats, chance: Floats) -> Floats:

@@ -24,6 +24,8 @@ from attribrisk_py.models import separation
 from attribrisk_py.models.mediator_fit import MediatorFit
 from attribrisk_py.targets.worlds import side_by_side
 
+_NEGLIGIBLE = 1e-3  # of the largest answer
+
 
 @dataclass(frozen=True)
 class MediatedStatistic:
@@ -84,6 +86,21 @@ class MediatedStatistic:
                 gradient[:, window] = -np.tensordot(of_cases, by_averted, ((0, 1), (1, 2)))
             gradients.append(gradient.reshape(len(gradient), -1))
         return expansion._replace(gradient=np.vstack(gradients))
+
+    def undetermined(self, estimate: Floats, beta: Floats, weights: Floats, fit_weights: Floats) -> list[Hashable]:
+        """The mediators for which other coefficients, that fit the data equally well, would give other answers."""
+        labels = []
+        for fit in self.fits:
+            if (step := fit.undetermined_step()) is None:
+                continue
+            try:
+                others = [self._at({fit.mediator.label: fit.coefficients + each}, {}) for each in (step, -step)]
+                answers = np.array([each.evaluate(beta[None], weights[None], fit_weights[None]) for each in others])
+            except AttribriskError:  # the step moved a number, and out of some term's range
+                answers = np.array(np.inf)
+            if not np.abs(answers - estimate).max() <= _NEGLIGIBLE * np.abs(estimate).max() + 1e-8:
+                labels.append(fit.mediator.label)
+        return labels
 
     def _through(self, fit: MediatorFit, values: Floats) -> Floats:
         """The slopes in one mediator's coefficients. `values` are branches x profiles, for all the counterfactuals."""

@@ -3,7 +3,7 @@
 This is the way into the folder: `regression/analysis.py` poses a question here, then hands it to a variance engine.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import cast
 
@@ -160,6 +160,8 @@ def _expanded(
         statistic = replace(statistic, profiles=statistic.profiles.accurate(terms))
     expansion = statistic.expand(beta, weights, layout.model.weights)
     if np.isfinite(expansion.estimate).all():
+        if isinstance(statistic, MediatedStatistic):
+            _check_mediators(statistic.undetermined(expansion.estimate, beta, weights, layout.model.weights))
         return Question(statistic, fits, expansion, rows, profile, mediators=mediators)
     if layout.part.any():
         raise AttribriskError(
@@ -167,6 +169,15 @@ def _expanded(
             "range."
         )
     raise AttribriskError("The answer is not estimable: its denominator is 0, as when no cases are expected.")
+
+
+def _check_mediators(undetermined: list[Hashable]) -> None:
+    if undetermined:
+        raise AttribriskError(
+            f"The attributable risk is not estimable. It depends on how {listing(undetermined)} would change in "
+            "subjects whom that mediator's model says nothing about, because of empty cells or aliased terms. Merge "
+            "levels, or drop a term or an interaction from its formula."
+        )
 
 
 def _check_aliasing(statistic: CaseStatistic | RiskStatistic, study: Study, layout: Layout, first: Ints) -> None:

@@ -66,9 +66,12 @@ class Profiles:
         """The profiles in the worlds of their plan, for checks. Those of `shares.py` sum over other worlds."""
         return self
 
-    def occurs(self, span: slice) -> Any:
-        """Worlds x profiles, or True for all: whether a subject can be in that world. The others need no checks."""
-        return True if self.chances is None else self.chances[:, span] > 0
+    def occurs(self, span: slice, never: float = 1e-7) -> Any:
+        """Worlds x profiles, or True for all: whether a subject can be in that world. The others need no checks.
+
+        A chance of at most `never` is a 0 that the solver has not quite reached.
+        """
+        return True if self.chances is None else self.chances[:, span] > never
 
     def count_worlds(self, run: Run) -> int:
         return len(run.worlds.included)

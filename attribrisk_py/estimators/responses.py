@@ -11,6 +11,7 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from attribrisk_py import limits
 from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.columns.patterns import first_rows
 from attribrisk_py.errors import AttribriskError, show
@@ -19,7 +20,7 @@ from attribrisk_py.formula.variables import Values, Variable
 from attribrisk_py.models.mediator_fit import MediatorFit
 from attribrisk_py.study.study import Study
 from attribrisk_py.targets import rules
-from attribrisk_py.targets.paths import Paths
+from attribrisk_py.targets.paths import Paths, too_many
 from attribrisk_py.targets.plans import Plan
 from attribrisk_py.targets.row_changes import OUTCOME, RowChange
 from attribrisk_py.targets.worlds import Block, Counterfactual, check_size
@@ -63,6 +64,8 @@ class Responding(Counterfactual):
             yield span, LevelChanges(self.paths, self.fits, self._coefficients, self.shift, rows[span])
 
     def chances(self, rows: Ints) -> Floats:
+        if len(self.world_masks) > (most := limits.MATRIX_ENTRIES // (8 * len(rows))):
+            raise too_many(most, f" for {len(rows):,} distinct rows")
         chances = np.empty((len(self.world_masks), len(rows)))
         for span, changes in self.level_changes(rows):
             chances[:, span] = changes.of_branches(range(len(chances)))
@@ -115,7 +118,9 @@ class Responding(Counterfactual):
         return self.paths.reach_of(self._study.variables[position], OUTCOME)
 
     def _subsets(self, reach: int) -> list[int]:
-        return sorted({0, self.all_on & reach, *(branch & reach for branch in self.paths.branches)})
+        subsets = sorted({0, self.all_on & reach, *(branch & reach for branch in self.paths.branches)})
+        check_size(len(subsets) * len(self._study.y))
+        return subsets
 
     def _as_blocks(self, matrices: dict[int, Floats], reach: int, columns: Ints) -> list[Block]:
         """Not every subset of the reach is a branch, so each gets one increment that serves it alone."""

@@ -14,6 +14,8 @@ from attribrisk_py.models.mediator_models import LinearModel, MultinomialModel
 from attribrisk_py.study.mediators import Mediator
 from attribrisk_py.study.study import Study
 
+_FLAT = 1e7  # a larger variance, against that of an ordinary coefficient, is one that separation has left free
+
 
 @dataclass(frozen=True)
 class _ToPopulation:
@@ -97,6 +99,19 @@ class MediatorFit:
     def cov(self) -> Floats:
         """The coefficients' covariance, if the model is right and the rows are independent."""
         return self.dispersion * self._rotation @ self._inverse @ self._rotation.T
+
+    def undetermined_step(self) -> Floats | None:
+        """A change in the coefficients that the data cannot detect, because of aliasing or separation. None if none.
+
+        It mixes all such directions, by irrational weights so that they do not cancel.
+        """
+        predictors, width = len(self._beta) // self.model.x.shape[1], self.model.x.shape[1]
+        size = 1.0 if self.mediator.has_levels else 0.1 * self.dispersion**0.5
+        steps = list(np.kron(np.eye(predictors), size * self.basis.null).T)
+        variances, directions = np.linalg.eigh(self._inverse)
+        for direction in directions.T[variances * self.model.scale > _FLAT]:
+            steps.append(self._rotation @ direction / np.abs(self.model.x @ direction.reshape(-1, width).T).max())
+        return np.sqrt(2 + np.arange(len(steps)) / len(steps)) @ steps if steps else None
 
     def influence(self, gradient: Floats) -> Floats:
         """How one copy of each group moves some answers, given their `gradient` (coefficients x answers)."""

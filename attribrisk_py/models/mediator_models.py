@@ -17,6 +17,8 @@ _RIDGE = 1e-12  # keeps a coefficient where it started if a replicate says nothi
 class LinearModel:
     """Least squares."""
 
+    scale = 1.0  # of the information
+
     def __init__(self, x: Floats, y: Floats, weights: Floats) -> None:
         self.x, self.y, self.weights = x, y, weights
         self.start = (weights * y) @ x

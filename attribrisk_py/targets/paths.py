@@ -46,7 +46,7 @@ class Paths:
                 self._steps[mediator.label] = _Steps(used, len(mediator.values.categories))
                 used = self._steps[mediator.label].mask.bit_length()
         if plan.sharing is not None or used > 62:
-            raise self._too_many()
+            raise too_many(limits.BRANCHES)
         self._live = {world: self._leading_to_the_outcome(world) for world in plan.worlds.tolist()}
         self.branches: list[int] = []
         self.world_of_branch: list[int] = []  # its position in the plan
@@ -140,18 +140,16 @@ class Paths:
         return branches
 
     def _check_size(self, more: int) -> None:
-        count = len(self.branches) + more
-        if count > limits.BRANCHES or 8 * count * len(self._study.y) > limits.MATRIX_ENTRIES:
-            raise self._too_many()
+        if len(self.branches) + more > limits.BRANCHES:
+            raise too_many(limits.BRANCHES)
 
-    def _too_many(self) -> AttribriskError:
-        rows = len(self._study.y)
-        most = min(limits.BRANCHES, limits.MATRIX_ENTRIES // (8 * rows))
-        return AttribriskError(
-            "The answer is a sum over every combination of the mediators' levels, and of the exposures that move "
-            f"separately. For {rows:,} rows the limit is {most:,} combinations, and there are more. Use fewer "
-            "mediators or levels. For shares, use groups= or partition(order=[...])."
-        )
+
+def too_many(most: int, whose: str = "") -> AttribriskError:
+    return AttribriskError(
+        "The answer is a sum over every combination of the mediators' levels, and of the exposures that move "
+        f"separately. The limit is {most:,} combinations{whose}, and there are more. Use fewer mediators or levels. "
+        "For shares, use groups= or partition(order=[...])."
+    )
 
 
 def _is_same(variable: Variable, other: Variable) -> bool:

@@ -1,7 +1,7 @@
 """Mediators, against a brute force that uses statsmodels and plain loops, and against refits under other weights."""
 
 import pickle
-from itertools import product
+from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
@@ -476,7 +476,7 @@ def test_too_many_combinations_are_refused_and_groups_mend_it():
     rng, names = np.random.default_rng(0), [f"e{i}" for i in range(14)]
     data = pd.DataFrame(rng.integers(2, size=(600, 16)), columns=[*names, "m", "y"])
     result = fit(data, "y ~ m + " + " + ".join(f"expos({x})" for x in names), mediators="m ~ " + " + ".join(names))
-    with pytest.raises(ar.AttribriskError, match="the limit is 20,000 combinations.*use groups="):
+    with pytest.raises(ar.AttribriskError, match="limit is 20,000 combinations.*use groups="):
         result.partition()
     assert result.partition(groups={"most": names[2:]}).estimate.sum() == pytest.approx(result.estimate)
 
@@ -518,6 +518,55 @@ def test_a_level_that_only_the_exposed_have_is_no_obstacle(terms):
     result = fit(table, f"y ~ {terms}", mediators="m ~ a", weights="n")
     total = fit(table, "y ~ expos(a)", mediators=None, weights="n")
     assert (result.estimate, result.se) == pytest.approx((total.estimate, total.se), rel=1e-5)
+
+
+def counts(columns, *rows):
+    """Each row has the values of `columns`, then the numbers of non-cases and of cases."""
+    long = [(*row[:-2], y, n) for row in rows for y, n in enumerate(row[-2:])]
+    return pd.DataFrame(long, columns=[*columns, "y", "n"])
+
+
+@pytest.mark.filterwarnings("ignore::attribrisk_py.AttribriskWarning")
+@pytest.mark.parametrize(
+    ("table", "options"),
+    [
+        (  # In stratum 1 everyone has both a and m, and only the exposed ever have m.
+            counts("sam", (0, 0, 0, 800, 80), (0, 1, 0, 400, 60), (0, 1, 1, 300, 200), (1, 1, 1, 300, 200)),
+            {"formula": "y ~ s + expos(a) + m", "mediators": "m ~ a + s"},
+        ),
+        (  # Nobody in stratum 1 lacks m, which some would at the target.
+            counts(
+                "samb",
+                *((*x, 90 - 60 * (x[1] > x[2]), 10 + 30 * x[3]) for x in product((0, 1), repeat=4) if x[2] >= x[0]),
+            ),
+            {"formula": "y ~ expos(a) + b", "mediators": ["m ~ a", "b ~ s * m"]},
+        ),
+        (  # No control has a = 0 and m = 1: a chance of 0 meets an infinite odds ratio.
+            counts("am", (0, 0, 100, 40), (0, 1, 0, 8), (1, 0, 150, 100), (1, 1, 50, 80)),
+            {"formula": "y ~ expos(a) * m", "mediators": "m ~ a", "design": "case-control"},
+        ),
+    ],
+)
+def test_an_answer_that_empty_cells_leave_open_is_refused(table, options):
+    with pytest.raises(ar.AttribriskError, match="not estimable|no finite value"):
+        fit(table, weights="n", **options).pathways("a")
+
+
+@pytest.mark.filterwarnings("ignore:The answer rests on a few")
+def test_an_empty_cell_that_nobody_reaches_is_no_obstacle():
+    unexposed = [(0, 0, 0, 800, 80), (0, 0, 1, 200, 40)]
+    table = counts("amb", *unexposed, (1, 0, 0, 300, 60), (1, 0, 1, 100, 40), (1, 1, 0, 200, 60), (1, 1, 1, 300, 150))
+    result = fit(table, "y ~ expos(a) * m * b", mediators=["m ~ a", "b ~ a * m"], weights="n")
+    total = fit(table, "y ~ expos(a)", mediators=None, weights="n")
+    assert (result.estimate, result.se) == pytest.approx((total.estimate, total.se), rel=1e-5)
+
+
+@pytest.mark.parametrize("names", permutations("ABC"))
+def test_a_level_whose_chance_is_unchanged_keeps_its_error(names):
+    by_level = [(160, 240), (190, 10), (360, 40), (120, 280), (340, 60), (160, 40)]  # 40% are at the first level
+    table = counts("am", *(cell + n for cell, n in zip(product((0, 1), names), by_level, strict=True)))
+    result = fit(table, "y ~ expos(a) * m", mediators="m ~ a", weights="n")
+    assert result.se == pytest.approx(fit(table, "y ~ expos(a)", mediators=None, weights="n").se, rel=1e-6)
 
 
 def test_a_mediator_that_the_exposure_does_not_move_still_adds_error():

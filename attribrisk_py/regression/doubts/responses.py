@@ -1,4 +1,4 @@
-"""Check that the data show how the mediators would respond to a question's targets."""
+"""Warn if the data say little about how the mediators would respond to a question's targets."""
 
 from collections.abc import Hashable, Sequence
 
@@ -6,11 +6,10 @@ import numpy as np
 
 from attribrisk_py.arrays import Ints
 from attribrisk_py.columns.patterns import varies_within
-from attribrisk_py.errors import AttribriskError, counted, listing, note, show, warn
+from attribrisk_py.errors import counted, note, show, warn
 from attribrisk_py.estimators.responses import Responding
 from attribrisk_py.families.family import Family
 from attribrisk_py.formula.variables import Variable
-from attribrisk_py.models import separation
 from attribrisk_py.models.mediator_fit import MediatorFit
 from attribrisk_py.models.mediator_models import chances
 from attribrisk_py.regression.doubts.sparse import FEWEST
@@ -32,7 +31,6 @@ def check(study: Study, family: Family, counterfactuals: Sequence[Responding], s
         for world in [last, *(each for each in others if each.bit_count() == 1)]:
             for label in counterfactual.paths.responding(world):
                 fit = counterfactual.fits[label]
-                _check_estimable(counterfactual, fit, world)
                 if fit.mediator.has_levels:
                     _check_subgroups(fit, subgroup)
                     doubt = _few_subjects(study, family, counterfactual, fit, world)
@@ -53,23 +51,6 @@ def _check_set_row_by_row(counterfactual: Responding) -> None:
                 "the other exposures. To change the value that it has after responding, use a rule such as ar.scale() "
                 "or ar.recode()."
             )
-
-
-def _check_estimable(counterfactual: Responding, fit: MediatorFit, world: int) -> None:
-    """Refuse a response that needs a coefficient which the mediator's model dropped."""
-    if not fit.basis.null.size:
-        return
-    columns, difference = counterfactual.difference(fit.mediator.label, world)
-    needed = np.abs(difference @ fit.basis.null[columns]) > separation.ZERO
-    if fit.mediator.has_levels:  # its chances depend on every term, and a number's shift only on those that move
-        needed |= (np.abs(fit.x @ fit.basis.null) > separation.ZERO) & difference.any(axis=1, keepdims=True)
-    if needed.any():
-        dropped = np.delete(fit.coding.names, fit.basis.kept)[needed.any(axis=0)].tolist()
-        raise AttribriskError(
-            f"How the mediator {show(fit.mediator.label)} would change is not estimable. That needs the coefficient of "
-            f"{listing(dropped, 3)}, which is aliased or empty among the subjects that its model is fitted to. Merge "
-            "levels, or drop a term from its formula."
-        )
 
 
 def _check_subgroups(fit: MediatorFit, subgroup: Ints | None) -> None:
