@@ -3,6 +3,7 @@
 import argparse
 from functools import partial
 from pathlib import Path
+from timeit import timeit
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ import attribrisk_py as ar
 from benchmarks import data
 from benchmarks.speed import in_r, timed
 
-_SIZE = 1_000_000
+_SIZE, _REPEATS = 1_000_000, 11
 _GRAPHS = {
     "two with two levels": ["hbp ~ age + sex + e", "diabetes ~ age + sex + e"],
     "one with two levels, and a number": ["hbp ~ age + sex + e", "lipids ~ age + sex + e"],
@@ -42,12 +43,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, help="a folder with stroke_reduced.csv")
     folder, cohort = parser.parse_args().data, _cohort()
-    print("| mediators | with | without | ratio |\n|---|--:|--:|--:|")
+    print("| mediators | with | without | ratio | ratio of the medians |\n|---|--:|--:|--:|--:|")
     for name, graph in _GRAPHS.items():
         formula = "y ~ age + sex + expos(e) + " + " + ".join(each.split()[0] for each in graph)
         fit = partial(ar.attribrisk, formula, cohort, design="cohort")
-        seconds, without = timed(partial(fit, mediators=graph), 5)[0], timed(fit, 5)[0]
-        print(f"| {name} | {seconds:.2f} s | {without:.2f} s | {seconds / without:.1f} |", flush=True)
+        calls = partial(fit, mediators=graph), fit
+        seconds = np.array([[timeit(call, number=1) for call in calls] for _ in range(_REPEATS)])
+        (least, least_without), (median, median_without) = seconds.min(axis=0), np.median(seconds, axis=0)
+        ratios = f"{least / least_without:.1f} | {median / median_without:.1f}"
+        print(f"| {name} | {least:.2f} s | {least_without:.2f} s | {ratios} |", flush=True)
 
     stroke, source = data.named("stroke_reduced", folder)
     seconds, result = timed(partial(ar.attribrisk, data=stroke, **_OF_STROKE), 7)

@@ -106,7 +106,8 @@ class LevelChanges:
         if label not in self._observed:
             fit, size = self._fits[label], len(self._rows)
             eta = self._coefficients[label] @ fit.x.T.take(self._rows, axis=1, mode="clip")
-            levels = (fit.mediator.values.codes[self._rows] + np.arange(len(eta) + 1)[:, None]) % (len(eta) + 1)
-            place = levels * size + np.arange(size)
+            levels = np.arange(len(eta) + 1)
+            after_step = (levels[:, None] + levels) % len(levels)  # steps x own levels
+            place = (after_step * size).take(fit.mediator.values.codes[self._rows], axis=1) + np.arange(size)
             self._observed[label] = place, eta, chances(eta).take(place)
         return self._observed[label]

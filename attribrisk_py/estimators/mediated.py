@@ -156,7 +156,9 @@ class MediatedStatistic:
             except AttribriskError:  # the step left the range in which some term is defined
                 step /= 2
         for more, fewer in zip(higher.at_targets(*arguments), lower.at_targets(*arguments), strict=True):
-            yield (more * higher.profiles.chances - fewer * lower.profiles.chances) / (2 * step)
+            more *= higher.profiles.chances
+            more -= np.multiply(fewer, lower.profiles.chances, out=fewer)
+            yield np.divide(more, 2 * step, out=more)
 
     def _standard_error(self, fit: MediatorFit) -> float:
         """That of a typical shift among the subjects who move, in the scenario that has the largest."""

@@ -125,7 +125,7 @@ class Responding(Counterfactual):
     def _as_blocks(self, matrices: dict[int, Floats], reach: int, columns: Ints) -> list[Block]:
         """Not every subset of the reach is a branch, so each gets one increment that serves it alone."""
         observed = matrices.pop(0)
-        return [Block(subset, reach, columns, matrix - observed) for subset, matrix in matrices.items()]
+        return [Block(subset, reach, columns, np.subtract(x, observed, out=x)) for subset, x in matrices.items()]
 
     def _evaluate(self, position: int, subset: int) -> Values:
         return self._value(self._study.variables[position], OUTCOME, subset)

@@ -99,8 +99,10 @@ class CaseStatistic:
     def at_targets(self, beta: Floats, sample_weights: Floats, fit_weights: Floats) -> Iterator[Floats]:
         """Each profile's cases in each world, as worlds x profiles. `RiskStatistic` gives these for each window."""
         weights, shift = self._population(beta[None], sample_weights[None])
-        tiles = self.profiles.tiles(beta[None], shift)
-        yield (np.hstack([self.estimator.cases(self.y[tile.span], tile)[0][0] for tile in tiles]) * weights)
+        cases = np.empty((len(self.profiles.worlds.included), len(self.y)))
+        for tile in self.profiles.tiles(beta[None], shift):
+            cases[:, tile.span] = self.estimator.cases(self.y[tile.span], tile)[0][0] * weights[:, tile.span]
+        yield cases
 
     def expand(self, beta: Floats, sample_weights: Floats, fit_weights: Floats) -> Expansion:
         """The answers for the full sample, with their derivatives by the chain rule."""

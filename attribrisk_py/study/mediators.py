@@ -11,6 +11,7 @@ from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns import dtypes
 from attribrisk_py.columns.patterns import distinct, first_rows, varies_within
 from attribrisk_py.errors import AttribriskError, listing, show
+from attribrisk_py.formula.expression import Expression
 from attribrisk_py.formula.parse import Formula
 from attribrisk_py.formula.variables import Values, Variable, encode
 from attribrisk_py.study.rows import Evaluated
@@ -34,9 +35,9 @@ class Mediator:
 
 
 def read_mediators(
-    formula: Formula, found: Evaluated, y: Floats, sampling: Sampling, subjects: float
+    formula: Formula, of_outcome: list[Variable], found: Evaluated, y: Floats, sampling: Sampling, subjects: float
 ) -> list[Mediator]:
-    """The mediators of the outcome's `formula`, in their order."""
+    """The mediators of the outcome's `formula`, in their order. `of_outcome` are that formula's variables."""
     if not formula.mediators:
         return []
     if sampling.is_aggregated:
@@ -44,11 +45,18 @@ def read_mediators(
             "A mediator's model needs subjects, and the rows are taken as aggregated person-years. If each row is one "
             "subject, pass aggregated=False."
         )
+    columns = {variable.expression.columns: variable for variable in of_outcome if variable.expression.is_column}
+
+    def variable_of(expression: Expression) -> Variable:
+        if expression.is_column and expression.columns in columns:  # a plain column need not be held twice
+            return columns[expression.columns]
+        return encode(expression, found.values[expression], found.memories[expression], found.columns, subjects)
+
     mediators = []
     for each in formula.mediators:
         [label] = each.response.columns
         values, added = _response(each, formula, found, subjects)
-        variables = [encode(x, found.values[x], found.memories[x], found.columns, subjects) for x in each.variables]
+        variables = list(map(variable_of, each.variables))
         mediator = Mediator(label, each, variables, values, added, _population(each, formula, found, y, sampling))
         _check_varies(mediator, sampling)
         _check_not_matched(mediator, formula, sampling)

@@ -91,7 +91,7 @@ def prepare(source: Source, formula: Formula, design: Design, outcome: Reading) 
         weightless=int(np.sum(weights[source.selected] == 0)),
         is_grouped=observed.is_grouped,
         follow_up=follow_up,
-        mediators=read_mediators(formula, found, y, sampling, subjects),
+        mediators=read_mediators(formula, variables[: len(formula.variables)], found, y, sampling, subjects),
     )
 
 

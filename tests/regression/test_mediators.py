@@ -561,7 +561,7 @@ def test_an_empty_cell_that_nobody_reaches_is_no_obstacle():
     assert (result.estimate, result.se) == pytest.approx((total.estimate, total.se), rel=1e-5)
 
 
-@pytest.mark.parametrize("names", permutations("ABC"))
+@pytest.mark.parametrize("names", list(permutations("ABC")))
 def test_a_level_whose_chance_is_unchanged_keeps_its_error(names):
     by_level = [(160, 240), (190, 10), (360, 40), (120, 280), (340, 60), (160, 40)]  # 40% are at the first level
     table = counts("am", *(cell + n for cell, n in zip(product((0, 1), names), by_level, strict=True)))
