@@ -151,7 +151,7 @@ class Responding(Counterfactual):
             return variable.at(data, f"The shift in the mediator {show(shifted[0])}")
         except AttribriskError as error:
             raise AttribriskError(
-                f"{error} A linear model can take a mediator outside its range. To keep it within, write "
+                f"{error} A linear model can take a mediator outside its range. To keep its log defined, write "
                 f"log({shifted[0]}) or log({shifted[0]} + 1) before the ~ of its formula. For bands, make them a "
                 "column and model that."
             ) from None
