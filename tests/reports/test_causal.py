@@ -1,8 +1,6 @@
 """What a report, a summary and the command say of mediators and of the E-value."""
 
-import html
 import json
-import re
 
 import docx
 import numpy as np
@@ -23,16 +21,6 @@ def cells():
     """By hand: 520 cases. With a = 0 everywhere there are 280, with m as observed 360, and with only m changed 400."""
     table = pd.DataFrame(np.indices((2, 2, 2)).reshape(3, -1).T, columns=["a", "m", "ill"])
     return table.assign(n=[720, 80, 140, 60, 320, 80, 300, 300])
-
-
-@pytest.fixture
-def page(tmp_path):
-    def words(result, **options):
-        result.report(tmp_path / "report.html", **options)
-        text = re.sub(r"(?s)<style.*?</style>|<[^>]*>", " ", (tmp_path / "report.html").read_text(encoding="utf-8"))
-        return " ".join(html.unescape(text).split())
-
-    return words
 
 
 def cohort(formula, cells, **options):

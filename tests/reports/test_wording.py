@@ -1,6 +1,5 @@
 """Every sentence and heading of a report is true of its analysis, and uses the reader's words."""
 
-import html
 import io
 import re
 from pathlib import Path
@@ -19,16 +18,6 @@ from attribrisk_py.estimates import fonts
 from attribrisk_py.reports.formatting import p_value, percent
 
 FORMULA = "y ~ z + expos(e)"
-
-
-@pytest.fixture
-def page(tmp_path):
-    def words(result, **options):
-        result.report(tmp_path / "report.html", **options)
-        text = re.sub(r"(?s)<style.*?</style>|<[^>]*>", " ", (tmp_path / "report.html").read_text(encoding="utf-8"))
-        return " ".join(html.unescape(text).split())
-
-    return words
 
 
 @pytest.fixture
