@@ -294,7 +294,8 @@ def _check_same(results: Any, rows: Ints, analysis: Analysis) -> None:
     """Refuse unless our fit has the same rows, response and fitted values as the user's."""
     study, layout, model = analysis.study, analysis.layout, results.model
     in_graph = {expression.text for each in study.formula.mediators for expression in each.expressions}
-    if not np.isin(rows, study.rows).all() and (gaps := [name for name in study.missing if name in in_graph]):
+    gaps = [name for name in study.missing if name in in_graph]
+    if gaps and not np.isin(rows, study.rows).all():
         raise AttribriskError(
             f"Every model must have the same rows, and some rows of the fit lack {listing(gaps)}, which a mediator's "
             "formula needs. Drop those rows and fit again."

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from statsmodels.base.model import GenericLikelihoodModel, GenericLikelihoodModelResults, LikelihoodResultsWrapper
 from statsmodels.genmod import families
-from statsmodels.genmod.generalized_linear_model import GLM, GLMResults
+from statsmodels.genmod.generalized_linear_model import GLM
 
 from attribrisk_py.arrays import Floats
 from attribrisk_py.formula import pickling
@@ -15,7 +15,7 @@ from attribrisk_py.models.mediator_models import chances
 from attribrisk_py.regression import coefficients
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.statsmodels.prediction import Encoder
-from attribrisk_py.regression.statsmodels.to_results import GLMFit, Solved
+from attribrisk_py.regression.statsmodels.to_results import GLMFit, Solved, set_inference, solved_glm
 
 
 def mediator_results(analysis: Analysis, fit: MediatorFit) -> Any:
@@ -40,14 +40,8 @@ def mediator_results(analysis: Analysis, fit: MediatorFit) -> Any:
         results.formula, results.levels, results.columns = pickling.dumps(encoder), list(levels), exog.columns
         results.nobs, results.df_resid = weights.sum(), weights.sum() - len(found.values)
     else:
-        model = GLM(endog, exog, family, freq_weights=weights)
-        model.scaletype, model.scale, model._offset_exposure = None, fit.dispersion, 0.0
-        model.mu = model.predict(found.values)
-        results = GLMResults(model, found.values, found.cov / fit.dispersion, fit.dispersion)
-        results.method, results.fit_history, results.converged = "Newton", {"iteration": fit.iterations}, True
-    results.cov_type = "nonrobust" if found.method.trusts_the_model else "sandwich"
-    if np.isfinite(study.sampling.units.df):
-        results.use_t, results.df_resid_inference = True, study.sampling.units.df
+        results = solved_glm(GLM(endog, exog, family, freq_weights=weights), found, fit.iterations, fit.dispersion)
+    set_inference(results, found, study.sampling.units.df)
     return LikelihoodResultsWrapper(results) if family is None else GLMFit(results, encoder, None)
 
 

@@ -34,10 +34,26 @@ def statsmodels_results(analysis: Analysis, owner: Any) -> Any:
     is_glm = sampling.sets is None and analysis.family.glm is not None
     make, wrapper = (_as_glm, GLMFit) if is_glm else (_as_likelihood, _LikelihoodFit)
     results = make(analysis, found, endog, exog)
-    results.cov_type = "nonrobust" if found.method.trusts_the_model else "sandwich"
-    if np.isfinite(sampling.units.df):
-        results.use_t, results.df_resid_inference = True, sampling.units.df
+    set_inference(results, found, sampling.units.df)
     return wrapper(results, Encoder.of(analysis), owner)
+
+
+def set_inference(results: Any, found: Coefficients, df: float) -> None:
+    """Tell statsmodels which covariance this is, and a survey's degrees of freedom."""
+    results.cov_type = "nonrobust" if found.method.trusts_the_model else "sandwich"
+    if np.isfinite(df):
+        results.use_t, results.df_resid_inference = True, df
+
+
+def solved_glm(model: GLM, found: Coefficients, iterations: int, dispersion: float = 1.0) -> GLMResults:
+    """The results that `model.fit()` would return if it had found our coefficients."""
+    model.scaletype, model.scale = None, dispersion
+    offset = getattr(model, "offset", None)  # with none, statsmodels 0.14 has no such attribute
+    model._offset_exposure = 0.0 if offset is None else offset
+    model.mu = model.predict(found.values)
+    results = GLMResults(model, found.values, found.cov / dispersion, dispersion)
+    results.method, results.fit_history, results.converged = "Newton", {"iteration": iterations}, True
+    return results
 
 
 def _as_glm(analysis: Analysis, found: Coefficients, endog: pd.Series, exog: pd.DataFrame) -> Any:
@@ -48,12 +64,7 @@ def _as_glm(analysis: Analysis, found: Coefficients, endog: pd.Series, exog: pd.
     model = GLM(endog, exog, distribution, offset=study.offset, freq_weights=weights)
     # Set afterwards, because the constructor warns of a link that can leave the outcome's range.
     distribution.link = getattr(families.links, analysis.family.glm[1])()
-    model.scaletype, model.scale = None, 1.0
-    model._offset_exposure = 0.0 if study.offset is None else study.offset
-    model.mu = model.predict(found.values)
-    results = GLMResults(model, found.values, found.cov, 1.0)
-    results.method, results.fit_history, results.converged = "Newton", {"iteration": analysis.fit.iterations}, True
-    return results
+    return solved_glm(model, found, analysis.fit.iterations)
 
 
 def _as_likelihood(analysis: Analysis, found: Coefficients, endog: pd.Series, exog: pd.DataFrame) -> Any:
