@@ -8,13 +8,13 @@ from dataclasses import dataclass
 import pandas as pd
 
 from attribrisk_py.estimates.estimate import Estimate
-from attribrisk_py.estimates.summary import Summary, figure
+from attribrisk_py.estimates.summary import ShownAsSummary, Summary, figure
 from attribrisk_py.pickles import public
 
 
 @public
 @dataclass(frozen=True, repr=False)
-class EValue:
+class EValue(ShownAsSummary):
     """How strong an unmeasured confounder must be to explain an attributable risk away, as `Result.e_value` gives it.
 
     A confounder whose risk ratios with the exposure and with the outcome are both below the E-value cannot. The
@@ -110,12 +110,6 @@ class EValue:
 
     def __float__(self) -> float:
         return self.estimate
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 def _ratio(fraction: float) -> float:

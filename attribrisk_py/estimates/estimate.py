@@ -12,14 +12,14 @@ from attribrisk_py.aliases import Interval
 from attribrisk_py.errors import AttribriskError, choose, show, warn
 from attribrisk_py.estimates import intervals, significance
 from attribrisk_py.estimates.provenance import HasProvenance
-from attribrisk_py.estimates.summary import Summary, degrees_of_freedom, figure
+from attribrisk_py.estimates.summary import ShownAsSummary, Summary, degrees_of_freedom, figure
 from attribrisk_py.pickles import public
 
 COLUMNS = ["estimate", "se", "lower", "upper"]
 
 
 @public
-class Estimate(HasProvenance):
+class Estimate(HasProvenance, ShownAsSummary):
     """An estimate with its standard error and confidence interval.
 
     Every result is one, and so is each answer to a follow-up question. Make one yourself to get an interval for a
@@ -234,9 +234,3 @@ class Estimate(HasProvenance):
 
     def __float__(self) -> float:
         return self.estimate
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()

@@ -22,12 +22,12 @@ from attribrisk_py.estimates import plots, significance
 from attribrisk_py.estimates.estimate import COLUMNS, Estimate
 from attribrisk_py.estimates.provenance import RISK, RISK_DIFFERENCE, HasProvenance, Provenance
 from attribrisk_py.estimates.significance import Homogeneity
-from attribrisk_py.estimates.summary import Summary, figure
+from attribrisk_py.estimates.summary import ShownAsSummary, Summary, figure
 from attribrisk_py.pickles import public
 
 
 @public
-class Estimates(HasProvenance):
+class Estimates(HasProvenance, ShownAsSummary):
     """Several named estimates with their covariance, as follow-up questions return them.
 
     It reads like a dict: ``estimates["name"]`` is an `Estimate`, and iterating gives the names.
@@ -474,12 +474,6 @@ class Estimates(HasProvenance):
 
     def __len__(self) -> int:
         return len(self._labels)
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 class _UnknownNameError(AttribriskError, KeyError):

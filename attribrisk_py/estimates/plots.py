@@ -18,7 +18,7 @@ from attribrisk_py.estimates.summary import fixed, printable
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_INK, _OTHER, _RULE = "#1f3b57", "#c2571a", "#8a8a8a"
+INK, _OTHER, _RULE = "#1f3b57", "#c2571a", "#8a8a8a"
 
 
 class Scale(NamedTuple):
@@ -69,12 +69,12 @@ def forest(figures: pd.DataFrame, scale: Scale, ax: Axes | None, has_joint: bool
     estimate, lower, upper = (figures[column].to_numpy() for column in ("estimate", "lower", "upper"))
     has_limits = np.isfinite(lower) & np.isfinite(upper)
     ax.axvline(0, color=_RULE, linewidth=0.8, linestyle="--", zorder=1)
-    ax.hlines(rows[has_limits], lower[has_limits], upper[has_limits], color=_INK, linewidth=1.4)
+    ax.hlines(rows[has_limits], lower[has_limits], upper[has_limits], color=INK, linewidth=1.4)
     parts = rows[:-1] if has_joint else rows
-    ax.plot(estimate[parts], parts, "s", color=_INK, markersize=5.5)
+    ax.plot(estimate[parts], parts, "s", color=INK, markersize=5.5)
     if has_joint:
         ax.axhline(rows[-1] - 0.5, color=_RULE, linewidth=0.6)
-        ax.plot(estimate[-1:], rows[-1:], "D", color=_INK, markersize=7)
+        ax.plot(estimate[-1:], rows[-1:], "D", color=INK, markersize=7)
     names, caption = [_wrapped(label) for label in figures.index], scale.caption(has_limits.any(), 48)
     ax.set_yticks(rows, names, **literal(names))
     ax.set_ylim(len(figures) - 0.4, -0.6)
@@ -101,7 +101,7 @@ def curve(figures: pd.DataFrame, scale: Scale, along: str, ax: Axes | None) -> A
     figures = scale.apply(figures).sort_index()
     ax = _axes(ax, (6.0, 4.0))
     ax.axhline(0, color=_RULE, linewidth=0.8, linestyle="--", zorder=1)
-    _line_with_band(ax, figures, _INK)
+    _line_with_band(ax, figures, INK)
     _label(ax, along, scale.caption(figures["lower"].notna().any(), 45))
     return ax
 
@@ -111,7 +111,7 @@ def curve_pairs(figures: pd.DataFrame, scale: Scale, along: str, ax: Axes | None
     figures = scale.apply(figures)
     ax = _axes(ax, (6.0, 4.0))
     for kind, label, colour, style in (
-        ("observed", "As observed", _INK, "-"),
+        ("observed", "As observed", INK, "-"),
         ("target", "At the target", _OTHER, "--"),
     ):
         risks = figures[[pair[1] == kind for pair in figures.index]].rename(index=lambda pair: pair[0]).sort_index()

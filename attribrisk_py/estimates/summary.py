@@ -116,6 +116,19 @@ class Summary(str):
         return self._html
 
 
+class ShownAsSummary:
+    """An object that shows its summary at the prompt and in a notebook."""
+
+    def summary(self) -> Summary:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return str(self.summary())
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
 def _wrap(lead: str, text: str) -> str:
     return textwrap.fill(
         text or " ",

@@ -33,7 +33,7 @@ class Cox(Family):
     counts_non_cases, has_intercept = False, False
 
     def observe(self, source: Source, formula: Formula, evaluated: Evaluated) -> Observed:
-        moving = {label for i in formula.exposures for label in formula.variables[i].columns}
+        moving = formula.exposure_columns
         if shared := [label for expression in formula.strata for label in expression.columns if label in moving]:
             raise AttribriskError(
                 f"{shared[0]} is both an exposure and in strata(), which gives it no hazard ratio: its effect is not "

@@ -60,6 +60,11 @@ class Formula:
     def exposure_columns(self) -> list[Hashable]:
         return list(dict.fromkeys(label for i in self.exposures for label in self.variables[i].columns))
 
+    @property
+    def written_terms(self) -> tuple[tuple[str, ...], ...]:
+        """Each term as the texts of its variables."""
+        return tuple(tuple(self.variables[i].text for i in term) for term in self.terms)
+
     def descendants(self, labels: Collection[Hashable]) -> list[Hashable]:
         """The mediators that some columns act on, directly or through other mediators."""
         found: list[Hashable] = []

@@ -11,13 +11,13 @@ from attribrisk_py.arrays import Floats
 from attribrisk_py.errors import AttribriskError, choose, collect_notes, warn
 from attribrisk_py.estimates import intervals
 from attribrisk_py.estimates.estimate import Estimate
-from attribrisk_py.estimates.summary import Summary, figure
+from attribrisk_py.estimates.summary import ShownAsSummary, Summary, figure
 from attribrisk_py.tables.delta import FixedTotals
 
 RARE_DISEASE = "Odds ratios stand in for risk ratios, which needs a rare disease."
 
 
-class CountTable:
+class CountTable(ShownAsSummary):
     def __init__(self, design: StudyDesign) -> None:
         self.design = cast(StudyDesign, choose("design", design, DESIGNS))
         self._notes: tuple[str, ...] = ()
@@ -100,12 +100,6 @@ class CountTable:
             remarks += [f"{label}: {text}" for text in doubts if text not in shared]
         facts = [("Design", self.design), *facts, ("Intervals", "on log(1 - AR) for fractions, Wald for differences")]
         return Summary.of(title, facts=facts, table=[Estimate(0.0)._header(), *rows], notes=remarks)
-
-    def __repr__(self) -> str:
-        return str(self.summary())
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
 
 
 def _figures_and_doubts(measure: Callable[[], Estimate]) -> tuple[list[float], list[str]]:

@@ -44,8 +44,8 @@ class RowMover(Mover[RowChange]):
         self._exposures = [study.variables[i] for i in study.formula.exposures]
         for variable in self._exposures:
             _check_varies(variable)
-        columns = dict.fromkeys(label for variable in self._exposures for label in variable.expression.columns)
-        super().__init__(ExposureNames(columns, study.data.columns, "an exposure's column"), "a value")
+        names = ExposureNames(study.formula.exposure_columns, study.data.columns, "an exposure's column")
+        super().__init__(names, "a value")
 
     def move_alone(self, name: Hashable, target: Any) -> RowChange:
         if name not in self._study.columns:

@@ -28,7 +28,7 @@ def as_mapping(baseline: Any, data: pd.DataFrame, formula: Formula) -> Mapping[A
 
 def _from_frame(frame: pd.DataFrame, data: pd.DataFrame, formula: Formula) -> dict[Hashable, Any]:
     """R users pass a changed copy of the data, so unused columns, and other terms' unchanged columns, are skipped."""
-    exposures = {label for i in formula.exposures for label in formula.variables[i].columns}
+    exposures = set(formula.exposure_columns)
     others = {label for each in (*formula.variables, *formula.offsets) for label in each.columns} - exposures
     frame = _with_index_of(data, _with_names_of(exposures, frame, data))
     targets = {}

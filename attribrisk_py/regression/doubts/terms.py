@@ -126,7 +126,7 @@ def _check_followers(change: RowChange, study: Study) -> None:
     is_at_target = _equal(observed, change.columns[change.label].array[rows])
     is_measured = dtypes.is_number(study.columns[change.label]) and len(np.unique(observed)) >= 20
     by_exposure = np.argsort(np.asarray(observed)) if is_measured else None
-    moving = {label for i in study.formula.exposures for label in study.formula.variables[i].columns}
+    moving = set(study.formula.exposure_columns)
     for variable in study.variables[: len(study.formula.variables)]:
         values = variable.values.codes if isinstance(variable.values, pd.Categorical) else variable.values
         if values.ndim > 1 or moving & set(variable.expression.columns):

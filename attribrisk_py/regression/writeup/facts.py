@@ -245,7 +245,7 @@ def _model(analysis: Analysis) -> ModelFacts:
     return ModelFacts(
         family=family,
         formula=formula.text,
-        terms=tuple(tuple(formula.variables[i].text for i in term) for term in formula.terms),
+        terms=formula.written_terms,
         dropped_terms=tuple(i for i, x in enumerate(formula.terms) if kept.isdisjoint(coding.columns([x]).tolist())),
         offsets=tuple(offset.text for offset in formula.offsets),
         strata=tuple(stratum.text for stratum in formula.strata),

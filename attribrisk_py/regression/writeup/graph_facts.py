@@ -79,7 +79,7 @@ def responding_to(changes: Sequence[RowChange], study: Study) -> tuple[Hashable,
 
 def _mediator(mediator: Mediator) -> MediatorFacts:
     formula = mediator.formula
-    terms = tuple(tuple(formula.variables[i].text for i in term) for term in formula.terms)
+    terms = formula.written_terms
     if not mediator.has_levels:
         return MediatorFacts(formula.response.text, terms, "linear")
     is_binary = len(mediator.values.categories) == 2

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from attribrisk_py.estimates.fonts import literal
+from attribrisk_py.estimates.plots import INK
 from attribrisk_py.estimates.summary import printable
 from attribrisk_py.regression.writeup.graph_facts import GraphFacts
 from attribrisk_py.reports.content import Drawing
 from attribrisk_py.reports.formatting import joined
 
 MOST_NODES = 16
-_INK = "#1f3b57"
 
 
 def draw(figure: Any, graph: GraphFacts) -> Drawing:
@@ -33,10 +33,10 @@ def draw(figure: Any, graph: GraphFacts) -> Drawing:
     names = [textwrap.fill(printable(node), 26, max_lines=2, placeholder="...") for node in graph.nodes]
     fonts = {"size": 11 if count < 8 else 9, **literal(names)}
     for node, (name, place, (x, y)) in enumerate(zip(names, places, outwards, strict=True)):
-        ax.plot(*place, "o", ms=10, mec=_INK, mfc=_INK if node in graph.exposures else "white")
+        ax.plot(*place, "o", ms=10, mec=INK, mfc=INK if node in graph.exposures else "white")
         ha, va = ("right", "center", "left")[int(np.sign(x)) + 1], "bottom" if y > 0.9 else "center"
         ax.text(*(place + 0.14 * np.array([x, y])), name, ha=ha, va=va, **fonts)
-    arrow = {"arrowstyle": "-|>", "color": _INK, "shrinkA": 7, "shrinkB": 7, "linewidth": 0.9}
+    arrow = {"arrowstyle": "-|>", "color": INK, "shrinkA": 7, "shrinkB": 7, "linewidth": 0.9}
     for cause, effect in graph.arrows:
         ax.annotate("", places[effect], places[cause], arrowprops=arrow)
 

@@ -1,5 +1,7 @@
 """What the analyses of several imputations must have in common. `pool` warns of any topic on which they differ."""
 
+from collections.abc import Iterable
+
 from attribrisk_py.formula.parse import Formula
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.writeup.facts import FitFacts
@@ -10,11 +12,10 @@ from attribrisk_py.targets.row_changes import RowChange
 
 def topics(analysis: Analysis, facts: FitFacts) -> dict[str, str]:
     """Results of earlier releases hold these words, and can be pooled with today's, so the words must not change."""
-    terms = sorted(":".join(sorted(term)) for term in facts.model.terms)
     target = [_in_any_imputation(change, analysis.study) for change in analysis.changes]
     return {
         "response": analysis.study.formula.response.text,
-        "model": f"{facts.model.family.title}: {' + '.join(terms)}",
+        "model": f"{facts.model.family.title}: {_in_any_order(facts.model.terms)}",
         "target": "; ".join(wording.brief for wording in sorted(target, key=lambda wording: wording.full)),
         "design": facts.sample.design,
         "estimator": _estimator(facts),
@@ -25,8 +26,11 @@ def topics(analysis: Analysis, facts: FitFacts) -> dict[str, str]:
 
 
 def _of_mediator(formula: Formula) -> str:
-    terms = sorted(":".join(sorted(formula.variables[i].text for i in term)) for term in formula.terms)
-    return f"{formula.response.text} ~ {' + '.join(terms)}"
+    return f"{formula.response.text} ~ {_in_any_order(formula.written_terms)}"
+
+
+def _in_any_order(terms: Iterable[Iterable[str]]) -> str:
+    return " + ".join(sorted(":".join(sorted(term)) for term in terms))
 
 
 def _estimator(facts: FitFacts) -> str:
