@@ -35,6 +35,7 @@ nav:
       - follow-up.md
       - burden.md
       - downloads.md
+      - populations.md
       - tables.md
       - sparse-data.md
       - imputation.md

@@ -30,7 +30,9 @@ if TYPE_CHECKING:
     from attribrisk_py.regression.pooled import PooledResult as PooledResult
     from attribrisk_py.regression.result import Result as Result
     from attribrisk_py.regression.statsmodels.from_fit import from_fit as from_fit
+    from attribrisk_py.regression.transport.result import TransportedResult as TransportedResult
     from attribrisk_py.regression.windows import from_entry as from_entry
+    from attribrisk_py.study.sample import Sample as Sample
     from attribrisk_py.study.survey import Survey as Survey
     from attribrisk_py.tables.levels import ExposureLevels as ExposureLevels
     from attribrisk_py.tables.pairs import MatchedPairs as MatchedPairs
@@ -67,10 +69,12 @@ _MODULES = {
     "regression.pooled": ["PooledResult"],
     "published.pooled": ["PooledBurden"],
     "regression.result": ["Result"],
+    "regression.transport.result": ["TransportedResult"],
     "regression.statsmodels.from_fit": ["from_fit"],
     "published.levin_miettinen": ["levin", "miettinen"],
     "published.result": ["Burden"],
     "published.api": ["burden"],
+    "study.sample": ["Sample"],
     "study.survey": ["Survey"],
     "tables.levels": ["ExposureLevels"],
     "tables.pairs": ["MatchedPairs"],

@@ -1,12 +1,11 @@
 """The options that describe a model and its data, which `fit` and `compare` share, and the call that they make."""
 
-import fnmatch
 from typing import Any
 
 from click import option
 
 import attribrisk_py as ar
-from attribrisk_py.cli import named_columns, shared_options, times
+from attribrisk_py.cli import named_columns, samples, shared_options, times
 from attribrisk_py.cli.output import tell
 from attribrisk_py.cli.shared_options import Options, chosen, together
 from attribrisk_py.cli.targets import parse_baseline
@@ -51,17 +50,7 @@ of_the_model = together(
     option("--aggregated/--no-aggregated", default=None, help="Whether Poisson rows are a table of person-years."),
     option("--imputation", metavar="COLUMN", help="Numbers stacked imputations, which are then pooled; 0 is left out."),
     option("--survey-weights", metavar="COLUMN", help="A survey's sampling weights."),
-    option("--survey-strata", metavar="COLUMN", help="Its strata."),
-    option("--survey-psu", metavar="COLUMN", help="Its primary sampling units."),
-    option("--survey-fpc", metavar="COLUMN", help="Population sizes or sampling fractions of its strata."),
-    option("--survey-lonely-psu", metavar="RULE", help="raise (default), certainty, adjust or average."),
-    option("--survey-replicates", multiple=True, metavar="PATTERN", help='Replicate weights, such as "repw*".'),
-    option("--survey-method", metavar="NAME", help="How they were made: brr, fay, jackknife, bootstrap or sdr."),
-    option("--survey-rho", type=float, help="Fay's coefficient."),
-    option("--survey-scale", type=float, multiple=True, help="The multiplier of the squared deviations."),
-    option("--survey-combined/--no-survey-combined", default=None, help="Whether replicates include the weights."),
-    option("--survey-mse", is_flag=True, default=None, help="Centre replicates at the estimate."),
-    option("--survey-df", type=float, help="The design's degrees of freedom."),
+    samples.survey_options("survey"),
     option("--varmethod", metavar="NAME", help="delta (default), prospective, sandwich, jackknife, bootstrap or none."),
     option("--k", "-k", metavar="N|COLUMN", help="Jackknife groups; 0 leaves out each unit."),
     option("--nboot", type=int, help="Bootstrap replicates."),
@@ -126,20 +115,6 @@ def _model_arguments(options: Options, data: Any) -> dict[str, Any]:
         model["mediators"] = list(options["mediator"])
     if "k" in model and model["k"].lstrip("-").isdecimal():  # a number of groups, and not the name of a column
         model["k"] = int(model["k"])
-    if survey := _survey_arguments(options, data):
+    if survey := samples.survey_arguments("survey", options, data):
         model["survey"] = ar.Survey(**survey)
     return model
-
-
-def _survey_arguments(options: Options, data: Any) -> dict[str, Any]:
-    """The keyword arguments of Survey(), with wildcards such as "repw*" expanded to the names of columns."""
-    given = chosen(options, [name for name in options if name.startswith("survey_")])
-    survey = {name.removeprefix("survey_"): value for name, value in given.items()}
-    if "replicates" in survey:
-        candidates = [name for name in data.columns if name != survey.get("weights")]
-        replicates = []
-        for wildcard in survey["replicates"]:
-            # One that matches nothing is passed on as a name, for the library to refuse.
-            replicates += fnmatch.filter(candidates, wildcard) or [wildcard]
-        survey["replicates"] = list(dict.fromkeys(replicates))
-    return survey

@@ -16,7 +16,7 @@ from attribrisk_py.errors import collect_notes
 _ALL_COLUMNS = re.compile(r"(?<![\w.])\.(?![\w.])")  # the dot in "y ~ ."
 _CONSTANTS = {"TRUE", "FALSE", "NA", "Inf"}  # of a formula
 _SMALL_FILE = 2**21  # bytes
-_OPTIONS_THAT_NAME_NO_COLUMN = {*READING, "sheet", "output", "plot", "report", "label"}
+_OPTIONS_THAT_NAME_NO_COLUMN = {*READING, "sheet", "output", "plot", "report", "label", "sample"}
 _OPTIONS_IN_ANY_LETTER_CASE = (
     "weights",
     "subset",

@@ -2,6 +2,7 @@
 
 import io
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -35,10 +36,10 @@ def _told() -> list[str]:
 class Destination:
     """Where --output, --plot and --report send the results.
 
-    The paths are checked at once, so that a bad one does not cost a long run. None of them may be the `input_file`.
+    The paths are checked at once, so that a bad one does not cost a long run. None may be one of the `inputs`.
     """
 
-    def __init__(self, options: Options, input_file: str | None = None) -> None:
+    def __init__(self, options: Options, inputs: Iterable[str | None] = ()) -> None:
         output, plot, report = options["output"], options.get("plot"), options.get("report")
         if (ending := _ending(output)) in ("xlsx", "xls", "docx", "pdf"):
             raise ar.AttribriskError(
@@ -47,9 +48,10 @@ class Destination:
         self._labels = parse_labels(options)
         self._files = [name for name in (report, plot, output) if name and name != "-"]
         self._format = options["format"] or ending
-        self._report = saving.destination(report, input_file) if report else None
-        self._output = _path_to_write(output, input_file)
-        self._plot = _path_to_write(plot, input_file)
+        for input_file in list(inputs) or [None]:
+            self._report = saving.destination(report, input_file) if report else None
+            self._output = _path_to_write(output, input_file)
+            self._plot = _path_to_write(plot, input_file)
         self._plot_format = _ending(plot)
         if plot and self._plot_format not in _PICTURES:
             raise ar.AttribriskError(f"--plot needs a file name that ends in one of: {', '.join(_PICTURES)}.")

@@ -10,12 +10,15 @@ import pandas as pd
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.combined.same_rows import Match, Pairs, Rows, are_alike, same_rows
-from attribrisk_py.errors import collect_notes, listing, warn
+from attribrisk_py.errors import collect_notes, counted, listing, warn
 from attribrisk_py.estimates import pooling
 from attribrisk_py.regression import influences
 from attribrisk_py.regression.influences import Influences, Naming
 from attribrisk_py.regression.pooled import PooledResult
 from attribrisk_py.regression.result import Result
+from attribrisk_py.regression.transport.analysis import Transport
+from attribrisk_py.regression.transport.result import TransportedResult
+from attribrisk_py.reports.formatting import joined
 from attribrisk_py.variance.bootstrap import Bootstrap
 from attribrisk_py.variance.jackknife import GroupedJackknife
 
@@ -31,12 +34,20 @@ class Overlap(NamedTuple):
     df: float | None = None  # of that contrast, if not the fewer of their own
 
 
+class _Source(NamedTuple):
+    """Some rows that a result's error comes from."""
+
+    member: "Member"
+    share: float  # their own standard error, over that of the result
+
+
 @dataclass(frozen=True)
 class Member:
     """A result that is being compared. What it takes to match its rows is found once."""
 
     result: Result
     index: pd.Index | None = None  # to stand for that of its data
+    is_sample: bool = False  # it stands for the sample that the result was transported to, and not for its study
 
     @cached_property
     def imputations(self) -> list["Member"]:
@@ -45,9 +56,22 @@ class Member:
         return [Member(each, self.result._shared_index) for each in self.result.imputations]
 
     @cached_property
+    def sources(self) -> list[_Source]:
+        """The study, and any sample that it was transported to."""
+        if not isinstance(self.result, TransportedResult):
+            return [_Source(self, 1.0)]
+        sample = Member(self.result, is_sample=True)
+        own = sample.influences
+        errors = own.errors if own.replicate_errors is None else own.replicate_errors
+        share = min(float(np.linalg.norm(errors) / (self.result.se or 1.0)), 1.0)
+        return [_Source(self, (1 - share**2) ** 0.5), _Source(sample, share)]
+
+    @cached_property
     def influences(self) -> Influences:
         analysis = self.result._analysis
         with collect_notes(silent=True):  # the result has given these warnings already
+            if self.is_sample and isinstance(analysis, Transport):
+                return influences.of_sample(analysis)
             return influences.of(analysis, self.result.replicates)
 
     @cached_property
@@ -58,6 +82,8 @@ class Member:
     @property
     def noun(self) -> str:
         sample = self.result._facts.sample
+        if self.is_sample:
+            return "subject"
         return "row" if sample.is_aggregated else sample.noun
 
     @property
@@ -66,12 +92,30 @@ class Member:
 
     @property
     def is_random(self) -> bool:
-        return isinstance(self.result._analysis.engine, Bootstrap | GroupedJackknife)
+        return isinstance(self.result._analysis.engine, Bootstrap | GroupedJackknife) and len(self.sources) == 1
 
 
 def overlap(a: Member, b: Member) -> Overlap:
     if a.imputations or b.imputations:
         return _over_imputations(a, b)
+    (own, *own_sample), (other, *other_sample) = a.sources, b.sources
+    study = _of_rows(own.member, other.member)
+    if not own_sample and not other_sample:
+        return study
+    [x], [y] = own_sample or [own], other_sample or [other]  # one's sample may be the other's study
+    with collect_notes(silent=x.member.is_sample != y.member.is_sample):
+        sample = _of_rows(x.member, y.member)
+    if x.member.is_sample != y.member.is_sample and not sample.people:
+        sample = Overlap(0.0)
+    shared = [study.groups, f"{counted(sample.people, sample.noun)} of a sample" if sample.people else sample.groups]
+    return study._replace(
+        correlation=study.correlation * own.share * other.share + sample.correlation * x.share * y.share,
+        groups=joined(list(filter(None, shared))),
+        doubt=study.doubt or sample.doubt,
+    )
+
+
+def _of_rows(a: Member, b: Member) -> Overlap:
     x, y = a.influences, b.influences
     match = same_rows(a.rows, b.rows)
     people, noun, by_id = _people(a, b, match)

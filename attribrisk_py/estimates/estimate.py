@@ -194,7 +194,9 @@ class Estimate(HasProvenance, ShownAsSummary):
     def _limits_from_draws(self, method: str, alpha: float) -> tuple[float, float]:
         draws = self._provenance.draws
         if draws is not None and method in draws.methods:
-            return intervals.from_draws(method, self.estimate, draws, alpha)
+            lower, upper = intervals.from_draws(method, self.estimate, draws, alpha)
+            is_bounded = self.fraction and draws.added is not None and self.estimate <= 1
+            return lower, min(upper, 1.0) if is_bounded else upper
         if method == "simulation":
             raise AttribriskError(f"This result has no simulated draws. Use its own interval, '{self.ci}'.")
         raise AttribriskError(
@@ -219,6 +221,8 @@ class Estimate(HasProvenance, ShownAsSummary):
 
     def _interval_in_words(self) -> str:
         words = f"{100 * self.conf:g}%, {intervals.DESCRIPTIONS[self.ci]}"
+        if self.ci == "simulation" and self._provenance.draws and self._provenance.draws.added is not None:
+            words += ", widened by the sample's error"
         if self._uses_student:
             words += f", t with {degrees_of_freedom(self.df)}"
         return words

@@ -385,7 +385,7 @@ class Estimates(HasProvenance, ShownAsSummary):
             return self._cov[np.ix_(positions, positions)]
         if self._provenance.draws is None:
             return np.full((len(positions), len(positions)), np.nan)
-        return np.atleast_2d(np.cov(self._provenance.draws.values[:, positions], rowvar=False))
+        return self._provenance.draws.covariances(positions)
 
     def _to_compare(self, positions: Sequence[int]) -> tuple[Floats, float]:
         """The covariances and the degrees of freedom for a contrast or a test."""

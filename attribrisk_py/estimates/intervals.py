@@ -1,7 +1,8 @@
 """Confidence intervals from a standard error, from bootstrap replicates or from simulated draws."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -29,11 +30,14 @@ class Draws:
     """Simulated draws or bootstrap replicates of several estimates.
 
     Only replicates have `second` and `third`, the moments of the influence values that the BCa interval needs.
+    A burden from a sample has that sample's covariance as `added`, since it is independent of the draws.
     """
 
     values: Floats  # draws x estimates
     second: Floats | None = None  # [a, b] = sum(u_a u_b), for the influence values u
     third: Floats | None = None  # [a, b] = sum(u_a^2 u_b)
+    added: Floats | None = None
+    added_df: float = math.inf
 
     @property
     def methods(self) -> tuple[str, ...]:
@@ -42,18 +46,32 @@ class Draws:
 
     def pick(self, a: int) -> "Draws":
         """The draws of estimate `a` alone, which share their memory with these."""
-        moments = [moment[a : a + 1, a : a + 1] for moment in (self.second, self.third) if moment is not None]
-        return Draws(self.values[:, a : a + 1], *moments)
+        second, third, added = (
+            x if x is None else x[a : a + 1, a : a + 1] for x in (self.second, self.third, self.added)
+        )
+        return Draws(self.values[:, a : a + 1], second, third, added, self.added_df)
+
+    def times(self, factor: float) -> "Draws":
+        """The simulated draws of a multiple of the estimates."""
+        return replace(self, values=factor * self.values, added=None if self.added is None else factor**2 * self.added)
 
     def standard_errors(self) -> Floats:
         """Taken for a few estimates at a time, since numpy would copy all the draws."""
         step = max(_ENTRIES_AT_A_TIME // len(self.values), 1)
         blocks = (self.values[:, start : start + step] for start in range(0, self.values.shape[1], step))
-        return np.concatenate([block.std(axis=0, ddof=1, dtype=float) for block in blocks])
+        se = np.concatenate([block.std(axis=0, ddof=1, dtype=float) for block in blocks])
+        return se if self.added is None else np.sqrt(se**2 + np.diag(self.added))
+
+    def covariances(self, positions: Sequence[int]) -> Floats:
+        cov = np.atleast_2d(np.cov(self.values[:, positions], rowvar=False))
+        return cov if self.added is None else cov + self.added[np.ix_(positions, positions)]
 
     def difference(self, a: int, b: int) -> "Draws":
         """The draws of estimate `a` minus estimate `b`."""
         values, second, third = self.values[:, [a]] - self.values[:, [b]], self.second, self.third
+        if (added := self.added) is not None:
+            variance = max(added[a, a] - 2 * added[a, b] + added[b, b], 0.0)
+            return replace(self, values=values, added=np.array([[variance]]))
         if second is None or third is None:
             return Draws(values)
         return Draws(
@@ -98,6 +116,12 @@ def from_draws(method: str, estimate: float, draws: Draws, alpha: float) -> tupl
         levels = _bca_levels(levels, *bias_and_acceleration(estimate, draws))
     # The (B + 1)p-th order statistic has tail probability p; numpy's default would shorten the interval.
     lower, upper = (float(limit) for limit in np.quantile(values, levels, method="weibull"))
+    if draws.added is not None:
+        # The distances to each source's own limits add in squares (Zou and Donner 2008).
+        margin = critical_value(alpha, draws.added_df) * math.sqrt(draws.added.item())
+        return estimate - math.hypot(max(estimate - lower, 0), margin), estimate + math.hypot(
+            max(upper - estimate, 0), margin
+        )
     return (2 * estimate - upper, 2 * estimate - lower) if method == "basic" else (lower, upper)
 
 

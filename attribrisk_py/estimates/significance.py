@@ -8,6 +8,7 @@ from scipy import special
 
 from attribrisk_py.arrays import Floats
 from attribrisk_py.errors import AttribriskError
+from attribrisk_py.estimates import intervals
 from attribrisk_py.estimates.intervals import Draws, bias_and_acceleration
 from attribrisk_py.pickles import public
 
@@ -60,6 +61,8 @@ def from_se(method: str, estimate: float, se: float, df: float) -> float:
 
 def from_draws(method: str, estimate: float, draws: Draws) -> float:
     """The same for an interval from draws. B draws cannot show a tail smaller than 1 / (B + 1)."""
+    if draws.added is not None and draws.added.item() > 0:
+        return _by_search(estimate, draws)
     values = np.sort(draws.values[:, 0])
     if values[0] == values[-1]:
         return float(values[0] == 0)
@@ -73,6 +76,21 @@ def from_draws(method: str, estimate: float, draws: Draws) -> float:
         z = adjusted / np.maximum(1 + acceleration * adjusted, 1e-12) - bias
         at_most, at_least = special.ndtr(z[0]), special.ndtr(-z[1])
     return float(min(2 * at_most, 2 * at_least, 1.0))
+
+
+def _by_search(estimate: float, draws: Draws) -> float:
+    """For limits that join the draws with another source of error."""
+    from scipy.optimize import brentq
+
+    def nearer_limit(alpha: float) -> float:
+        """Its distance from 0, which is negative if the interval holds 0."""
+        lower, upper = intervals.from_draws("simulation", estimate, draws, alpha)
+        return lower if estimate > 0 else -upper
+
+    least = 2 / (len(draws.values) + 1)
+    if nearer_limit(1.0) <= 0:
+        return 1.0
+    return least if nearer_limit(least) >= 0 else float(brentq(nearer_limit, least, 1.0))
 
 
 def equality(estimates: Floats, cov: Floats, df: float) -> Homogeneity:

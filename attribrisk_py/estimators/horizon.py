@@ -23,6 +23,7 @@ from attribrisk_py.estimators.statistic import Expansion, through_ratios
 from attribrisk_py.estimators.window import Window
 from attribrisk_py.models import separation
 from attribrisk_py.models.partial import PartialLikelihood
+from attribrisk_py.models.predictors import Linear
 from attribrisk_py.progress import tracking
 from attribrisk_py.study.follow_up import FollowUp
 
@@ -50,7 +51,8 @@ class RiskStatistic:
     entry: Floats  # each profile's time of entry
     windows: Sequence[Window]
     causes: Sequence[PartialLikelihood]
-    follow_up: FollowUp
+    fitted: Linear  # the predictor of the rows that give the baseline hazards
+    follow_up: FollowUp  # of those rows
 
     @property
     def cost(self) -> int:
@@ -67,9 +69,7 @@ class RiskStatistic:
 
     def evaluate(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Floats:
         by_cause = beta.reshape(len(beta), len(self.causes), -1)
-        hazards = [
-            cause.hazard(self.profiles.subjects.eta(by_cause[:, c]), fit_weights) for c, cause in enumerate(self.causes)
-        ]
+        hazards = [cause.hazard(self.fitted.eta(by_cause[:, c]), fit_weights) for c, cause in enumerate(self.causes)]
         totals = np.zeros((len(self.windows), len(beta), *self.ratios.numerator.shape[1:]))
         for replicate, coefficients in enumerate(by_cause):
             tiles = list(self.profiles.tiles(coefficients)) if self.cost < _MOST_KEPT else None
@@ -90,7 +90,7 @@ class RiskStatistic:
     def terms(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Floats:
         """As `CaseStatistic.terms`, in the first window."""
         beta = beta.reshape(len(self.causes), -1)
-        incidence = self._incidence(0, beta, self._hazards(self.profiles.subjects.eta(beta), fit_weights))
+        incidence = self._incidence(0, beta, self._hazards(self.fitted.eta(beta), fit_weights))
         terms = np.empty((self.ratios.numerator.shape[2] - 1, len(self.stratum)))
         for tile in self.profiles.tiles(beta):
             a, b = (incidence[self._stratum(tile)].risk(eta, self.entry[tile.span]) for eta in (tile.target, tile.eta))
@@ -100,7 +100,7 @@ class RiskStatistic:
     def at_targets(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Iterator[Floats]:
         """For each window, each profile's events in each world, as worlds x profiles."""
         beta = beta.reshape(len(self.causes), -1)
-        hazards = self._hazards(self.profiles.subjects.eta(beta), fit_weights)
+        hazards = self._hazards(self.fitted.eta(beta), fit_weights)
         for window in range(len(self.windows)):
             incidence = self._incidence(window, beta, hazards)
             risks = [
@@ -112,7 +112,7 @@ class RiskStatistic:
     def expand(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Expansion:
         """The answers for the full sample, with their derivatives, including those through the baseline hazards."""
         beta = beta.reshape(len(self.causes), -1)
-        etas = self.profiles.subjects.eta(beta)
+        etas = self.fitted.eta(beta)
         hazards = self._hazards(etas, fit_weights)
         by_window = []
         by_totals: list[Floats] = []
@@ -126,7 +126,7 @@ class RiskStatistic:
                     for cause, eta, by_increment in zip(self.causes, etas, by_hazard, strict=True)
                 ]
                 by_weight, by_eta = zip(*through_hazards, strict=True)
-                gradient = gradient + np.hstack([slopes @ self.profiles.subjects.x for slopes in by_eta]).T
+                gradient = gradient + np.hstack([slopes @ self.fitted.x for slopes in by_eta]).T
                 by_window.append((estimate, direct, gradient, np.sum(by_weight, axis=0).T))
                 by_totals += by_total
                 tick()
@@ -142,7 +142,7 @@ class RiskStatistic:
         strata = len(self.follow_up.stratum_names)
         events = np.flatnonzero(self.causes[which_fit].y * (fit_weights > 0))
         event_stratum = self.follow_up.stratum[events]
-        event_rows = self.profiles.subjects.take(events)
+        event_rows = self.fitted.take(events)
         # The first row is each event's eta, and the others are its moves along the limit's directions.
         values = np.vstack([event_rows.eta(beta[None]), event_rows.linear(limit.directions, with_offset=False)[0]])
         event_counts = np.bincount(event_stratum, minlength=strata)

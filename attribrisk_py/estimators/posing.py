@@ -17,7 +17,7 @@ from attribrisk_py.estimators import estimability
 from attribrisk_py.estimators.formulas import Estimator
 from attribrisk_py.estimators.horizon import RiskStatistic
 from attribrisk_py.estimators.mediated import MediatedStatistic
-from attribrisk_py.estimators.prevalence import Calibration, FromBoth, FromCases
+from attribrisk_py.estimators.prevalence import FromCases, StudyIntercept, calibration_of
 from attribrisk_py.estimators.profiles import Profiles, find_profiles
 from attribrisk_py.estimators.ratios import Ratios
 from attribrisk_py.estimators.responses import Responding
@@ -58,18 +58,20 @@ class Fitted:
     estimator: Estimator
     size: Floats | None  # each row's person-time, if it is not one subject
     largest_eta: float  # beyond which a fitted risk would pass 1
+    intercept: StudyIntercept | None  # for a sample, if the fit is to a case-control study
 
 
 def pose(fitted: Fitted, counterfactuals: Sequence[Counterfactual], ratios: Ratios, subgroup: Ints | None) -> Question:
     """Pose a question about the cases expected at some targets. `subgroup` numbers each analysed row's subgroup."""
     study, fit, estimator = fitted.study, fitted.fit, fitted.estimator
     _check_size(study, len(ratios.numerator))
-    calibration = _calibration(study)
+    calibration = calibration_of(study)
     needs_non_cases = ratios.uses_size if estimator.cases_only else not isinstance(calibration, FromCases)
     rows = np.arange(len(study.y)) if needs_non_cases else np.flatnonzero(study.y)
     profiles, (profile, first) = _profiles(fitted.layout, counterfactuals, rows, subgroup, None, not estimator.bounded)
     size = np.ones(len(first)) if fitted.size is None else fitted.size[first]
-    statistic = CaseStatistic(estimator, ratios, profiles, study.y[first], size, calibration, fit.model.scale)
+    y, scale = study.y[first], fit.model.scale
+    statistic = CaseStatistic(estimator, ratios, profiles, y, size, calibration, scale, fitted.intercept)
     _check_aliasing(statistic, study, fitted.layout, first)
     _check_separation(statistic, study, fitted.layout, [fit], first)
     if fit.limit is not None and estimator.cases_only and not study.y.all():
@@ -91,14 +93,13 @@ def pose_risks(
     subgroup: Ints | None,
 ) -> Question:
     """Pose a question about the risks within some windows, which must share a start and so their members."""
-    assert study.follow_up is not None
+    assert study.follow_up is not None and study.fitted.follow_up is not None
     _check_size(study, len(ratios.numerator) * len(windows))
     rows, stratum = windows[0].members(study), study.follow_up.stratum
     profiles, (profile, first) = _profiles(layout, counterfactuals, rows, subgroup, stratum, risks_multiply=False)
     causes = [cast(PartialLikelihood, fit.model.likelihood) for fit in fits]
-    statistic = RiskStatistic(
-        ratios, profiles, stratum[first], first_entry(study)[first], windows, causes, study.follow_up
-    )
+    entry, fitted = first_entry(study)[first], fits[0].model.predictor
+    statistic = RiskStatistic(ratios, profiles, stratum[first], entry, windows, causes, fitted, study.fitted.follow_up)
     _check_aliasing(statistic, study, layout, first)
     _check_separation(statistic, study, layout, fits, first)
     return _expanded(_mediated(statistic, counterfactuals, layout, first), study, layout, fits, rows, profile)
@@ -116,13 +117,6 @@ def _profiles(
         return find_profiles(layout, counterfactuals, rows, subgroup, stratum)
     [counterfactual] = counterfactuals
     return find_sharing_profiles(layout, counterfactual, rows, subgroup, stratum, risks_multiply)
-
-
-def _calibration(study: Study) -> Calibration | None:
-    prevalence = study.sampling.design.prevalence
-    if prevalence is None:
-        return None
-    return FromCases(prevalence) if study.sampling.controls_are_matched else FromBoth(prevalence)
 
 
 def _check_size(study: Study, answers: int) -> None:
@@ -192,14 +186,14 @@ def _check_aliasing(statistic: CaseStatistic | RiskStatistic, study: Study, layo
     others = [name for name in names[involvement > separation.ZERO] if name != dropped]
     if others:
         reason = f"is aliased with {listing(others, 4)}"
-    elif study.sampling.sets is not None:
+    elif study.fitted.sampling.sets is not None:
         reason = "never varies within a matched set"
     else:
         reason = "is 0 for everyone"
     raise AttribriskError(
-        f"The attributable risk is not estimable. Moving a subject with {_describe(study, first[profile])} needs the "
-        f"coefficient of {dropped}, which {reason}: nobody comparable is at the target. Merge levels, drop a term or "
-        "an interaction, or choose another target."
+        f"The attributable risk is not estimable. Moving a subject with {describe_row(study, first[profile])} needs "
+        f"the coefficient of {dropped}, which {reason}: nobody comparable is at the target. Merge levels, drop a term "
+        "or an interaction, or choose another target."
     )
 
 
@@ -211,7 +205,7 @@ def _check_separation(
         if fit.limit is None:
             continue
         infinite = listing(np.array(layout.coding.names)[unbounded(layout, fit.limit)].tolist(), 5)
-        if study.sampling.sets is not None and study.sampling.design.prevalence is not None:
+        if study.fitted.sampling.sets is not None and study.fitted.sampling.design.prevalence is not None:
             raise AttribriskError(
                 f"Separation leaves {infinite} without a finite coefficient, so matched sets cannot give the absolute "
                 "risks that prevalence= needs. Merge the sparse levels, or leave prevalence out."
@@ -229,7 +223,7 @@ def _check_separation(
 
 def _describe_fault(study: Study, which_fit: int, row: int, fault: int) -> str:
     """The rest of a sentence that starts with "The attributable risk"."""
-    subject = _describe(study, row)
+    subject = describe_row(study, row)
     if study.follow_up is not None:
         causes = study.follow_up.causes
         events = f"events of the kind {show(causes[which_fit])}" if len(causes) > 1 else "events"
@@ -270,7 +264,7 @@ def _check_unseen_cases(fitted: Fitted, limit: separation.Limit, counterfactuals
         ending = "so it is too high. Merge that level with another."
     tell = warn if missed > _NEGLIGIBLE_SHARE else note
     tell(
-        f"Subjects with {_describe(study, first[unseen.argmax()], 10)} have no cases, so their ratio against the "
+        f"Subjects with {describe_row(study, first[unseen.argmax()], 10)} have no cases, so their ratio against the "
         "target is 0 (separation). The Bruzzi estimator sums over cases and misses those that the target would add "
         f"there, {ending}"
     )
@@ -292,7 +286,7 @@ def _highest_eta(profiles: Profiles, beta: Floats) -> Floats:
     return np.concatenate([x.target[0].max(axis=0, initial=-np.inf, where=profiles.occurs(x.span)) for x in tiles])
 
 
-def _describe(study: Study, row: int, most_values: float = np.inf) -> str:
+def describe_row(study: Study, row: int, most_values: float = np.inf) -> str:
     """One row's values, as in "smoke = 'Yes', age = 60".
 
     Columns with more than `most_values` distinct values are left out. A note can reach a report, and a report must not

@@ -5,12 +5,15 @@ so each replicate does them again, and the influence values allow for them.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from attribrisk_py.arrays import Floats
 from attribrisk_py.models.algebra import expit, shift_to_mean
+from attribrisk_py.models.layout import Layout
+from attribrisk_py.models.predictors import Linear
+from attribrisk_py.study.study import Study
 
 
 class Population(NamedTuple):
@@ -87,3 +90,46 @@ class FromCases:
     def _mean_odds(self) -> float:
         """The population's non-cases for each case."""
         return 1 / self.prevalence - 1
+
+
+def calibration_of(study: Study) -> Calibration | None:
+    prevalence = study.sampling.design.prevalence
+    if prevalence is None:
+        return None
+    return FromCases(prevalence) if study.sampling.controls_are_matched else FromBoth(prevalence)
+
+
+@dataclass(frozen=True)
+class StudyIntercept:
+    """The shift that fits a study to its prevalence, for a question about other rows.
+
+    Like a Cox model's baseline hazard, it is a function of the coefficients and of the weights of the fit's groups.
+    """
+
+    calibration: Calibration
+    patterns: Linear  # those of the study that the calibration uses
+    y: Floats
+    members: Any  # sparse patterns x groups: the weight that a pattern gets from each unit of a group's
+
+    @classmethod
+    def of(cls, calibration: Calibration, study: Study, layout: Layout) -> "StudyIntercept":
+        from scipy import sparse
+
+        rows = np.flatnonzero(study.y) if isinstance(calibration, FromCases) else np.arange(len(study.y))
+        used, pattern = np.unique(layout.patterns.of_row[rows], return_inverse=True)
+        group, weights = layout.group[rows], layout.model.weights
+        shares = study.sampling.weight[rows] / weights[group]
+        members = sparse.csr_array((shares, (pattern, group)), (len(used), len(weights)))
+        return cls(calibration, layout.predictor.take(used), study.y[layout.patterns.first[used]], members)
+
+    def shift(self, beta: Floats, fit_weights: Floats) -> Floats:
+        """For each replicate, which is a row of the arguments."""
+        return self.calibration.population(self.y, self.patterns.eta(beta), (self.members @ fit_weights.T).T).shift
+
+    def slopes(self, beta: Floats, fit_weights: Floats, by_shift: Floats) -> tuple[Floats, Floats]:
+        """Turn derivatives in the shift into those in the groups' weights, and in the coefficients."""
+        eta, weights = self.patterns.eta(beta[None]), self.members @ fit_weights
+        population = self.calibration.population(self.y, eta, weights[None])
+        no_other = np.zeros((len(self.y), len(by_shift)))
+        by_weight, by_eta = self.calibration.influence(self.y, eta[0], weights, population, no_other, by_shift)
+        return self.members.T @ by_weight, self.patterns.jacobian(beta[None]).total(by_eta.T).T

@@ -23,6 +23,7 @@ from attribrisk_py.targets import rules
 from attribrisk_py.targets.paths import Paths, too_many
 from attribrisk_py.targets.plans import Plan
 from attribrisk_py.targets.row_changes import OUTCOME, RowChange
+from attribrisk_py.targets.values import target_values
 from attribrisk_py.targets.worlds import Block, Counterfactual, check_size
 
 _ROWS = 2**14
@@ -144,7 +145,7 @@ class Responding(Counterfactual):
                 data[label] = self._number(label, branch, changes)
                 shifted.append(label)
             elif step := paths.step(label, branch):
-                data[label] = self._level(label, step, data[label])
+                data[label] = self._level(label, step, changes)
         if not shifted:
             return variable.at(data)
         try:
@@ -170,11 +171,17 @@ class Responding(Counterfactual):
             numbers = change.rule.apply(numbers)
         return pd.Series(numbers, name=label, copy=False)
 
-    def _level(self, label: Hashable, step: int, column: pd.Series) -> pd.Series:
-        """Each row gets the value in `column` of a row at its new level, which any rule has been applied to already."""
-        levels = self.fits[label].mediator.values
+    def _level(self, label: Hashable, step: int, changes: Sequence[RowChange]) -> pd.Series:
+        """Each row's new level, after any rule for it among `changes`. The fitted rows have an example of each."""
+        fitted = self._study.fitted
+        column, [levels] = fitted.columns[label], [each.values for each in fitted.mediators if each.label == label]
+        for change in (change for change in changes if label in change.columns):
+            if change.rule is None:  # it has set everyone to one value
+                return change.columns[label]
+            column = target_values(change.rule, label, fitted)
         examples = np.roll(first_rows(levels.codes, len(levels.categories)), -step)
-        return pd.Series(column.array.take(examples).take(levels.codes), name=label, copy=False)
+        own = self.fits[label].mediator.values.codes
+        return pd.Series(column.array.take(examples).take(own), name=label, copy=False)
 
     def _follows_a_number(self, label: Hashable) -> bool:
         return any(cause in self.paths.numbers for cause in self.fits[label].mediator.formula.causes)

@@ -13,7 +13,7 @@ import numpy as np
 from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.estimators import estimability
 from attribrisk_py.estimators.formulas import Estimator
-from attribrisk_py.estimators.prevalence import Calibration, Population
+from attribrisk_py.estimators.prevalence import Calibration, Population, StudyIntercept
 from attribrisk_py.estimators.profiles import Profiles
 from attribrisk_py.estimators.ratios import OBSERVED, SIZE, Ratios
 from attribrisk_py.models import separation
@@ -26,7 +26,7 @@ class Expansion(NamedTuple):
     estimate: Floats
     direct: Floats  # profiles x answers: in the weight of a profile, with the fit held fixed
     gradient: Floats  # coefficients x answers: in the coefficients
-    by_weight: Floats | None = None  # groups x answers: in the fit's weights, through a Cox model's baseline hazard
+    by_weight: Floats | None = None  # groups x answers: in the fit's weights, through a baseline hazard or an intercept
     by_total: Sequence[Floats] = ()  # for each window, answers x subgroups x totals: in the totals of `ratios.py`
 
 
@@ -61,6 +61,7 @@ class CaseStatistic:
     size: Floats  # each profile's person-time, or 1 for a subject
     calibration: Calibration | None  # for a case-control study with a known prevalence
     scale: float  # the typical variance of one outcome
+    intercept: StudyIntercept | None = None  # in place of `calibration`, if the profiles are not that study's own
 
     @property
     def cost(self) -> int:
@@ -77,7 +78,7 @@ class CaseStatistic:
 
     def evaluate(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Floats:
         """Add up sum(w (b - a)), sum(w b) and sum(w size) in each subgroup, and return their ratios."""
-        weights, shift = self._population(beta, weights)
+        weights, shift = self._population(beta, weights, fit_weights)
         totals = np.zeros((len(weights), *self.ratios.numerator.shape[1:]))
         for tile in self.profiles.tiles(beta, shift):
             a, b = self.estimator.cases(self.y[tile.span], tile)
@@ -89,7 +90,7 @@ class CaseStatistic:
 
     def terms(self, beta: Floats, sample_weights: Floats, fit_weights: Floats) -> Floats:
         """What each profile adds to each total of averted cases, and last to the cases observed: totals x profiles."""
-        weights, shift = self._population(beta[None], sample_weights[None])
+        weights, shift = self._population(beta[None], sample_weights[None], fit_weights[None])
         terms = np.empty((self.ratios.numerator.shape[2] - 1, len(self.y)))
         for tile in self.profiles.tiles(beta[None], shift):
             a, b = self.estimator.cases(self.y[tile.span], tile)
@@ -98,7 +99,7 @@ class CaseStatistic:
 
     def at_targets(self, beta: Floats, sample_weights: Floats, fit_weights: Floats) -> Iterator[Floats]:
         """Each profile's cases in each world, as worlds x profiles. `RiskStatistic` gives these for each window."""
-        weights, shift = self._population(beta[None], sample_weights[None])
+        weights, shift = self._population(beta[None], sample_weights[None], fit_weights[None])
         cases = np.empty((len(self.profiles.worlds.included), len(self.y)))
         for tile in self.profiles.tiles(beta[None], shift):
             cases[:, tile.span] = self.estimator.cases(self.y[tile.span], tile)[0][0] * weights[:, tile.span]
@@ -106,7 +107,7 @@ class CaseStatistic:
 
     def expand(self, beta: Floats, sample_weights: Floats, fit_weights: Floats) -> Expansion:
         """The answers for the full sample, with their derivatives by the chain rule."""
-        population = self._population(beta[None], sample_weights[None])
+        population = self._population(beta[None], sample_weights[None], fit_weights[None])
         weights, ratios = population.weights[0], self.ratios
         terms = np.empty((len(self.y), ratios.numerator.shape[2]))
         terms[:, SIZE] = self.size
@@ -130,13 +131,18 @@ class CaseStatistic:
             eta, jacobian = rows.eta(beta[None])[0], rows.jacobian(beta[None])
             direct, by_eta = self.calibration.influence(self.y, eta, sample_weights, population, direct, by_shift)
             gradient = gradient + jacobian.total(by_eta.T).T
+        elif self.intercept is not None:
+            by_weight, through_shift = self.intercept.slopes(beta, fit_weights, by_shift)
+            return expansion._replace(gradient=gradient + through_shift, by_weight=by_weight)
         return expansion._replace(direct=direct, gradient=gradient)
 
     def faults(self, which_fit: int, beta: Floats, limit: separation.Limit, fit_weights: Floats) -> Ints:
         return estimability.faults(self.profiles, self.estimator, beta, limit, self.scale) * self.counted
 
-    def _population(self, beta: Floats, weights: Floats) -> Population:
+    def _population(self, beta: Floats, weights: Floats, fit_weights: Floats) -> Population:
         """The weights and shift of the log odds that make the sample stand for its population."""
+        if self.intercept is not None:
+            return Population(weights, self.intercept.shift(beta, fit_weights))
         if self.calibration is None:
             return Population(weights, np.zeros((len(beta), 1)))
         return self.calibration.population(self.y, self.profiles.predictor.eta(beta), weights)

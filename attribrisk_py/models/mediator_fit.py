@@ -1,5 +1,6 @@
 """Fit a mediator's model to the population, and again under a replicate's weights."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -90,6 +91,13 @@ class MediatorFit:
         self.coefficients = self._rotation @ self._beta
         self.refits = MediatorRefits(self.model, self._beta, self._rotation, to_population)
         self._inverse = inverse(self.model.information(self._beta))
+
+    def applied_to(self, mediator: Mediator, weight: Floats) -> "MediatorFit":
+        """The same fit, for a question about other rows. Its influence and refits are still the study's."""
+        other, values = copy.copy(self), dict(enumerate(each.values for each in mediator.variables))
+        other.mediator, other.shares = mediator, weight / weight.sum()
+        other.x = self.coding.build(values, mediator.population)
+        return other
 
     @property
     def dispersion(self) -> float:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Hashable, Mapping
 
 from attribrisk_py.aliases import Baseline, Data, Seed
 from attribrisk_py.published.call import Call
 from attribrisk_py.published.inputs.input_table import own_copy
 from attribrisk_py.published.result import Burden
+from attribrisk_py.study.sample import Sample
 
 
 def burden(
-    prevalence: Data,
+    prevalence: Data | Sample,
     risks: Data,
     cases: Data | None = None,
     *,
@@ -36,7 +38,7 @@ def burden(
     prevalence
         How common each `exposure` is, in one of three forms: a `level` with its `prevalence` or `case_prevalence`; a
         `dose`, with a `prevalence` if it stands for a band; or the `mean`, `sd` and `distribution` ("normal" or
-        "lognormal") of a dose.
+        "lognormal") of a dose. Or else a `Sample`, with a column for each exposure and for the strata of `cases`.
     risks
         The relative risk `rr` of each `exposure`, in one of three forms: for a `level`; `per` so many units above a
         `threshold` or up to an `optimum`, for a log-linear slope; or at a `dose`, for a point on a curve. If `rr` is
@@ -53,7 +55,8 @@ def burden(
         Which measure to use if `cases` has several, by the start of its label, such as "Deaths" or "DALYs". By default
         the first, with a warning.
     communality
-        For each exposure, the share of its attributable risk to discount for its overlap with the others.
+        For each exposure, the share of its attributable risk to discount for its overlap with the others. A `Sample`
+        shows the overlap, and takes none.
     nsim
         The number of draws for the intervals. The default is 65,536, falling to 4,096 for large tables. 0 gives the
         estimate alone.
@@ -78,7 +81,8 @@ def burden(
     Notes
     -----
     Within a stratum, an exposure's attributable risk is 1 - E[RR at the target] / E[RR], and the joint one is
-    1 - prod(1 - AR). Strata are weighted by their cases.
+    1 - prod(1 - AR). Strata are weighted by their cases. With a `Sample`, each person's relative risks are multiplied
+    before the mean is taken, so the exposures need not be independent.
 
     Examples
     --------
@@ -91,7 +95,7 @@ def burden(
     attributable risk      0.38  0.06   0.26    0.5
     """
     call = Call(
-        prevalence=own_copy(prevalence, "prevalence"),
+        prevalence=copy.deepcopy(prevalence) if isinstance(prevalence, Sample) else own_copy(prevalence, "prevalence"),
         risks=own_copy(risks, "risks"),
         cases=None if cases is None else own_copy(cases, "cases"),
         baseline=baseline,

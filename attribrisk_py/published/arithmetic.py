@@ -1,9 +1,10 @@
 """The arithmetic of a burden's questions: each is the cases averted in a batch of draws, over the cases observed."""
 
+import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import replace
 from functools import lru_cache
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, starmap
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,21 +15,21 @@ from attribrisk_py.arrays import Floats
 from attribrisk_py.errors import AttribriskError, note, show, warn
 from attribrisk_py.estimates.intervals import Draws
 from attribrisk_py.published import subgroups
-from attribrisk_py.published.assessment import Assessment, Batch
+from attribrisk_py.published.assessment import Assessment, Batch, Targets
 from attribrisk_py.published.call import Call
 from attribrisk_py.published.compute import shares
-from attribrisk_py.published.compute.by_stratum import ByStratum
 from attribrisk_py.published.compute.changes import DistributionChange
-from attribrisk_py.published.compute.exposure import Exposure, side_by_side
-from attribrisk_py.published.compute.groups import Groups, Moves
+from attribrisk_py.published.compute.exposure import side_by_side
+from attribrisk_py.published.compute.groups import Moves
+from attribrisk_py.published.compute.level_sums import Summing
+from attribrisk_py.published.sampled.assessment import SampleAssessment
 from attribrisk_py.published.simulation import Effort, Simulation
-from attribrisk_py.published.subgroups import StrataSubgroups, Summing, summing
+from attribrisk_py.published.subgroups import StrataSubgroups
 from attribrisk_py.reports.formatting import number_of_cases
 from attribrisk_py.results.arithmetic import Answer, Arithmetic
 from attribrisk_py.results.subgroups import check_answers, check_count
-from attribrisk_py.targets import rules
-
-Targets = Sequence[Sequence[DistributionChange]]  # each is some changes made together
+from attribrisk_py.study.sample import Sample
+from attribrisk_py.variance.of_sample import df_of_sum
 
 _STEPS_A_SHARE, _STEPS_A_LEVEL = 4, 15  # for each stratum and draw, in the unit of `limits.BURDEN_STEPS`
 
@@ -65,7 +66,7 @@ def _within(subgroups: StrataSubgroups | None, count: int, steps: int, averted: 
 
 class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
     def __init__(self, call: Call) -> None:
-        self.assessment = assessment = Assessment(call)
+        self.assessment = assessment = (SampleAssessment if isinstance(call.prevalence, Sample) else Assessment)(call)
         super().__init__(assessment.mover, assessment.changes, assessment.mover.names)
         self._simulation = Simulation(assessment)
         self.call = replace(assessment.call, nsim=self._simulation.nsim)
@@ -81,7 +82,7 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         total = _total(subgroups)
 
         def averted(batch: Batch) -> Floats:
-            return _stacked(total(batch.cases * batch.joint(changes)) for changes in targets)
+            return _stacked(total(batch.cases * risk) for risk in batch.each(targets))
 
         steps = sum(map(self.assessment.steps, targets))
         return self._answer(_within(subgroups, len(targets), steps, averted), measure)
@@ -91,10 +92,10 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         divide = shares.sequential if in_order else shares.average
 
         def averted(batch: Batch) -> Floats:
-            return _stacked(total(batch.cases * share) for share in divide(list(map(batch.joint, groups))))
+            return _stacked(total(batch.cases * share) for share in batch.shares(groups, divide))
 
-        passes = 1 if in_order else shares.count_nodes(list(map(assessment.given.joint, groups)))
-        steps = assessment.steps(self.changes) + _STEPS_A_SHARE * passes * len(groups) * assessment.strata.count
+        passes = 1 if in_order else shares.count_nodes(list(assessment.given.each(groups)))
+        steps = assessment.steps(self.changes) + _STEPS_A_SHARE * passes * len(groups) * assessment.size
         return self._answer(_within(subgroups, len(groups), steps, averted), measure)
 
     def proportional_shares(self, groups: Targets, measure: Measure, subgroups: StrataSubgroups | None) -> Answer:
@@ -136,7 +137,7 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
 
         @lru_cache(maxsize=1)
         def averted(batch: Batch) -> Floats:
-            return _stacked(total(batch.cases * batch.joint(changes)) for changes in targets).reshape(-1, answers)
+            return _stacked(total(batch.cases * risk) for risk in batch.each(targets)).reshape(-1, answers)
 
         numbers = Question(answers, self.assessment.steps(self.changes), averted, observed=lambda _: np.ones((1, 1)))
         fractions = numbers._replace(observed=lambda batch: total(batch.cases).repeat(len(targets), axis=1))
@@ -165,7 +166,12 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
             return self.for_targets([self.changes], "cases")
         note(f"Of {total:,.10g} cases, a number taken as known.")
         fraction = self.for_targets([self.changes], "fraction")
-        return _from_draws(total * fraction.estimate, None if fraction.draws is None else total * fraction.draws.values)
+        return replace(
+            fraction,
+            estimate=total * fraction.estimate,
+            cov=None if fraction.cov is None else total**2 * fraction.cov,
+            draws=fraction.draws and fraction.draws.times(total),
+        )
 
     def _pose_levels(
         self, change: DistributionChange, subgroups: StrataSubgroups | None
@@ -178,16 +184,13 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         check_count(count, exposure.name, limits.SUBGROUPS)
         if subgroups is not None:
             check_answers(subgroups, count, limits.ANSWERS)
-        factor = change.share * assessment.own_share(exposure)
-        as_given = _averted_at_each_level(exposure, change.rule)
-        as_drawn = as_given if exposure.outline is None else _averted_at_each_level(exposure.outline, change.rule)
+        averted = assessment.averted_at_each_level(change)
         members = [True] if subgroups is None else [subgroups.of_stratum == i for i in range(len(subgroups.labels))]
 
         def every_level(batch: Batch) -> Floats:
-            averted = as_given if batch.is_given else as_drawn
-            return factor * _stacked(averted(batch, batch.cases * is_member) for is_member in members).swapaxes(1, 2)
+            return _stacked(averted(batch, batch.cases * is_member) for is_member in members).swapaxes(1, 2)
 
-        is_moved = np.abs(factor * as_given(assessment.given, assessment.given.cases)[0]) > 1e-12
+        is_moved = np.abs(averted(assessment.given, assessment.given.cases)[0]) > 1e-12
         # A level that the target names is reported even if its figure is 0. The reference level is last.
         if isinstance(change.rule, Moves):
             is_moved[:-1] |= (change.rule.to != np.arange(count))[:-1]
@@ -224,39 +227,23 @@ class DistributionArithmetic(Arithmetic[DistributionChange, StrataSubgroups]):
         counts = [question.answers for question in questions]
         effort = Effort(sum(question.steps for question in questions), sum(counts), max(counts))
         estimates, all_draws = self._simulation.run(figures, effort)
+        of_sample = self.assessment.sampling_covariance(figures, estimates) if self.call.nsim else None
         only_cases_vary = self.assessment.error_count == self.assessment.cases.size
         answers = []
-        for start, stop in pairwise(accumulate(counts, initial=0)):
-            draws = None if all_draws is None else all_draws[:, start:stop]
-            if draws is not None and as_fractions and only_cases_vary and np.ptp(draws, axis=0).max() < 1e-12:
+        for own in starmap(slice, pairwise(accumulate(counts, initial=0))):
+            draws = None if all_draws is None else Draws(all_draws[:, own])
+            if of_sample is not None:
+                answers.append(_with_sample(estimates[own], draws, of_sample[own, own], self.assessment.sampling_df))
+                continue
+            if draws is not None and as_fractions and only_cases_vary and np.ptp(draws.values, axis=0).max() < 1e-12:
                 draws = None  # the number of cases cancels, and an interval of no width would mislead
-            answers.append(_from_draws(estimates[start:stop], draws))
+            answers.append(Answer(estimate=estimates[own], cov=None, draws=draws))
         return answers
 
 
-def _averted_at_each_level(exposure: Exposure, rule: rules.Target | None) -> Callable[[Batch, Floats], Floats]:
-    """A function that gives the cases averted, draws x levels, out of some cases in each stratum."""
-    parts = [part for part in exposure.parts if isinstance(part, Groups)]
-    passes: list[tuple[rules.Target | None, Floats | float]] = [(rule, 1.0)]
-    if isinstance(rule, ByStratum):
-        check_count(len(rule.choices), f"the target for {exposure.name}", limits.TARGETS)
-        passes = [(choice, rule.weights(i)) for i, choice in enumerate(rule.choices) if rule.uptake[i]]
-    risks_by_slot = [[part.risk_function_by_slot(choice) for part in parts] for choice, _ in passes]
-    ends = exposure.first_profiles[1:]
-    sum_strata = summing(exposure.profile, ends[-1])
-    sum_slots = [summing(part.codes.ravel(), len(exposure.levels)) for part in parts]
-
-    def averted(batch: Batch, counted: Floats) -> Floats:
-        total = np.zeros((1, len(exposure.levels)))
-        for (_, weights), of_parts in zip(passes, risks_by_slot, strict=True):
-            cases = np.split(sum_strata(counted * weights), ends[:-1], axis=1)
-            for i, seen in enumerate(batch.seen(exposure)):
-                in_slots = of_parts[i](seen) * cases[i][:, None]
-                total = total + sum_slots[i](in_slots.reshape(len(in_slots), -1))
-        return total
-
-    return averted
-
-
-def _from_draws(estimate: Floats, draws: Floats | None) -> Answer:
-    return Answer(estimate=estimate, cov=None, draws=None if draws is None else Draws(draws))
+def _with_sample(estimate: Floats, draws: Draws | None, cov: Floats, df: float) -> Answer:
+    """The answer whose error is that of a sample, and that of the `draws` if any published figure has limits."""
+    if draws is None:
+        return Answer(estimate=estimate, cov=cov, df=df)
+    of_both = df_of_sum(draws.standard_errors() ** 2, math.inf, np.diag(cov), df)
+    return Answer(estimate=estimate, cov=None, df=of_both, draws=replace(draws, added=cov, added_df=df))

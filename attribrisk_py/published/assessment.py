@@ -1,22 +1,24 @@
 """The three input tables, joined into exposures and strata, as one function of the inputs' errors."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from attribrisk_py import arguments
-from attribrisk_py.arrays import Floats
+from attribrisk_py import arguments, limits
+from attribrisk_py.arrays import Floats, Mask
 from attribrisk_py.columns.totals import reads_as_total
 from attribrisk_py.errors import AttribriskError, listing, note, show
 from attribrisk_py.published import sizes
 from attribrisk_py.published.call import Call
+from attribrisk_py.published.compute.by_level import averted_at_each_level
 from attribrisk_py.published.compute.changes import DistributionChange, DistributionMover, as_mapping
 from attribrisk_py.published.compute.draws import Uncertain
 from attribrisk_py.published.compute.exposure import Exposure
-from attribrisk_py.published.compute.groups import Drawn
+from attribrisk_py.published.compute.groups import Drawn, Groups
 from attribrisk_py.published.inputs import area_na
 from attribrisk_py.published.inputs.cases import Cases, read_cases
 from attribrisk_py.published.inputs.figures import Figures
@@ -24,20 +26,32 @@ from attribrisk_py.published.inputs.input_table import InputTable, own_copy
 from attribrisk_py.published.inputs.rows import Prevalence, Risks
 from attribrisk_py.published.join import target_table
 from attribrisk_py.published.join.assembly import assemble
+from attribrisk_py.results.sampling_facts import PopulationFacts
 from attribrisk_py.targets.baseline import ExposureNames
+
+Targets = Sequence[Sequence[DistributionChange]]  # each is some changes made together
+Divide = Callable[[list[Floats]], list[Floats]]  # from some attributable risks to their shares of the joint one
 
 
 class Assessment:
-    """`call` is the checked call. It holds plain values only, and gives the same draws again."""
+    """`call` is the checked call. It holds plain values only, and gives the same draws again.
+
+    `sampled/assessment.py` has the subclass for a sample's rows.
+    """
+
+    uses_outlines = True
+    most_draws_at_a_time = limits.REPLICATES
+    # These are for a sample.
+    population: PopulationFacts | None = None
+    linked: Sequence[str] = ()  # the columns of cases that it has too
+    sampling_df = math.inf
 
     def __init__(self, call: Call) -> None:
         conf = arguments.confidence(call.conf)
         seed = 0 if call.seed is None else arguments.seed(call.seed)
-        frames = {"prevalence": call.prevalence, "risks": call.risks, "cases": call.cases}
-        sizes.check_rows({name: len(frame) for name, frame in frames.items() if frame is not None})
-        tables = InputTable("prevalence", call.prevalence), InputTable("risks", call.risks)
-        prevalence, risks = Prevalence(tables[0]), Risks(tables[1])
-        self.counted = counted = _cases(call, tables)
+        sizes.check_rows({name: len(frame) for name, frame in call.tables.items()})
+        prevalence, risks, counted = self._read(call)
+        self.counted = counted
         cases_correlation = arguments.proportion("cases_correlation", call.cases_correlation, closed=True)
         counts = Figures(*np.ones((3, 1))) if counted is None else counted.counts
         if cases_correlation:
@@ -50,7 +64,9 @@ class Assessment:
         correlation = _correlation(call.rr_correlation, names)
         communality = None if call.communality is None else _communality(call.communality, names)
         cases = None if counted is None else counted.table
-        self.strata, self.exposures = assemble(prevalence, risks, cases, correlation, call.baseline is None)
+        by_default = call.baseline is None
+        self.strata, exposures = assemble(prevalence, risks, cases, correlation, by_default, self.uses_outlines)
+        self.exposures = self._named(exposures)
         self.position = {name: k for k, name in enumerate(names)}
 
         self.mover = DistributionMover(self.exposures, self.strata)
@@ -70,9 +86,25 @@ class Assessment:
         self.inputs = [*(each.values for exposure in self.exposures for each in exposure.as_drawn.inputs), self.cases]
         self.ends = np.cumsum([each.size for each in self.inputs])
         self.error_count = int(self.ends[-1])  # 0 if no input is uncertain
-        self.given = Batch(self, None)
+        self.given = self.batch(None)
         # What the draws vary about. It differs from `given` only if they use the outline of a long curve.
-        self.centre = Batch(self, np.empty((1, 0))) if any(x.outline for x in self.exposures) else self.given
+        self.centre = self.batch(np.empty((1, 0))) if any(x.outline for x in self.exposures) else self.given
+
+    def _read(self, call: Call) -> tuple[Prevalence, Risks, Cases | None]:
+        tables = InputTable("prevalence", call.tables["prevalence"]), InputTable("risks", call.risks)
+        return Prevalence(tables[0]), Risks(tables[1]), read_counted(call, tables)
+
+    def _named(self, exposures: list[Exposure]) -> list[Exposure]:
+        """The exposures, with any other names that their levels go by."""
+        return exposures
+
+    def batch(self, errors: Floats | None) -> "Batch":
+        return Batch(self, errors)
+
+    @property
+    def size(self) -> int:
+        """How many figures one attributable risk takes in one draw."""
+        return self.strata.count
 
     @property
     def what_is_counted(self) -> str:
@@ -86,6 +118,23 @@ class Assessment:
         """The work for one draw of these changes, in the unit of `limits.BURDEN_STEPS`."""
         moving = [change for change in together if change.share]
         return sum(change.steps for change in moving) + 3 * self.strata.count * (len(moving) + 1)
+
+    def averted_at_each_level(self, change: DistributionChange) -> Callable[["Batch", Floats], Floats]:
+        """A function that gives the cases averted, draws x levels, out of some cases in each stratum."""
+        exposure, factor = change.exposure, change.share * self.own_share(change.exposure)
+        as_given = averted_at_each_level(exposure, change.rule)
+        as_drawn = as_given if exposure.outline is None else averted_at_each_level(exposure.outline, change.rule)
+        return lambda batch, cases: factor * (as_given if batch.is_given else as_drawn)(batch.seen(exposure), cases)
+
+    def prevalences(self, exposure: Exposure, strata: Mask) -> Floats:
+        """That of each exposed level, as a mean over some strata that is weighted by their cases."""
+        parts = [part for part in exposure.parts if isinstance(part, Groups)]
+        weights = np.bincount(exposure.profile + 1, self.cases.figures.value * strata)[1:]
+        return np.hstack([part.shares(part.see(part.given))[0] for part in parts]) @ weights / weights.sum()
+
+    def sampling_covariance(self, figures: Callable[["Batch"], Floats], estimate: Floats) -> Floats | None:
+        """The error that the draws leave out. They hold all that of a table of prevalences."""
+        return None
 
 
 class Batch:
@@ -104,10 +153,12 @@ class Batch:
         """The exposure's inputs in these draws, in the form that its changes take."""
         k = self._assessment.position[exposure.name]
         if k not in self._seen:
-            count = len(Drawn._fields)
-            drawn = (self._draw(count * k + j) for j in range(count))
-            self._seen[k] = exposure.see(exposure.given) if self.is_given else exposure.as_drawn.see(Drawn(*drawn))
+            self._seen[k] = (exposure if self.is_given else exposure.as_drawn).see(self.drawn(exposure))
         return self._seen[k]
+
+    def drawn(self, exposure: Exposure) -> Drawn:
+        k, count = self._assessment.position[exposure.name], len(Drawn._fields)
+        return exposure.given if self.is_given else Drawn(*(self._draw(count * k + j) for j in range(count)))
 
     def alone(self, change: DistributionChange) -> Floats:
         """The attributable risk of one change. Partial uptake and communality each scale it."""
@@ -116,6 +167,12 @@ class Batch:
     def joint(self, together: Sequence[DistributionChange]) -> Floats:
         """The attributable risk of several changes."""
         return _together(map(self.alone, together))
+
+    def each(self, targets: Targets) -> Iterable[Floats]:
+        return map(self.joint, targets)
+
+    def shares(self, groups: Targets, divide: Divide) -> Iterable[Floats]:
+        return divide(list(self.each(groups)))
 
     def before_communality(self, together: Sequence[DistributionChange]) -> Floats:
         return _together(self._scaled(change, change.share) for change in together)
@@ -131,14 +188,17 @@ class Batch:
         return values.draw(self._errors[:, end - values.size : end])
 
 
-def _cases(call: Call, others: Sequence[InputTable]) -> Cases | None:
+def read_counted(
+    call: Call, others: Sequence[InputTable], shared: Iterable[str] = (), needs_ages: bool = False
+) -> Cases | None:
+    """The table of cases. A sample adds the names of its columns to those `shared`, and may have ages."""
     if call.cases is None:
         if call.count is not None:
             raise AttribriskError("count chooses a measure in the table of cases, and there is no such table. Drop it.")
         return None
-    table = InputTable("cases", call.cases, shared={column for other in others for column in other.stratum_columns})
+    table = InputTable("cases", call.cases, {*shared, *(x for other in others for x in other.stratum_columns)})
     area_na.restore(table, others)
-    needs_ages = any(not reads_as_total(age, names_stratum=True) for x in others for age in x.labels("age").values)
+    needs_ages |= any(not reads_as_total(age, names_stratum=True) for x in others for age in x.labels("age").values)
     return read_cases(table, call.count, needs_ages)
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from attribrisk_py.columns import dtypes
+from attribrisk_py.study.sample import Sample
 
 _FRAMES = ("prevalence", "risks", "cases")
 
@@ -14,7 +15,7 @@ _FRAMES = ("prevalence", "risks", "cases")
 class Call:
     """Pickles hold these fields by name, so they are a stored format."""
 
-    prevalence: pd.DataFrame
+    prevalence: pd.DataFrame | Sample
     risks: pd.DataFrame
     cases: pd.DataFrame | None
     baseline: Any
@@ -28,24 +29,29 @@ class Call:
     count: Any = None
     cases_correlation: Any = 0.0
 
+    @property
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Those that were given, by name."""
+        return {name: x for name in _FRAMES if isinstance(x := getattr(self, name), pd.DataFrame)}
+
     def to_plain(self) -> dict[str, Any]:
-        """With no DataFrames, so that another version of pandas can load it."""
-        plain = {name: _plain(value) if name in _FRAMES else value for name, value in vars(self).items()}
+        """With no DataFrames, apart from a sample's, so that another version of pandas can load it."""
+        plain = vars(self) | {name: _plain(table) for name, table in self.tables.items()}
         if isinstance(self.baseline, pd.DataFrame):
             plain |= {"baseline": None, "baseline_table": _plain(self.baseline)}
         return plain
 
     @classmethod
     def from_plain(cls, plain: dict[str, Any]) -> "Call":
-        fields: dict[str, Any] = plain | {name: _framed(plain[name]) for name in _FRAMES}
+        fields: dict[str, Any] = plain | {
+            name: _framed(plain[name]) for name in _FRAMES if isinstance(plain[name], dict)
+        }
         if "baseline_table" in fields:
             fields["baseline"] = _framed(fields.pop("baseline_table"))
         return cls(**fields)
 
 
-def _plain(frame: pd.DataFrame | None) -> dict[str, Any] | None:
-    if frame is None:
-        return None
+def _plain(frame: pd.DataFrame) -> dict[str, Any]:
     columns = [dtypes.plain(values) for _, values in frame.items()]
     return {
         "names": list(frame.columns),
@@ -55,9 +61,7 @@ def _plain(frame: pd.DataFrame | None) -> dict[str, Any] | None:
     }
 
 
-def _framed(plain: dict[str, Any] | None) -> pd.DataFrame | None:
-    if plain is None:
-        return None
+def _framed(plain: dict[str, Any]) -> pd.DataFrame:
     columns = (
         pd.Series(values, dtype=object if levels is None else pd.CategoricalDtype(levels))
         for values, levels in zip(plain["values"], plain["levels"], strict=True)

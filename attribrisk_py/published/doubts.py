@@ -9,8 +9,29 @@ from attribrisk_py.published.compute.curves import Slope
 from attribrisk_py.published.compute.exposure import Exposure
 
 
-def check(assessment: Assessment, has_draws: bool) -> None:
+def check(assessment: Assessment, has_interval: bool) -> None:
     moving = [change for change in assessment.changes if change.share]
+    if assessment.population is None:
+        _note_assumptions(assessment, moving)
+    else:
+        multiplied = "Each person's relative risks were multiplied. " if len(assessment.changes) > 1 else ""
+        note(
+            f"{multiplied}The result is biased if a relative risk is adjusted for a confounder that is neither an "
+            "exposure nor a stratum here. To allow for one, give it a relative risk and the target ar.keep()."
+        )
+    known = [change.label for change in moving if _has_risk_without_limits(change.exposure)]
+    if has_interval and known:
+        note(f"Relative risks of {listing(known)} have no limits and are taken as known, which narrows the interval.")
+    if has_interval and assessment.cases.varies.sum() > 1 and not assessment.call.cases_correlation:
+        note(
+            "The errors of the rows of cases were taken as independent, so they mostly cancel. Modelled counts, such "
+            "as GBD's, err together: for those, cases_correlation=1 (--cases-correlation) is nearer the truth."
+        )
+    for change in moving:
+        _check_effect(assessment, change)
+
+
+def _note_assumptions(assessment: Assessment, moving: list[DistributionChange]) -> None:
     if any("levin" in change.exposure.formulas for change in moving):
         note(
             "Levin's formula is biased if a relative risk is adjusted for confounding. To mend that, give "
@@ -21,20 +42,10 @@ def check(assessment: Assessment, has_draws: bool) -> None:
         if assessment.call.communality:
             assumption += ", after each attributable risk is scaled by 1 less its communality"
         note(f"{assumption}.")
-    known = [change.label for change in moving if _has_risk_without_limits(change.exposure)]
-    if has_draws and known:
-        note(f"Relative risks of {listing(known)} have no limits and are taken as known, which narrows the interval.")
-    if has_draws and assessment.cases.varies.sum() > 1 and not assessment.call.cases_correlation:
-        note(
-            "The errors of the rows of cases were taken as independent, so they mostly cancel. Modelled counts, such "
-            "as GBD's, err together: for those, cases_correlation=1 (--cases-correlation) is nearer the truth."
-        )
-    for change in moving:
-        _check_effect(assessment, change)
 
 
 def _check_effect(assessment: Assessment, change: DistributionChange) -> None:
-    by_stratum = change.alone(assessment.given.seen(change.exposure))[0]
+    by_stratum = assessment.given.before_communality([change])[0] / change.share
     raises_risk = by_stratum @ assessment.cases.figures.value < -1e-9
     name = show(change.label)
     if change.exposure.curves and (by_stratum.max() > 0.9999 or by_stratum.min() < -1e4):

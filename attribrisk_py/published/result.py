@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Sequence
 from functools import cached_property
 from itertools import product
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from attribrisk_py.aliases import Columns, Standard
+from attribrisk_py.columns import variable_labels
 from attribrisk_py.columns.variable_labels import Names
 from attribrisk_py.computing import working
 from attribrisk_py.errors import AttribriskError, collect_notes, warn, warnings_among
@@ -29,6 +31,7 @@ from attribrisk_py.reports.paper_table import PaperTable, Risks, risks_of
 from attribrisk_py.results.base import BaseResult
 from attribrisk_py.results.questions import Asked
 from attribrisk_py.results.table_answers import TableAnswers
+from attribrisk_py.study.sample import Sample
 
 
 @public
@@ -108,18 +111,25 @@ class Burden(BaseResult):
             arithmetic = DistributionArithmetic(call)
             answer = arithmetic.for_targets([arithmetic.changes], "fraction")
             draws = answer.draws
-            doubts.check(arithmetic.assessment, has_draws=draws is not None)
+            doubts.check(arithmetic.assessment, has_interval=draws is not None or answer.cov is not None)
         facts = facts_of(arithmetic.assessment, 0 if draws is None else arithmetic.call.nsim)
+        # A sample's error is all that there is if no published figure has limits.
+        ci, contrast_ci = ("simulation", "simulation") if answer.cov is None else ("log", "wald")
         provenance = Provenance(
             draws,
-            contrast_ci="simulation",
+            contrast_ci=contrast_ci,
             question=pooling_key.topics(facts),
             warnings=warnings_among(notes),
+            variable_labels=variable_labels.of_data(call.prevalence.data)
+            if isinstance(call.prevalence, Sample)
+            else {},
         )
-        se = None if draws is None else float(draws.values.std(ddof=1))
-        main = Estimate._with_provenance(
-            provenance, answer.estimate.item(), se, conf=arithmetic.call.conf, ci="simulation", notes=notes
-        )
+        if draws is not None:
+            se = draws.standard_errors().item()
+        else:
+            se = math.nan if answer.cov is None else math.sqrt(answer.cov.item())
+        options = {"conf": arithmetic.call.conf, "ci": ci, "df": np.asarray(answer.df).item(), "notes": notes}
+        main = Estimate._with_provenance(provenance, answer.estimate.item(), se, **options)
         details = summary.details(facts)
         return cls._whole(main, details=details, _call=arithmetic.call, _arithmetic=arithmetic, _facts=facts)
 
@@ -183,7 +193,7 @@ class Burden(BaseResult):
         return disease_table.build(arithmetic.assessment, self._facts, diseases, numbers, fractions, labels)
 
     def _methods(self, cite: Citations, shows_shares: bool, labels: Names) -> list[str]:
-        return methods.sentences(self._facts.relabelled(labels), self.conf, shows_shares, cite)
+        return methods.sentences(self._facts.relabelled(labels), self, shows_shares, cite)
 
     @staticmethod
     def _with_plain_call(state: dict[str, Any]) -> dict[str, Any]:

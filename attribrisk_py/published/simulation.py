@@ -55,7 +55,7 @@ class Simulation:
         values = np.empty((count, len(estimate)), precision)
         with tracking("draws", -(-count // size)) as step:
             for i, errors in enumerate(draws.errors(*self._direction, count, assessment.call.seed, block, size)):
-                values[i * size : (i + 1) * size] = _finite(answers(Batch(assessment, errors))) + offset
+                values[i * size : (i + 1) * size] = _finite(answers(assessment.batch(errors))) + offset
                 step()
         return estimate, values
 
@@ -68,12 +68,12 @@ class Simulation:
         )
         widths = [part.width for exposure in exposures for part in exposure.as_drawn.parts]
         widest = max([strata, *widths])
-        block = max(1, _BATCH // max(widest, effort.widest, errors // 8))
+        block = max(1, min(_BATCH // max(widest, effort.widest, errors // 8), self._assessment.most_draws_at_a_time))
         if len(exposures) <= _FEW_EXPOSURES:
             return block, block
         # Each exposure costs some calls for each batch, so many small ones need long batches.
         held = errors + sum(widths) + len(exposures) * strata + effort.answers
-        return block, max(1, min(_BATCH // widest, _HELD // held))
+        return block, max(1, min(_BATCH // widest, _HELD // held, self._assessment.most_draws_at_a_time))
 
     @cached_property
     def _direction(self) -> tuple[Floats, Floats]:
@@ -96,11 +96,11 @@ class Simulation:
 
     def _default_nsim(self) -> int:
         """A power of 2, which falls as the tables grow."""
-        assessment, strata = self._assessment, self._assessment.strata.count
+        assessment, size = self._assessment, self._assessment.size
         if len(assessment.exposures) > _MANY_EXPOSURES:
             return _FEWEST_DRAWS
-        cost = strata + sum(part.cost for exposure in assessment.exposures for part in exposure.as_drawn.parts)
-        in_time = sizes.draws_in_time(self._steps_a_draw(Effort(assessment.steps(assessment.changes), 1, 1)), strata)
+        cost = size + sum(part.cost for exposure in assessment.exposures for part in exposure.as_drawn.parts)
+        in_time = sizes.draws_in_time(self._steps_a_draw(Effort(assessment.steps(assessment.changes), 1, 1)), size)
         most = max(min(_WORK / cost, in_time), 1)
         return int(np.clip(2 ** int(np.log2(most)), _FEWEST_DRAWS, _MOST_DRAWS))
 
@@ -121,7 +121,7 @@ class Simulation:
             parts.append(f"up to {levels:,} levels")
         if effort.answers > 1:
             parts.append(f"{effort.answers:,} answers")
-        sizes.check_draws(count, self._steps_a_draw(effort), effort.answers, strata, joined(parts))
+        sizes.check_draws(count, self._steps_a_draw(effort), effort.answers, self._assessment.size, joined(parts))
 
     def _steps_a_draw(self, effort: Effort) -> float:
         return _STEPS_AN_ERROR * self._assessment.error_count + effort.steps + _STEPS_AN_ANSWER * effort.answers

@@ -1,25 +1,23 @@
 """Divide a burden's strata into the subgroups that a question reports one by one."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import compress
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
 
 from attribrisk_py import limits
-from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.arrays import Ints
 from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.errors import AttribriskError, as_text, counted, note
 from attribrisk_py.published.assessment import Assessment
+from attribrisk_py.published.compute.level_sums import Summing, summing
 from attribrisk_py.published.inputs.headers import ROLES, column_name
 from attribrisk_py.published.inputs.input_table import InputTable
 from attribrisk_py.results.subgroups import Subgroups, check_count, check_have_cases
-
-Summing = Callable[[Floats], Floats]  # from draws x columns to draws x their sums
 
 
 @dataclass(frozen=True)
@@ -51,13 +49,6 @@ def find(assessment: Assessment, column: Any, needs_cases: bool = True) -> Strat
     subgroup[in_order[has_cases]] = np.arange(count)
     of_stratum = subgroup[combinations.of_row]
     return StrataSubgroups(name, list(compress(labels, has_cases)), of_stratum, summing(of_stratum, count))
-
-
-def summing(codes: Ints, count: int) -> Summing:
-    """A function that adds up the columns with each code, and leaves out those with -1."""
-    kept = np.flatnonzero(codes >= 0)
-    matrix = sparse.csr_matrix((np.ones(len(kept)), (codes[kept], kept)), shape=(count, len(codes)))
-    return lambda values: (matrix @ values.T).T
 
 
 def _factors(cases: InputTable, column: Any) -> tuple[str, list[pd.Categorical]]:

@@ -12,6 +12,7 @@ from attribrisk_py.errors import AttribriskError, note, show, warn
 from attribrisk_py.estimates.intervals import Draws
 from attribrisk_py.estimators.formulas import FittedCases
 from attribrisk_py.estimators.posing import Fitted, Question, pose, pose_risks
+from attribrisk_py.estimators.prevalence import StudyIntercept
 from attribrisk_py.estimators.ratios import Ratios
 from attribrisk_py.estimators.responses import Responding
 from attribrisk_py.estimators.window import Window
@@ -41,7 +42,7 @@ from attribrisk_py.variance.jackknife import FullJackknife, GroupedJackknife
 from attribrisk_py.variance.method import Method, method_of
 from attribrisk_py.variance.problem import Problem
 from attribrisk_py.variance.protocol import Variance, VarianceEngine
-from attribrisk_py.variance.sandwich import Sandwich, centred_influence
+from attribrisk_py.variance.sandwich import Sandwich, centred, whole_influence
 from attribrisk_py.variance.simulation import simulate
 
 
@@ -54,6 +55,8 @@ class FittedAnswer(Answer):
 
 class Analysis:
     """The steps from a request to a fit: the formula, the analysed rows, the target, the engine and the model."""
+
+    intercept: StudyIntercept | None = None  # only a `Transport` has one
 
     def __init__(self, request: Request, caller: Mapping[str, Any]) -> None:
         scope = Scope(request.data, caller)
@@ -90,6 +93,11 @@ class Analysis:
                 "simulation. In sparse data they may be too narrow."
             )
 
+    @property
+    def source(self) -> "Analysis":
+        """The analysis of the rows that the model was fitted to. Only a `Transport` sums over other rows."""
+        return self
+
     @cached_property
     def fits(self) -> list[Fit]:
         """`fit`, then one for each competing cause."""
@@ -118,17 +126,21 @@ class Analysis:
 
         `adds_subgroups` says that no answer is for one subgroup alone.
         """
-        self.sparse.check(counterfactuals, each_matters=subgroup is not None and not adds_subgroups)
+        self.sparse.check(self.study, counterfactuals, each_matters=subgroup is not None and not adds_subgroups)
         if not within and self.window is not None:
             within = [self.window]
         if responding := [each for each in counterfactuals if isinstance(each, Responding)]:
             responses.check(self.study, self.family, responding, subgroup)
         if within:
             horizons.check_targets(self.study, counterfactuals)
+            if self.study.is_a_sample:
+                horizons.check_sample(self.study, within)
             return pose_risks(self.study, self.layout, self.fits, within, counterfactuals, ratios, subgroup)
         offset = self.study.offset
         size = np.exp(offset) if self.family.counts_events and offset is not None else None
-        fitted = Fitted(self.study, self.layout, self.fit, self.estimator, size, self.family.largest_eta)
+        fitted = Fitted(
+            self.study, self.layout, self.fit, self.estimator, size, self.family.largest_eta, self.intercept
+        )
         question = pose(fitted, counterfactuals, ratios, subgroup)
         if self._simulates and self.estimator.cases_only:
             # A sum over the observed cases cannot show the doubt about a level that has none.
@@ -136,11 +148,15 @@ class Analysis:
             return replace(question, stand_in=stand_in)
         return question
 
+    def problem(self, question: Question) -> Problem:
+        """The question as a variance engine sees it."""
+        return Problem(question, self.study.sampling.units, self.layout, self.request.seed, self.request.n_jobs)
+
     def answer(self, question: Question, engine: VarianceEngine | None = None) -> FittedAnswer:
         """The question's figures, with the variance from `engine` or else from the call's own."""
         simulates, engine = self._simulates and engine is None, engine or self.engine
-        sampling, count = self.study.sampling, len(question.expansion.estimate)
-        problem = Problem(question, sampling.units, self.layout, self.request.seed, self.request.n_jobs)
+        sampling, count = self.study.fitted.sampling, len(question.expansion.estimate)
+        problem = self.problem(question)
         returned = engine.variance(problem)
         variance = returned if isinstance(returned, Variance) else Variance(returned)
         method = replace(method_of(variance, engine), refits=problem.refits, failures=problem.failures)
@@ -185,7 +201,7 @@ class Analysis:
 
 def _bootstrap_draws(replicates: Floats, problem: Problem) -> Draws:
     """The replicates that succeeded, with the moments of the influence that BCa limits need."""
-    u = centred_influence(problem)
+    u = centred(whole_influence(problem), problem.counts, problem.strata)
     counted = u.T * problem.counts
     return Draws(replicates[np.isfinite(replicates).all(axis=1)], counted @ u, (counted * u.T) @ u)
 

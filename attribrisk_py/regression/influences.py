@@ -13,11 +13,13 @@ from attribrisk_py.columns.hashes import Hashes, combined, hashed
 from attribrisk_py.estimators.posing import Question
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.arithmetic import pose_targets
+from attribrisk_py.regression.transport.analysis import Transport
 from attribrisk_py.study.study import Study
 from attribrisk_py.study.survey import Survey
 from attribrisk_py.study.survey_design import psu_of_each_row
-from attribrisk_py.variance.problem import Problem
-from attribrisk_py.variance.sandwich import centred_influence, stratum_factors
+from attribrisk_py.variance.problem import direct_influence
+from attribrisk_py.variance.sandwich import unit_errors, whole_influence
+from attribrisk_py.variance.supplied import Supplied
 
 
 class Naming(NamedTuple):
@@ -50,13 +52,28 @@ class Influences:
 
 
 def of(analysis: Analysis, replicates: Floats | None) -> Influences:
-    study, sampling, units = analysis.study, analysis.study.sampling, analysis.study.sampling.units
-    question = pose_targets(analysis, [analysis.changes])
-    if sampling.is_aggregated:
-        errors = _of_events(analysis, question)
+    """Those of the study's units. `replicates` are the result's, if it kept them."""
+    study, question = analysis.study.fitted, pose_targets(analysis, [analysis.changes])
+    units, problem = study.sampling.units, analysis.problem(question)
+    if study.sampling.is_aggregated:
+        errors = _of_events(analysis.source, question)
     else:
-        problem = Problem(question, units, analysis.layout, analysis.request.seed, None)
-        errors = centred_influence(problem)[:, 0] * np.sqrt(units.count * stratum_factors(problem)[units.stratum])
+        errors = unit_errors(whole_influence(problem), units.count, units.stratum, units.correction)[:, 0]
+    if units.supplied is not None and analysis.study.is_a_sample:
+        replicates = np.ravel(np.asarray(Supplied(units.supplied).variance(problem).replicates))
+    return _of_rows(study, errors, replicates)
+
+
+def of_sample(transport: Transport) -> Influences:
+    """Those of the units of the sample that a model was transported to."""
+    units, question = transport.study.sampling.units, pose_targets(transport, [transport.changes])
+    errors = unit_errors(direct_influence(question, units), units.count, units.stratum, units.correction)[:, 0]
+    replicates = None if units.supplied is None else transport.reweighted(question, units.supplied.factors)[:, 0]
+    return _of_rows(transport.study, errors, replicates)
+
+
+def _of_rows(study: Study, errors: Floats, replicates: Floats | None) -> Influences:
+    sampling, units = study.sampling, study.sampling.units
     is_split = study.is_grouped and units.are_subjects
     size, cases = (np.bincount(study.rows, sampling.subjects * x, len(study.data)) for x in (1, study.y))
     replicate_errors = None
@@ -89,7 +106,7 @@ def _of_groups(study: Study) -> Iterable[Any]:
     design, survey = study.sampling.design, study.sampling.design.survey
     if survey is not None:
         return [] if survey.psu is None else [survey.strata, survey.psu]
-    return study.formula.clusters[0].columns if study.formula.clusters else [design.cluster]
+    return study.formula.clusters[0].columns if study.formula.clusters and not study.is_a_sample else [design.cluster]
 
 
 def _replicate_names(survey: Survey | None) -> tuple[Hashable, ...]:

@@ -29,10 +29,10 @@ class GroupRatios:
 class LevelRatios:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis = analysis
-        found = coefficients.coefficients(analysis, analysis.fit)
+        found = coefficients.coefficients(analysis.source, analysis.fit)
         inverse = np.linalg.inv(analysis.layout.basis.rotation[found.columns])
         self._cov = inverse @ found.cov @ inverse.T  # of the coefficients as they were fitted
-        self._z = critical_value(1 - analysis.request.conf, analysis.study.sampling.units.df)
+        self._z = critical_value(1 - analysis.request.conf, analysis.study.fitted.sampling.units.df)
 
     def against(self, change: RowChange, group: Ints, count: int) -> GroupRatios:
         """For each group, the geometric mean of its subjects' ratios against the change, with Wald limits.

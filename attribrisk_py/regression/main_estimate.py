@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from attribrisk_py.columns import variable_labels
 from attribrisk_py.errors import warnings_among
 from attribrisk_py.estimates.estimate import Estimate
@@ -20,18 +22,19 @@ def main_estimate(analysis: Analysis, answer: FittedAnswer, notes: dict[str, boo
         contrast_ci=contrast_ci,
         complete_df=_complete_df(analysis),
         question=topics,
-        variable_labels=variable_labels.of_data(analysis.study.data),
+        variable_labels=variable_labels.of_data(analysis.study.data)
+        | variable_labels.of_data(analysis.study.fitted.data),
         warnings=warnings_among(notes),
     )
     estimate, se = float(answer.estimate[0]), math.sqrt(answer.cov[0, 0])
     return Estimate._with_provenance(
-        provenance, estimate, se, conf=analysis.request.conf, ci=ci, df=answer.df, notes=notes
+        provenance, estimate, se, conf=analysis.request.conf, ci=ci, df=np.asarray(answer.df).item(), notes=notes
     )
 
 
 def _complete_df(analysis: Analysis) -> float:
     """The degrees of freedom with no missing data, which `pool` needs (Barnard and Rubin 1999)."""
-    sampling = analysis.study.sampling
+    sampling = analysis.study.fitted.sampling
     if sampling.is_aggregated or sampling.units.is_survey:
         return math.inf
     return max(float(sampling.units.count.sum()) - len(analysis.fit.beta), 1.0)

@@ -38,6 +38,10 @@ def of_known_cases(averted: Floats, cases: float) -> Ratios:
 
 def _cases_of_the_study(analysis: Analysis, averted: Floats, window: Window | None) -> Ratios:
     study = analysis.study
+    if study.is_a_sample:
+        total = study.sampling.weight.sum()
+        note(f"Among the {total:,.0f} people whom the sample's analysed rows stand for, at the study's level of risk.")
+        return _averted(averted)
     if window is not None:
         horizons.check_number_of_cases(study, window)
     if study.sampling.units.is_survey:
@@ -64,7 +68,7 @@ def check_absolute(analysis: Analysis, window: Window | None) -> None:
     """Refuse a study that shows no absolute risks."""
     if analysis.study.follow_up is not None and window is None:
         raise AttribriskError("A risk from a Cox model is a risk by some time. Fit with horizon=.")
-    design = analysis.study.sampling.design
+    design = analysis.study.fitted.sampling.design
     if design.by_outcome and design.prevalence is None:
         raise AttribriskError(
             "Risks and their differences need absolute risks, which case-control sampling hides. "

@@ -21,6 +21,7 @@ from attribrisk_py.regression.result import Result
 from attribrisk_py.regression.stack import Stack
 from attribrisk_py.regression.writeup.facts import FitFacts
 from attribrisk_py.results.pooled import Notes, Pooled, in_imputation, merged
+from attribrisk_py.study.sample import Sample
 from attribrisk_py.study.selection import subset_mask
 
 _RATIO = ["estimate", "lower", "upper"]
@@ -89,10 +90,15 @@ class PooledResult(Pooled, Result):
         """There are none. Each of `imputations` has its own."""
         raise _NoFitError("A pooled result has fits for each imputation, as in result.imputations[0].mediator_fits.")
 
+    def _transported(self, sample: Sample, baseline: Any) -> "PooledResult":
+        with working(self._progress) as notes:
+            members = self._each(lambda member: member._transported(sample, baseline))
+            return PooledResult._of_members(members, self._given_df, notes)
+
     def _times(self, times: Any, cumulative: bool) -> Any:
         """Left to itself, each imputation could choose other times."""
         analysis = self._analysis
-        return windows.default_times(analysis.study, analysis.window, cumulative) if times is None else times
+        return windows.default_times(analysis.study.fitted, analysis.window, cumulative) if times is None else times
 
     def _for_member(self, argument: Any, position: int) -> Any:
         return argument if self._stack is None else Stack(*self._stack).part(argument, position)
@@ -106,7 +112,7 @@ class PooledResult(Pooled, Result):
         return [row[:-1] for row in self._ratios_and_p_values(frames)]
 
     def _ratios_and_p_values(self, frames: list[pd.DataFrame]) -> list[list[float]]:
-        own_df = self._analysis.study.sampling.units.df
+        own_df = self._analysis.study.fitted.sampling.units.df
         # The groups of a jackknife limit the degrees of freedom of an attributable risk, and not those of a ratio.
         complete_df = self._given_df or min(own_df, *(each._provenance.complete_df for each in self.imputations))
         return pooled_frames.ratios(frames, self.conf, own_df, complete_df)
@@ -136,7 +142,7 @@ class PooledResult(Pooled, Result):
 
         A stack may number its rows straight through. Its subjects then go by their labels in the incomplete original.
         """
-        first, *others = (member._analysis.study.data for member in self.imputations)
+        first, *others = (member._analysis.study.fitted.data for member in self.imputations)
         if not all(line_up(first, other) for other in others):
             return None
         original = None if self._stack is None else Stack(*self._stack).original

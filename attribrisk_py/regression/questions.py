@@ -35,7 +35,9 @@ PATHWAYS_EXPLAINED = (
 def among_exposed(arithmetic: RowArithmetic) -> Asked:
     analysis, counterfactual = arithmetic.analysis, arithmetic.at_target()
     is_exposed = counterfactual.moved()
-    if not analysis.study.y[is_exposed].any():
+    if not is_exposed.any() and analysis.study.is_a_sample:
+        raise AttribriskError("Nobody in the sample is exposed: the target changes nobody. Choose a target that does.")
+    if not analysis.study.y[is_exposed].any() and not analysis.study.is_a_sample:
         raise AttribriskError("No case is exposed: the target changes none of them. Choose a target that does.")
     ratios = Ratios.blank(1, subgroups=2)  # the unexposed and the exposed
     ratios.numerator[0, 1, AVERTED] = ratios.denominator[0, 1, OBSERVED] = 1.0
@@ -143,8 +145,8 @@ def time_gained(arithmetic: RowArithmetic) -> Asked:
 
 
 def _windows(analysis: Analysis, times: Any, cumulative: bool) -> list[Window]:
-    periods = windows.at_times(analysis.study, analysis.window, times, cumulative)
-    horizons.check(analysis.study, periods)
+    periods = windows.at_times(analysis.study.fitted, analysis.window, times, cumulative)
+    horizons.check(analysis.study.fitted, periods)
     return periods
 
 

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from attribrisk_py.aliases import Axes, Columns, Labels, Measure
+from attribrisk_py.aliases import Axes, Baseline, Columns, Labels, Measure
 from attribrisk_py.arrays import Floats
 from attribrisk_py.columns.variable_labels import Names
 from attribrisk_py.computing import working
@@ -35,6 +35,7 @@ from attribrisk_py.reports.paper_table import PaperTable
 from attribrisk_py.results.base import BaseResult
 from attribrisk_py.results.questions import checked_measure
 from attribrisk_py.results.table_answers import TableAnswers
+from attribrisk_py.study.sample import Sample
 from attribrisk_py.targets import rules
 
 if TYPE_CHECKING:
@@ -485,6 +486,43 @@ class Result(BaseResult):
         {'lower bound': 0.649, 'upper bound': 0.763}
         """
         return self._ask(confounding.bounds, exposure, outcome)
+
+    def transport(self, sample: Sample, *, baseline: Baseline | None = None) -> Result:
+        """The attributable risk in another population, if the model gives its people's risks too.
+
+        It needs risks or rates: a case-control study needs `prevalence`, and a Cox model a `horizon`. Knots and levels
+        stay as fitted. The variance is that of the fit plus that of the sample.
+
+        Parameters
+        ----------
+        sample
+            That population's rows. They need every column on the right of the formulas, and no outcome.
+        baseline
+            The target for the sample's rows. By default it is this result's own, which must then be made of levels,
+            values or rules, and not of a function or a value for each row.
+
+        Returns
+        -------
+        Result
+            A `TransportedResult`, which answers the same questions for that population. If this result is pooled over
+            imputations, so is that one.
+
+        Examples
+        --------
+        >>> import attribrisk_py as ar
+        >>> data = ar.datasets.load("nhefs")
+        >>> study = ar.attribrisk("death ~ age + expos(sbp)", data, design="cohort", baseline={"sbp": ar.cap(140)})
+        >>> town = {"age": [40, 40, 60, 60], "sbp": [125, 160, 125, 160], "people": [5000, 1000, 2000, 2000]}
+        >>> study.transport(ar.Sample(town, weights="people")).to_frame().round(3)
+                           estimate     se  lower  upper
+        attributable risk     0.081  0.019  0.043  0.118
+        """
+        return self._transported(sample, baseline)
+
+    def _transported(self, sample: Sample, baseline: Any) -> Result:
+        from attribrisk_py.regression.transport.result import TransportedResult  # which imports this module
+
+        return TransportedResult._of_source(self, sample, baseline)
 
     def _times(self, times: Any, cumulative: bool) -> Any:
         return times

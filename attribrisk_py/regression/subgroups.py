@@ -49,8 +49,9 @@ def find(study: Study, column: Any, window: Window | None) -> RowSubgroups:
         )
     if missing := int(np.sum(of_row == count)):
         what = name if all(are_columns) else "The subgroup"
-        note(f"{what} is missing in {missing:,} analysed rows, which inform the fit and belong to no subgroup.")
-    is_kept = np.bincount(of_row, study.y, count + 1)[:count] > 0
+        part = "" if study.is_a_sample else "inform the fit and "
+        note(f"{what} is missing in {missing:,} analysed rows, which {part}belong to no subgroup.")
+    is_kept = np.bincount(of_row, None if study.is_a_sample else study.y, count + 1)[:count] > 0
     check_have_cases(name, levels.categories, is_kept)
     if window is not None:
         is_followed = np.bincount(of_row[window.members(study)], minlength=count + 1)[:count] > 0

@@ -60,6 +60,10 @@ _WORKS = {
         "1992;18:209-17."
     ),
     "Rubin": "Rubin DB. Multiple Imputation for Nonresponse in Surveys. New York: Wiley; 1987.",
+    "Satterthwaite": (
+        "Satterthwaite FE. An approximate distribution of estimates of variance components. Biometrics Bull "
+        "1946;2:110-4."
+    ),
     "VanderWeele": (
         "VanderWeele TJ, Ding P. Sensitivity analysis in observational research: introducing the E-value. Ann Intern "
         "Med 2017;167:268-74."
@@ -68,6 +72,10 @@ _WORKS = {
     "Weesie": (
         "Weesie J. Seemingly unrelated estimation and the cluster-adjusted sandwich estimator. Stata Tech Bull "
         "1999;52:34-47."
+    ),
+    "Zou": (
+        "Zou GY, Donner A. Construction of confidence limits about effect measures: a general approach. Stat Med "
+        "2008;27:1693-702."
     ),
 }
 

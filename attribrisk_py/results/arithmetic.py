@@ -23,7 +23,7 @@ class Answer:
 
     estimate: Floats
     cov: Floats | None  # None if nothing is uncertain, or if it is that of the draws
-    df: float = math.inf
+    df: Floats | float = math.inf  # of each figure, or of all
     draws: Draws | None = None
 
 

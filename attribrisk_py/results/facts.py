@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 from attribrisk_py.columns.variable_labels import Names, relabel
+from attribrisk_py.results.sampling_facts import PopulationFacts
 from attribrisk_py.targets.changes import Wording
 
 ShareOf = Literal["cases", "events", "rate", "hazard"]
@@ -32,6 +33,7 @@ class Facts:
     population_cases: float | None = None  # the number that the figure is a share of, if the input gives it
     subset: str | None = None  # the rows that were chosen, as in "the subset age >= 50"
     responding: tuple[Hashable, ...] = ()  # the mediators that respond to the target, and have no target themselves
+    population: PopulationFacts | None = None  # if the exposures are those of a `Sample`
     imputations: int = 0  # that were pooled
 
     def relabelled(self, labels: Names) -> Self:

@@ -16,14 +16,21 @@ def headline(result: Estimate, facts: Facts, is_first_mention: bool = True) -> s
     sentence = f"If the effects are causal, {_change(facts, size, estimate < 0)} with {target_in_words(facts)}"
     if facts.responding:
         sentence += f", and with {joined(list(map(str, facts.responding)))} responding"
-    if facts.subset is not None:
-        sentence += f", in {facts.subset}"
-    if facts.period is not None and facts.period.start is not None:
-        sentence += f", among subjects followed past time {show(facts.period.start)}"
+    sentence += _whom(facts)
     if estimate < 0:
         name = f"{FIRST_MENTION}," if is_first_mention else "attributable risk"
         return f"{sentence}. The {name} is {percent(estimate)}%{limits}."
     return f"{sentence}. This is the {FIRST_MENTION}." if is_first_mention else f"{sentence}."
+
+
+def _whom(facts: Facts) -> str:
+    if facts.population is not None:
+        within = "" if facts.population.subset is None else f" ({facts.population.subset})"
+        return f", in the population that the sample stands for{within}"
+    whom = "" if facts.subset is None else f", in {facts.subset}"
+    if facts.period is not None and facts.period.start is not None:
+        whom += f", among subjects followed past time {show(facts.period.start)}"
+    return whom
 
 
 def _change(facts: Facts, size: str, is_rise: bool) -> str:

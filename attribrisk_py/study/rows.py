@@ -79,7 +79,7 @@ def complete_rows(
     losses = Losses(rows, np.nan_to_num(weight), kind == "counts", outcome, gaps, exit_)
     complete = rows[losses.is_kept]
     missing = {name: int(gap.sum()) for name, gap in gaps.items()}
-    _check_missing(missing, source.na_action, len(complete))
+    check_missing(missing, source.na_action, len(complete))
     kept = replace(
         found,
         rows=complete,
@@ -98,7 +98,7 @@ def _gaps(formula: Formula, found: Evaluated, groupings: Mapping[str, list[pd.Se
         for column in columns:
             gaps[str(column.name or role)] = take(column, found.rows).isna().to_numpy()
     for expression in formula.expressions:
-        gaps[expression.text] = _missing(expression, found.values[expression], found.columns)
+        gaps[expression.text] = missing_in(expression, found.values[expression], found.columns)
     return {name: gap for name, gap in gaps.items() if gap.any()}
 
 
@@ -157,7 +157,7 @@ def take(values: pd.Series, rows: Ints, consecutive: bool = False) -> pd.Series:
     return values.set_axis(pd.RangeIndex(len(rows)))
 
 
-def _missing(expression: Expression, values: pd.Series | pd.DataFrame, columns: Columns) -> Mask:
+def missing_in(expression: Expression, values: pd.Series | pd.DataFrame, columns: Columns) -> Mask:
     """The rows in which an expression is missing. Warn of those in which its columns are not."""
     gap = values.isna().to_numpy()
     if gap.ndim == 2:
@@ -174,7 +174,7 @@ def _missing(expression: Expression, values: pd.Series | pd.DataFrame, columns: 
     return gap
 
 
-def _check_missing(missing: dict[str, int], na_action: str, remaining: int) -> None:
+def check_missing(missing: dict[str, int], na_action: str, remaining: int) -> None:
     where = ", ".join(f"{name} ({count:,})" for name, count in missing.items())
     if na_action == "raise":
         raise AttribriskError(f"Values are missing in {where}. Fill them in, or drop those rows with na_action='omit'.")

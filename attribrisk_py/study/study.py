@@ -10,7 +10,7 @@ from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.columns.patterns import distinct, varies_within
 from attribrisk_py.errors import AttribriskError, show
-from attribrisk_py.formula.expression import Columns
+from attribrisk_py.formula.expression import Columns, Expression, Memories
 from attribrisk_py.formula.parse import Formula
 from attribrisk_py.formula.variables import Variable, encode
 from attribrisk_py.study.follow_up import FollowUp, check_overlap
@@ -50,6 +50,18 @@ class Study:
     is_grouped: bool  # a row of the data held both cases and non-cases
     follow_up: FollowUp | None
     mediators: list[Mediator]  # each after those that it depends on
+    memories: dict[Expression, Memories]  # what each expression learned from these rows
+    # Set if these are the rows of a `Sample`, whose `y` are all 0. Its variables are encoded as those of that study.
+    origin: "Study | None" = None
+
+    @property
+    def is_a_sample(self) -> bool:
+        return self.origin is not None
+
+    @property
+    def fitted(self) -> "Study":
+        """The rows that the models were fitted to."""
+        return self.origin or self
 
 
 def prepare(source: Source, formula: Formula, design: Design, outcome: Reading) -> Study:
@@ -92,6 +104,7 @@ def prepare(source: Source, formula: Formula, design: Design, outcome: Reading) 
         is_grouped=observed.is_grouped,
         follow_up=follow_up,
         mediators=read_mediators(formula, variables[: len(formula.variables)], found, y, sampling, subjects),
+        memories=found.memories,
     )
 
 

@@ -28,7 +28,7 @@ _SYNONYMS = {"jk1": "jackknife", "acs": "sdr", "successive-difference": "sdr"}
 @public
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Survey:
-    """How a complex survey was sampled, for the `survey` argument of `attribrisk`.
+    """How a complex survey was sampled, for the `survey` argument of `attribrisk` or `Sample`.
 
     Give either `strata` and `psu`, or `replicates`. Analyse the whole survey, and select a part of it with `subset`.
 

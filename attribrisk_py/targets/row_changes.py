@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from attribrisk_py.arrays import Floats
+from attribrisk_py.arrays import Floats, Mask
 from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import AttribriskError, show, warn
 from attribrisk_py.formula.variables import Values, Variable
@@ -41,7 +41,7 @@ class RowMover(Mover[RowChange]):
 
     def __init__(self, study: Study) -> None:
         self._study = study
-        self._exposures = [study.variables[i] for i in study.formula.exposures]
+        self._exposures = [study.fitted.variables[i] for i in study.formula.exposures]
         for variable in self._exposures:
             _check_varies(variable)
         names = ExposureNames(study.formula.exposure_columns, study.data.columns, "an exposure's column")
@@ -89,7 +89,7 @@ def move(label: Hashable, rule: rules.Target, study: Study, remark: str = "") ->
     values, observed = target_values(rule, label, study), study.columns[label]
     if dtypes.is_number(observed):
         before, after = observed.to_numpy(), values.to_numpy()
-        _check_range(str(label), before, after, study.sampling.weight, share)
+        _check_range(str(label), study.fitted.columns[label].to_numpy(), after, after != before, study, share)
         if isinstance(rule, rules.PerRow):
             remark = f"mean {_mean(before, study):.4g} to {_mean(after, study):.4g}"
     wording = Wording.of(label, str(rule), remark).with_uptake(share, "subjects")
@@ -98,13 +98,13 @@ def move(label: Hashable, rule: rules.Target, study: Study, remark: str = "") ->
 
 def to_level(position: int, study: Study, level: int) -> RowChange:
     """Move the variable at `position` to one of its levels, or to 0 if it is a number."""
-    variable = study.variables[position]
+    variable = study.fitted.variables[position]
     label = variable.expression.relabels
     if label is None:
         return _expression_to_level(position, study, level)
     value = 0
     if variable.levels is not None:
-        value = study.columns[label].iloc[int(np.argmax(variable.values.codes == level))]
+        value = study.fitted.columns[label].iloc[int(np.argmax(variable.values.codes == level))]
     if isinstance(value, np.generic):
         value = value.item()
     return replace(move(label, rules.Fixed(value), study, _REFERENCE), default_of=position)
@@ -112,20 +112,20 @@ def to_level(position: int, study: Study, level: int) -> RowChange:
 
 def _expression_to_level(position: int, study: Study, level: int) -> RowChange:
     """For a variable such as `sbp > 140`, whose level does not fix the column's value. The variable itself is set."""
-    variable = study.variables[position]
+    variable = study.fitted.variables[position]
     expression, levels = variable.expression, variable.levels
     if levels is None and (variable.width > 1 or expression.is_basis):
         raise _needs_baseline(variable, "a spline or polynomial has no natural zero")
-    for other in study.variables:
+    for other in study.fitted.variables:
         shared = [label for label in expression.columns if label in other.expression.columns]
         if shared and other is not variable:
             raise _needs_baseline(variable, f"{other.name} uses {show(shared[0])} too, and could not follow")
     if levels is None:
         values, wording = np.zeros(len(study.y)), Wording.of(variable.name, "set to 0", _REFERENCE)
-        _check_range(variable.name, variable.values, values, study.sampling.weight, 1.0)
+        _check_range(variable.name, variable.values, values, study.variables[position].values != 0, study, 1.0)
     else:
         values = pd.Categorical.from_codes(np.full(len(study.y), level), dtype=variable.values.dtype)
-        wording = _at_level(variable, levels[level], study)
+        wording = _at_level(variable, levels[level], study.fitted)
     return RowChange(
         columns=_only_value(variable, level, study) if study.mediators else {},
         label=expression.columns[0] if len(expression.columns) == 1 else variable.name,
@@ -140,10 +140,10 @@ def _only_value(variable: Variable, level: int, study: Study) -> dict[Hashable, 
     if variable.levels is None or len(variable.expression.columns) > 1:
         return {}
     [label], rows = variable.expression.columns, np.flatnonzero(variable.values.codes == level)
-    column = study.columns[label]
+    column = study.fitted.columns[label]
     if column.iloc[rows].nunique() != 1:
         return {}
-    return {label: column.iloc[np.full(len(column), rows[0])].set_axis(column.index)}
+    return {label: column.iloc[np.full(len(study.y), rows[0])].reset_index(drop=True)}
 
 
 def _at_level(variable: Variable, level: Any, study: Study) -> Wording:
@@ -186,9 +186,9 @@ def _check_varies(variable: Variable) -> None:
         )
 
 
-def _check_range(name: str, observed: Floats, target: Floats, weight: Floats, share: float) -> None:
-    low, high = np.nanmin(observed), np.nanmax(observed)
-    outside = share * (weight @ ((target < low) | (target > high))) / weight.sum()
+def _check_range(name: str, observed: Floats, target: Floats, is_moved: Mask, study: Study, share: float) -> None:
+    low, high, weight = np.nanmin(observed), np.nanmax(observed), study.sampling.weight
+    outside = share * (weight @ (is_moved & ((target < low) | (target > high)))) / weight.sum()
     if outside > _FEW:
         warn(
             f"The target takes {outside:.0%} of subjects outside the observed range of {name} ({low:g} to {high:g}), "

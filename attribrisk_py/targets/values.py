@@ -17,11 +17,11 @@ _TRUTHS = {"true": 1.0, "false": 0.0}
 
 def target_values(rule: rules.Target, label: Hashable, study: Study) -> pd.Series:
     """The column's values at the target, for the analysed rows."""
-    observed = study.columns[label]
-    whole = dtypes.plain(study.data[label]) if label in study.data.columns else observed
+    observed, fitted = study.columns[label], study.fitted
+    whole = dtypes.plain(fitted.data[label]) if label in fitted.data.columns else fitted.columns[label]
     role = f"The target for {show(label)}"
     if isinstance(rule, rules.Fixed):
-        value = _coerce(pd.Series([rule.value]), whole, role)
+        value = coerced(pd.Series([rule.value]), whole, role)
         return value.take(np.zeros(len(observed), np.intp)).set_axis(observed.index)
     if isinstance(rule, rules.Relative):
         if not dtypes.is_number(observed):
@@ -37,23 +37,23 @@ def target_values(rule: rules.Target, label: Hashable, study: Study) -> pd.Serie
         values = rule.values.iloc[study.rows].reset_index(drop=True)
     if gaps := int(np.sum(values.isna().to_numpy() & observed.notna().to_numpy())):
         raise AttribriskError(f"{role} is missing in {gaps:,} analysed rows. Give each a value, or its observed one.")
-    return _coerce(values, whole, role)
+    return coerced(values, whole, role)
 
 
 def _recoded(rule: rules.Recode, label: Hashable, observed: pd.Series, whole: pd.Series, role: str) -> pd.Series:
     """Both the old and the new levels must be among those of the `whole` column, which includes rows not analysed."""
     coded, known = dtypes.as_levels(observed), list(dtypes.as_levels(whole).categories)
     role_of_old = f"A level to recode in {show(label)}"
-    old = _coerce(pd.Series(list(rule.mapping), dtype=object), whole, role_of_old).tolist()
+    old = coerced(pd.Series(list(rule.mapping), dtype=object), whole, role_of_old).tolist()
     for level in old:
         _position(level, known, role_of_old)
     mapping = dict(zip(old, rule.mapping.values(), strict=True))
-    _coerce(pd.Series(list(mapping.values()), dtype=object), whole, role)
+    coerced(pd.Series(list(mapping.values()), dtype=object), whole, role)
     new = [mapping.get(level, level) for level in coded.categories]
     return pd.Series(np.array([*new, None], dtype=object)[coded.codes])  # a missing value has the code -1
 
 
-def _coerce(values: pd.Series, column: pd.Series, role: str) -> pd.Series:
+def coerced(values: pd.Series, column: pd.Series, role: str) -> pd.Series:
     """The values in the type of `column`. One that it cannot hold is refused, in a message that begins with `role`."""
     values = dtypes.plain(values)
     if column.dtype.kind in "mM":

@@ -24,7 +24,7 @@ from attribrisk_py.variance.sandwich import Sandwich
 from attribrisk_py.variance.supplied import Supplied
 
 _METHODS = ("delta", "benichou-gail", "basu-landis", "prospective", "sandwich", "jackknife", "bootstrap", "none")
-_FEW_UNITS, _FEW_GROUPS, _FEW_CASES, _FEW_DEGREES_OF_FREEDOM = 20, 10, 10, 8  # fewer than these raise a warning
+FEW_UNITS, _FEW_GROUPS, _FEW_CASES, FEW_DEGREES_OF_FREEDOM = 20, 10, 10, 8  # fewer than these raise a warning
 
 
 @dataclass(frozen=True)
@@ -178,9 +178,9 @@ def _check_units(study: Study, method: str) -> None:
     if total < 2 and (method != "delta" or sampling.is_complex):
         raise AttribriskError(f"A variance over {units.name} needs at least two of them, and there is one.")
     if units.is_survey:
-        if units.df < _FEW_DEGREES_OF_FREEDOM:
+        if units.df < FEW_DEGREES_OF_FREEDOM:
             warn(f"The survey has only {degrees_of_freedom(units.df)} here: too few PSUs for a stable standard error.")
-    elif total < _FEW_UNITS and (method != "delta" or sampling.is_complex):
+    elif total < FEW_UNITS and (method != "delta" or sampling.is_complex):
         warn(
             f"There are only {total:.0f} {units.name}, too few for the {'sandwich' if method == 'delta' else method}: "
             "the interval is likely to be too narrow."

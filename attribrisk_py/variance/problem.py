@@ -6,6 +6,7 @@ statistic one for each profile. This module translates between the three.
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, reduce
 from typing import Any
 
@@ -20,7 +21,7 @@ from attribrisk_py.models.layout import Layout
 from attribrisk_py.progress import tracking
 from attribrisk_py.study.units import Units
 from attribrisk_py.variance.protocol import Influence
-from attribrisk_py.variance.refitting import BATCH_ENTRIES, Refitted, Refitter, WeightMap
+from attribrisk_py.variance.refitting import BATCH_ENTRIES, HeldWeights, Refitted, Refitter, WeightMap
 
 _TASKS = 64  # enough to share among workers, and to move a progress bar
 
@@ -44,7 +45,7 @@ class Problem:
 
     def influence(self) -> Influence:
         question, units = self._question, self._units
-        _, direct, gradient, by_weight, _ = question.expansion
+        _, _, gradient, by_weight, _ = question.expansion
         sizes = [len(fit.beta) for fit in question.fits] + [len(fit.coefficients) for fit in question.mediators]
         gradients, count = np.split(gradient, np.cumsum(sizes)[:-1]), len(question.fits)
         # The causes' likelihoods share no coefficient, so their information is in blocks.
@@ -66,9 +67,7 @@ class Problem:
             cross = (by_unit.T * units.count) @ (through_models + by_unit / 2)
             prospective += cross + cross.T
             through_models += by_unit
-        rows = question.rows
-        by_unit = _sum_by_unit(units.of_row[rows], units.share[rows], direct, question.profile, len(units.count))
-        return Influence(by_unit, through_models, prospective)
+        return Influence(direct_influence(question, units), through_models, prospective)
 
     def refit(self, counts: ArrayLike) -> Floats:
         rows = np.atleast_2d(np.asarray(counts, dtype=float))
@@ -127,17 +126,42 @@ class Problem:
     @cached_property
     def _refitter(self) -> Refitter:
         question, units, layout = self._question, self._units, self._layout
-        rows, size = question.rows, len(units.count)
+        size = len(units.count)
         to_groups = WeightMap(layout.credit, layout.group, units.of_row, (len(layout.model.weights), size))
-        to_profiles = WeightMap(
-            units.share[rows], question.profile, units.of_row[rows], (len(question.expansion.direct), size)
-        )
         to_mediators = [
             WeightMap(fit.credit, fit.group, units.of_row[fit.mediator.population], (len(fit.sample_weights), size))
             for fit in question.mediators
         ]
         mediators = [fit.refits for fit in question.mediators]
-        return Refitter(question.fits, mediators, question.statistic, [to_groups, to_profiles, *to_mediators])
+        return Refitter(question.fits, mediators, question.statistic, [to_groups, self._to_profiles(), *to_mediators])
+
+    def _to_profiles(self) -> WeightMap | HeldWeights:
+        return weights_of_profiles(self._question, self._units)
+
+
+class FitProblem(Problem):
+    """For a question about a `Sample`. The study's units move the fits, and the profiles keep their `weights`."""
+
+    def __init__(
+        self, weights: Floats, question: Question, units: Units, layout: Layout, seed: int, n_jobs: int | None
+    ) -> None:
+        no_rows = np.empty(0, dtype=np.intp)
+        super().__init__(replace(question, rows=no_rows, profile=no_rows), units, layout, seed, n_jobs)
+        self._weights = weights
+
+    def _to_profiles(self) -> HeldWeights:
+        return HeldWeights(self._weights)
+
+
+def direct_influence(question: Question, units: Units) -> Floats:
+    """The effect of one copy of each unit on each answer, with the fits held fixed."""
+    rows, direct = question.rows, question.expansion.direct
+    return _sum_by_unit(units.of_row[rows], units.share[rows], direct, question.profile, len(units.count))
+
+
+def weights_of_profiles(question: Question, units: Units) -> WeightMap:
+    rows, shape = question.rows, (len(question.expansion.direct), len(units.count))
+    return WeightMap(units.share[rows], question.profile, units.of_row[rows], shape)
 
 
 def _sum_by_unit(unit: Ints, share: Floats, values: Floats, index: Ints, size: int) -> Floats:

@@ -40,6 +40,16 @@ class WeightMap:
             out[:] = (self._matrix @ counts.T).T
 
 
+class HeldWeights:
+    """Stands in for a `WeightMap` where the weights are the same in every replicate."""
+
+    def __init__(self, weights: Floats) -> None:
+        self._weights, self.size = weights, len(weights)
+
+    def __call__(self, counts: Floats, out: Floats) -> None:
+        out[:] = self._weights
+
+
 class Refitted(NamedTuple):
     """The outcome of one batch of replicates."""
 
@@ -54,7 +64,7 @@ class Refitter:
     fits: Sequence[Fit]
     mediators: Sequence[MediatorRefits]
     statistic: Statistic
-    maps: Sequence[WeightMap]  # to the model's groups, to the profiles, and to each mediator's groups
+    maps: Sequence[WeightMap | HeldWeights]  # to the model's groups, to the profiles, and to each mediator's groups
 
     @property
     def capacity(self) -> int:

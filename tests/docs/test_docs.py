@@ -59,6 +59,7 @@ def test_commands_in_the_manual(command, tmp_path, monkeypatch, simulate):
     data = simulate().rename(columns={"y": "cases", "z": "age", "x": "dbp"})
     data.assign(smoke=data.e.map({0: "Never", 1: "Current"})).to_csv("study.csv", index=False)
     ar.datasets.load("nhefs").to_csv("nhefs.csv", index=False)
+    ar.datasets.load("nhanes").to_csv("survey.csv", index=False)
     if "expos(alcohol)" in command:
         ar.datasets.load("benichou").to_csv("study.csv", index=False)
     outcome = CliRunner().invoke(main, shlex.split(command)[1:], catch_exceptions=False)

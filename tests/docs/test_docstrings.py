@@ -29,7 +29,7 @@ def public_callables():
 CALLABLES = public_callables()
 # Users receive these from the package, and do not construct them.
 RECEIVED = {"Result", "Burden", "Summary", "Homogeneity", "SampleSize", "VarianceProblem", "VarianceEngine"}
-RECEIVED |= {"AttribriskError", "AttribriskWarning", "PooledResult", "PooledBurden", "Comparison"}
+RECEIVED |= {"AttribriskError", "AttribriskWarning", "PooledResult", "PooledBurden", "Comparison", "TransportedResult"}
 CALLED = sorted(set(CALLABLES) - RECEIVED)
 
 

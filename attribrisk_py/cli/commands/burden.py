@@ -8,15 +8,16 @@ import click
 from click import option
 
 import attribrisk_py as ar
-from attribrisk_py.cli import questions, shared_options
+from attribrisk_py.cli import questions, samples, shared_options
 from attribrisk_py.cli.output import Destination
 from attribrisk_py.cli.shared_options import Options, chosen
 from attribrisk_py.cli.targets import parse_baseline
 
 
 @click.command()
-@click.argument("files", nargs=-1, metavar="WORKBOOK | PREVALENCE RISKS [CASES]")
+@click.argument("files", nargs=-1, metavar="WORKBOOK | PREVALENCE RISKS [CASES] | --sample FILE RISKS [CASES]")
 @option("--template", metavar="FILE", help="Write a filled-in .xlsx workbook to start from, and stop.")
+@samples.sample_options(help="A survey's rows, in place of PREVALENCE.")
 @shared_options.baseline(
     metavar="EXPOSURE=TARGET",
     help="A level, a dose, scale(0.9), shift(-5), cap(140), floor(120), recode(current=former), keep() or "
@@ -48,7 +49,7 @@ def burden(files: tuple[str, ...], template: str | None, **options: Any) -> None
     """Report the burden from published prevalences, relative risks and numbers of cases.
 
     Give a file for each table, or one workbook with the sheets prevalence, risks and cases. Without cases there is
-    one stratum.
+    one stratum. With --sample there is no table of prevalences.
 
     \b
     Examples:
@@ -56,7 +57,12 @@ def burden(files: tuple[str, ...], template: str | None, **options: Any) -> None
       attribrisk burden burden.xlsx --by disease --measure cases
       attribrisk burden prevalence.csv risks.csv cases.csv --partition --plot shares.png
       attribrisk burden prevalence.csv risks.csv IHME-GBD_DATA.csv --count Deaths --report deaths.html
+      attribrisk burden --sample survey.csv --sample-weights weight --sample-psu psu risks.csv cases.csv
     """
+    samples.check(options)
+    has_sample = options["sample"] is not None
+    if has_sample and len(files) not in (1, 2):
+        raise click.UsageError("With --sample, give the files RISKS [CASES], or a workbook that has those sheets.")
     if len(files) > 3 or bool(files) == bool(template):
         raise click.UsageError("Give a WORKBOOK, or the files PREVALENCE RISKS [CASES], or --template FILE alone.")
     from attribrisk_py.published.inputs import workbook
@@ -67,14 +73,16 @@ def burden(files: tuple[str, ...], template: str | None, **options: Any) -> None
         return
     if options["baseline_table"] and (options["baseline"] or options["target_prevalence"]):
         raise click.UsageError("--baseline-table gives every target. Leave out --baseline and --target-prevalence.")
-    # Destination refuses to overwrite its input file, and each of them must be spared.
-    for file in filter(None, [*files, options["baseline_table"], options["standard"]]):
-        destination = Destination(options, input_file=file)
+    destination = Destination(options, [*files, options["sample"], options["baseline_table"], options["standard"]])
     questions.check(options)
     reading = chosen(options, shared_options.READING)
-    input_tables = workbook.read_tables(files, reading)
+    input_tables = workbook.read_tables(files, reading, needs_prevalence=not has_sample)
     standard = workbook.read_standard(options["standard"], **reading) if options["standard"] else None
-    levels = workbook.levels(input_tables[0])
+    if has_sample:
+        levels = samples.read(options)  # as for a fitted model, its columns show whether a target is a level
+        input_tables.insert(0, samples.sample_of(levels, options))
+    else:
+        levels = workbook.levels(input_tables[0])
     settings = chosen(options, ["count", "rr_correlation", "cases_correlation", "nsim", "seed", "conf", "progress"])
     settings["baseline"] = _baseline(options, levels)
     if options["baseline_table"]:

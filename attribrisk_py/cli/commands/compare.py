@@ -48,7 +48,7 @@ def compare(arguments: tuple[str, ...], **options: Any) -> None:
             "Give a FILE or --dataset NAME, and then two or more formulas, each in quotes. One formula is enough with "
             "--each, or with --cause given twice."
         )
-    destination = Destination(options, input_file=file)
+    destination = Destination(options, [file])
     data = models.read(file, list(formulas.values()), options)
     subsets = _subsets(data, options)
     if len(formulas) * len(options["cause"] or [None]) * len(subsets) < 2:

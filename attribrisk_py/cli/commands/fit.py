@@ -5,7 +5,7 @@ from typing import Any
 import click
 from click import option
 
-from attribrisk_py.cli import models, questions, shared_options
+from attribrisk_py.cli import models, named_columns, questions, samples, shared_options
 from attribrisk_py.cli.output import Destination
 
 
@@ -13,6 +13,7 @@ from attribrisk_py.cli.output import Destination
 @click.argument("arguments", nargs=-1, metavar="[FILE] FORMULA")
 @models.of_the_model
 @option("--cause", metavar="EVENT", help="Which kind of event is the disease; the others compete.")
+@samples.sample_options(help="Answer for another population, whose rows are in this file.")
 @shared_options.breakdowns(exposure="COLUMN", by_help="Each subgroup.")
 @option(
     "--over-time",
@@ -65,13 +66,19 @@ def fit(arguments: tuple[str, ...], **options: Any) -> None:
           --mediator "sbp ~ age + sex + exercise" --pathways exercise
       attribrisk fit --dataset nhefs "death ~ age + sex + expos(sbp)" --design cohort --baseline "sbp=cap(140)" \\
           --scenario "strict:sbp=cap(120)" --scenario "mild:sbp=cap(160)" --contrast strict mild
+      attribrisk fit cohort.csv "died ~ age + expos(smoke)" --design cohort \\
+          --sample survey.csv --sample-weights weight --sample-strata stratum --sample-psu psu
     """
     if len(arguments) != (1 if options["dataset"] else 2):
         raise click.UsageError("Give a FILE and a FORMULA, or --dataset NAME and a FORMULA. Put the formula in quotes.")
     file, formula = None if options["dataset"] else arguments[0], arguments[-1]
-    destination = Destination(options, input_file=file)
+    destination = Destination(options, [file, options["sample"]])
     questions.check(options)
+    samples.check(options)
     data = models.read(file, [formula], options)
     result = models.fit(formula, data, options)
+    if options["sample"] is not None:
+        data = named_columns.spelt_as_typed(samples.read(options), "\n".join([formula, *options["mediator"]]), options)
+        result = result.transport(samples.sample_of(data, options))
     answers, figure = questions.ask(result, options, data)
     destination.deliver(result, answers, figure, **questions.for_the_report(options, data))

@@ -174,7 +174,7 @@ def _by_stratum(exposure: Exposure, each: EachStratum) -> tuple[rules.Target, Wo
 
 def _level_or_dose(exposure: Exposure, target: Any) -> tuple[rules.Target | None, Wording]:
     levels = exposure.levels
-    level = int(find([target], levels)[0])
+    level = int(exposure.find_levels([target])[0])
     is_reference = level == len(levels) - 1 or (level < 0 and find([target], [UNEXPOSED])[0] == 0)
     if is_reference:
         return _default(exposure)
@@ -244,7 +244,7 @@ def _redistributed(exposure: Exposure, target: Mapping[Any, Any]) -> tuple[rules
 
 def _levels(exposure: Exposure, labels: list[Any]) -> Ints:
     """The position of each level. "unexposed" means the reference, which is last."""
-    found = find(labels, exposure.levels)
+    found = exposure.find_levels(labels)
     if (unknown := (found < 0) & (find(labels, [UNEXPOSED]) < 0)).any():
         label = labels[int(unknown.argmax())]
         raise AttribriskError(

@@ -56,6 +56,14 @@ class Curve:
             passed = np.where(dose >= self.edges[more - 1, self.set_of_profile], more, passed)
         return passed * sets + self.set_of_profile
 
+    def mixture(self, dose: Floats, sets: Ints) -> tuple[Ints, Floats]:
+        """The log relative risk of each dose, in its own set, as a weighted sum of the logs of some rows."""
+        passed = replace(self, set_of_profile=sets).segment(dose) // len(self.lowest)
+        points = np.clip([passed - 1, passed], 0, len(self.rows) - 1)
+        below, above = self.edges[points, sets]
+        share = np.divide(dose - below, above - below, out=np.zeros(len(dose)), where=above > below)
+        return self.rows[points, sets], np.array([1 - share, share])
+
     def is_flat(self, segment: Ints) -> Mask:
         return np.isin(segment // len(self.lowest), (0, len(self.edges)))
 
@@ -93,6 +101,11 @@ class Slope(Curve):
         if self.is_protective:
             return Lines(np.hstack([-slope * origin, flat]), np.hstack([slope, flat]))
         return Lines(np.hstack([flat, -slope * origin]), np.hstack([flat, slope]))
+
+    def mixture(self, dose: Floats, sets: Ints) -> tuple[Ints, Floats]:
+        edge = self.edges[0, sets]
+        counted = np.minimum(dose, edge) if self.is_protective else np.maximum(dose, edge)
+        return self.rows[:, sets], ((counted - _finite_or_zero(edge)) / self.per[sets])[None]
 
     def is_flat(self, segment: Ints) -> Mask:
         return segment // len(self.per) == int(self.is_protective)

@@ -1,12 +1,13 @@
 """One exposure in every stratum, ready to be drawn."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from attribrisk_py.arrays import Floats, Ints
+from attribrisk_py.columns.names import find
 from attribrisk_py.published.compute.curves import Curve
 from attribrisk_py.published.compute.distributions import Distribution
 from attribrisk_py.published.compute.draws import Uncertain
@@ -49,6 +50,14 @@ class Exposure:
     profile: Ints  # each stratum's, counted through the parts; -1 where the exposure has no effect
     floated: int | None  # a reference level whose relative risk of 1 has limits
     outline: "Exposure | None" = None  # the same with fewer points on its long curves: see `join/outline.py`
+    synonyms: dict[Any, str] = field(default_factory=dict)  # a sample's own words for exposed and unexposed
+
+    def find_levels(self, labels: Sequence[Any]) -> Ints:
+        """The position of each label among the levels, or -1."""
+        words = [*self.synonyms.values(), None]
+        return find(
+            [words[i] or x for x, i in zip(labels, find(labels, list(self.synonyms)), strict=True)], self.levels
+        )
 
     @property
     def as_drawn(self) -> "Exposure":

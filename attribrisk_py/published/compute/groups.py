@@ -178,7 +178,6 @@ class Groups:
         return lambda seen, shares, ratios: seen.ratio_at(doses[None, None, self.risk.set_of_profile])
 
     def _redistribute(self, wanted: Floats) -> Callable[[Seen, Floats, Floats], Floats]:
-        """People leave the levels that shrink at random, for those that grow, in proportion to their growth."""
         if self.of_cases:
             raise AttribriskError(
                 "is a prevalence, and case_prevalence does not say what the population's is now. Use ar.partly(), or "
@@ -189,28 +188,13 @@ class Groups:
         # Below a threshold there is a place for the rest of the population, even if nobody is there now.
         has_threshold = isinstance(self.risk, Slope) & np.isfinite(self._default_dose())
         no_rest = self.is_whole[self.set_of_profile] & ~has_threshold
-        self._check_total(named, wanted[-1], no_rest)
+        check_total(self.shares(self.see(self.given))[0], named, wanted[-1], no_rest)
 
         def at_target(seen: Seen, shares: Floats, ratios: Floats) -> Floats:
-            after = _normalised(np.where(np.isnan(named), shares[:, :-1], named), no_rest)
-            change = _with_last_slot(after, np.where(no_rest, 0.0, 1 - after.sum(axis=1, keepdims=True))) - shares
-            growth = np.maximum(change, 0)
-            arriving = np.sum(growth * ratios, axis=1, keepdims=True) / (growth.sum(axis=1, keepdims=True) + 1e-300)
-            leaving = np.where(change < -1e-14, -change / np.maximum(shares, 1e-300), 0.0)
-            return ratios + leaving * (arriving - ratios)
+            leaving, arriving = leaving_and_arriving(shares, named, no_rest)
+            return ratios + leaving * (np.sum(arriving * ratios, axis=1, keepdims=True) - ratios)
 
         return at_target
-
-    def _check_total(self, named: Floats, reference: float, no_rest: Mask) -> None:
-        """Refuse a target whose shares sum to over 1, or to under 1 where no reference can take the rest."""
-        observed = self.shares(self.see(self.given))[0]
-        total = np.where(np.isnan(named), observed, named).sum(axis=0) + np.nan_to_num(reference)
-        excess = np.where(no_rest | ~np.isnan(reference), np.abs(total - 1), total - 1)
-        if excess.max() > rounding(len(self.codes)):
-            raise AttribriskError(
-                f"makes the prevalences sum to {total[excess.argmax()]:.4g}, since levels that it does not name stay "
-                "as observed. Name every level, with shares that sum to 1."
-            )
 
     def _default_dose(self) -> Any:
         """The dose of each profile at the default target, or NaN if there is none."""
@@ -250,6 +234,30 @@ class Groups:
         assert seen.curve
         crude = seen._replace(lines=seen.curve.lines(self.confounding[None]))
         return _with_last_slot(crude.ratio_at(seen.doses), 1.0)
+
+
+def leaving_and_arriving(shares: Floats, named: Floats, no_rest: Mask) -> tuple[Floats, Floats]:
+    """The chance of leaving each level, and each level's share of those who arrive, to reach the `named` prevalences.
+
+    People leave the levels that shrink at random, for those that grow, in proportion to their growth. `shares` end with
+    the reference, which takes the rest unless there is `no_rest`.
+    """
+    after = _normalised(np.where(np.isnan(named), shares[:, :-1], named), no_rest)
+    change = _with_last_slot(after, np.where(no_rest, 0.0, 1 - after.sum(axis=1, keepdims=True))) - shares
+    growth = np.maximum(change, 0)
+    leaving = np.where(change < -1e-14, -change / np.maximum(shares, 1e-300), 0.0)
+    return leaving, growth / (growth.sum(axis=1, keepdims=True) + 1e-300)
+
+
+def check_total(observed: Floats, named: Floats, reference: float, no_rest: Mask) -> None:
+    """Refuse a target whose shares sum to over 1, or to under 1 where no reference can take the rest."""
+    total = np.where(np.isnan(named), observed, named).sum(axis=0) + np.nan_to_num(reference)
+    excess = np.where(no_rest | ~np.isnan(reference), np.abs(total - 1), total - 1)
+    if excess.max() > rounding(len(observed) + 1):
+        raise AttribriskError(
+            f"makes the prevalences sum to {total[excess.argmax()]:.4g}, since levels that it does not name stay "
+            "as observed. Name every level, with shares that sum to 1."
+        )
 
 
 def _with_last_slot(values: Floats, last: Any) -> Floats:

@@ -12,7 +12,15 @@ from scipy import sparse
 from attribrisk_py.arrays import Floats, Ints
 
 Pairing = Callable[[Floats, Floats], Floats]
+Summing = Callable[[Floats], Floats]  # from draws x columns to draws x their sums
 _FEWEST_PROFILES = 1000
+
+
+def summing(codes: Ints, count: int) -> Summing:
+    """A function that adds up the columns with each code, and leaves out those with -1."""
+    kept = np.flatnonzero(codes >= 0)
+    matrix = sparse.csr_matrix((np.ones(len(kept)), (codes[kept], kept)), shape=(count, len(codes)))
+    return lambda values: (matrix @ values.T).T
 
 
 def paired(shares: Floats, ratios: Floats) -> Floats:

@@ -44,14 +44,15 @@ _TEMPLATE: dict[str, list[list[Any]]] = {
 }
 
 
-def read_tables(files: Sequence[str], options: dict[str, Any]) -> list[pd.DataFrame]:
+def read_tables(files: Sequence[str], options: dict[str, Any], needs_prevalence: bool = True) -> list[pd.DataFrame]:
     """The input tables, from a file each or from the sheets of one workbook, whose names may be in any letter case."""
-    sources: Sequence[tuple[str, str | None]]
-    sources = [(file, None) for file in files] if len(files) > 1 else _sheets_to_read(files[0])
+    needed = _SHEETS[:2] if needs_prevalence else _SHEETS[1:2]
+    is_workbook = len(files) == 1 and (needs_prevalence or find(["risks"], sheet_names(files[0]))[0] >= 0)
+    sources = _sheets_to_read(files[0], needed) if is_workbook else [(file, None) for file in files]
     with na_as_a_label(area_na.names_places):  # no row of cases can be without its area
-        cases = [read_table(file, sheet=sheet, **options) for file, sheet in sources[2:]]
-    others = [read_beside(cases[0] if cases else None, file, sheet=sheet, **options) for file, sheet in sources[:2]]
-    return [*others, *cases]
+        cases = [read_table(file, sheet=sheet, **options) for file, sheet in sources[len(needed) :]]
+    beside = cases[0] if cases else None
+    return [*(read_beside(beside, file, sheet=sheet, **options) for file, sheet in sources[: len(needed)]), *cases]
 
 
 def read_beside(cases: pd.DataFrame | None, file: str, **options: Any) -> pd.DataFrame:
@@ -70,16 +71,15 @@ def read_standard(file: str, **options: Any) -> dict[Any, Any]:
     return dict(zip(frame.iloc[:, 0], frame.iloc[:, 1], strict=True))
 
 
-def _sheets_to_read(file: str) -> list[tuple[str, str | None]]:
+def _sheets_to_read(file: str, needed: Sequence[str]) -> list[tuple[str, str | None]]:
     sheets = _sheets(file)
-    places = find(_SHEETS, sheets)
-    has_prevalence, has_risks, has_cases = places >= 0
-    if not (has_prevalence and has_risks):
+    places = find([*needed, "cases"], sheets)
+    if places[:-1].min() < 0:
         raise AttribriskError(
             f"{file} needs sheets named prevalence and risks, and it has {listing(sheets)}. Rename them; "
             "--template FILE writes a workbook to start from."
         )
-    if not has_cases:
+    if places[-1] < 0:
         others = [name for i, name in enumerate(sheets) if i not in places]
         if any(misspelt(name, ["cases"]) or "cases" in _columns(file, name) for name in others):
             warn(f"{file} has no sheet named cases, so there is one stratum. Its others are {listing(others)}.")

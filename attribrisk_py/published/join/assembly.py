@@ -28,10 +28,15 @@ Joined = tuple[Strata, list[Exposure]]
 
 
 def assemble(
-    prevalence: Prevalence, risks: Risks, cases: InputTable | None, correlation: Mapping[Any, float], by_default: bool
+    prevalence: Prevalence,
+    risks: Risks,
+    cases: InputTable | None,
+    correlation: Mapping[Any, float],
+    by_default: bool,
+    outlines: bool,
 ) -> Joined:
     """The strata, and the exposures in the order of `prevalence`. With `by_default`, no baseline names the targets.
-    `correlation` has those that the user gave.
+    `correlation` has those that the user gave. With `outlines`, the draws use only a few points of a long curve.
 
     Version 0.2 matched tables only by names and text, and ignored a column such as age_group if none of its labels was
     in `cases`. What ran then must still run. So tables that do not fit by their meaning get a second try in that way.
@@ -39,7 +44,7 @@ def assemble(
 
     def join(by_meaning: bool) -> Joined:
         strata = Strata(cases, prevalence.table, risks.table, by_meaning)
-        return strata, _exposures(Join(prevalence, risks, strata), correlation, by_default)
+        return strata, _exposures(Join(prevalence, risks, strata), correlation, by_default, outlines)
 
     outcome, notes = _attempt(lambda: join(by_meaning=True))
     if isinstance(outcome, AttribriskError) and cases is not None and not cases.is_download:
@@ -63,14 +68,14 @@ def _attempt(work: Callable[[], Joined]) -> tuple[Joined | AttribriskError, dict
             return refusal, notes
 
 
-def _exposures(join: Join, correlation: Mapping[Any, float], by_default: bool) -> list[Exposure]:
+def _exposures(join: Join, correlation: Mapping[Any, float], by_default: bool, outlines: bool) -> list[Exposure]:
     tally, exposures = Tally(), []
     for position, name in enumerate(join.names):
         rows, floated = reference.put_last(join.rows_of(position))
         join.check_copies(rows)
         exposure = _exposure(join, rows, correlation.get(name), floated, tally)
         errs_as_one = correlation.get(name, 1) == 1 or not rows.risks.rr.uncertain.any()
-        if errs_as_one and (fewer := outline.of(rows)):
+        if outlines and errs_as_one and (fewer := outline.of(rows)):
             in_outline = _exposure(join, replace(rows, risks=fewer), correlation.get(name), floated, Tally())
             exposure = replace(exposure, outline=in_outline)
         exposures.append(exposure)

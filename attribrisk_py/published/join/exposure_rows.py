@@ -19,7 +19,7 @@ from attribrisk_py.published.inputs.rows import Form
 from attribrisk_py.published.join.matcher import Sets
 from attribrisk_py.published.join.strata import Strata
 
-UNEXPOSED = "unexposed"
+EXPOSED, UNEXPOSED = "exposed", "unexposed"  # the level of a row that names none, and that of everyone else
 
 
 class Shape(IntEnum):

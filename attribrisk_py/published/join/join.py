@@ -15,6 +15,7 @@ from attribrisk_py.published.inputs.input_table import InputTable
 from attribrisk_py.published.inputs.rows import Prevalence, Risks
 from attribrisk_py.published.join import gaps, ignored_columns, unknown_labels
 from attribrisk_py.published.join.exposure_rows import (
+    EXPOSED,
     UNEXPOSED,
     ExposureRows,
     PrevalenceRows,
@@ -24,8 +25,6 @@ from attribrisk_py.published.join.exposure_rows import (
 )
 from attribrisk_py.published.join.matcher import Matcher, Sets
 from attribrisk_py.published.join.strata import Strata
-
-_EXPOSED = "exposed"  # the level of a row that names none
 
 
 class Join:
@@ -82,7 +81,7 @@ class Join:
     def _name_levels(self, rows: Ints) -> tuple[Ints, list[Any]]:
         """The level of each of these rows of `prevalence`, and the levels' names. An unnamed band goes by its dose."""
         codes, names = self._prevalence.table.labels("level")
-        labels = np.array([*names, _EXPOSED], dtype=object)[codes[rows]]
+        labels = np.array([*names, EXPOSED], dtype=object)[codes[rows]]
         doses = self._prevalence.dose.value[rows]
         by_dose = (codes[rows] < 0) & ~np.isnan(doses)
         labels[by_dose] = [int(dose) if dose.is_integer() else dose for dose in doses[by_dose].tolist()]
@@ -96,7 +95,7 @@ class Join:
         has_name = prevalence.table.labels("level").codes[prevalence_rows] >= 0
         all_are_named = np.all(has_name & is_share(prevalence.form[prevalence_rows]))
         codes, names = risks.table.labels("level")
-        names = [*names, _EXPOSED]
+        names = [*names, EXPOSED]
         # A row with both a level and a dose is matched by its level, if every row of prevalence has one.
         is_point = ~np.isnan(risks.dose[rows]) & ~((codes[rows] >= 0) & all_are_named)
         shape = np.select([risks.is_slope[rows], is_point], [Shape.SLOPE, Shape.POINT], Shape.LEVEL)
@@ -186,7 +185,7 @@ def _unmatched_fault(risks: InputTable, row: int, levels: list[Any], is_dose: bo
             "rr is for, or the dose of a point on a curve."
         )
     codes, names = risks.labels("level")
-    level = names[codes[row]] if codes[row] >= 0 else _EXPOSED
+    level = names[codes[row]] if codes[row] >= 0 else EXPOSED
     has = f"the level {show(level)}" if codes[row] >= 0 else "no level"
     return (
         f"has {has}, and in prevalence the levels are {listing(levels)}.{did_you_mean(level, levels)} Make them "

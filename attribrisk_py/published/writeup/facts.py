@@ -36,7 +36,8 @@ class BurdenFacts(Facts):
     disease_column: str | None  # if there are several diseases
     formulas: dict[Formula, list[Hashable]]  # the exposures that use each
     communality: dict[Hashable, float]
-    draws: DrawFacts | None  # None if there is no interval
+    draws: DrawFacts | None  # None if nothing was drawn
+    has_sampling_error: bool  # whether the interval holds that of a sample
 
     def relabelled(self, labels: Names) -> Self:
         communality: dict[Hashable, float] = {relabel(name, labels): x for name, x in self.communality.items()}
@@ -63,6 +64,8 @@ def facts_of(assessment: Assessment, draws: int) -> BurdenFacts:
         target=tuple(change.wording for change in assessment.changes),
         population_cases=None if are_rates else total,
         total=total,
+        population=assessment.population,
+        has_sampling_error=assessment.population is not None and assessment.call.nsim != 0,
         strata=strata.count,
         strata_columns=columns,
         scope={role: own.values[0] for x, role in strata.roles.items() if len((own := strata.labels[x]).values) == 1},
@@ -81,7 +84,9 @@ def _disease_column(assessment: Assessment, columns: tuple[str, ...]) -> str | N
     strata = assessment.strata
     if "disease" in strata.roles.values():
         return next((column for column in columns if strata.roles.get(column) == "disease"), None)
-    of_risks = strata.links(strata.risks).keys() - strata.links(strata.prevalence).keys() - strata.roles.keys()
+    of_risks = (
+        strata.links(strata.risks).keys() - strata.links(strata.prevalence).keys() - {*strata.roles, *assessment.linked}
+    )
     return next((column for column in columns if column in of_risks), None)
 
 

@@ -12,7 +12,6 @@ from attribrisk_py.errors import as_text
 from attribrisk_py.published.assessment import Assessment
 from attribrisk_py.published.compute.changes import DistributionChange
 from attribrisk_py.published.compute.exposure import Exposure
-from attribrisk_py.published.compute.groups import Groups
 from attribrisk_py.published.writeup import relative_risks
 from attribrisk_py.published.writeup.facts import BurdenFacts
 from attribrisk_py.reports import formatting
@@ -57,7 +56,7 @@ def build(
             if exposure.parts and not strata.any():  # it has no relative risk in this subgroup
                 continue
             if _is_by_level(exposure):
-                given = _levels(exposure, assessment.cases.figures.value, strata)
+                given = _levels(exposure, assessment.prevalences(exposure, strata), strata)
                 risks = by_level[name][subgroup] if name in by_level else {}
                 lines = list(_lines_of_levels(exposure, given, risks))
                 if len(risks) > 1:
@@ -88,6 +87,8 @@ def _notes(assessment: Assessment, facts: BurdenFacts, has_blank_ratio: bool) ->
         acts_everywhere = all(exposure.profile.min() >= 0 for exposure in with_levels)
         strata = "the strata" if acts_everywhere else "the strata where the exposure has a relative risk"
         notes.append(f"Prevalences are means over {strata}, weighted by their {facts.weights}.")
+    if facts.population is not None and facts.population.weight_kind == "sampling" and with_levels:
+        notes.append("The sample's weights were used in the prevalences.")
     if has_blank_ratio:
         notes.append("A relative risk is left blank where no one figure serves every stratum.")
     return notes
@@ -104,11 +105,8 @@ def _lines_of_levels(exposure: Exposure, given: list[_Given], risks: Mapping[Has
         yield Line(as_text(level), {"share": prevalence} | ratio | risks.get(level, {}))
 
 
-def _levels(exposure: Exposure, cases: Floats, strata: Mask) -> list[_Given]:
-    """Each exposed level, with its prevalence as a mean over some strata that is weighted by their cases."""
-    parts = [part for part in exposure.parts if isinstance(part, Groups)]
-    weights = np.bincount(exposure.profile + 1, cases * strata)[1:]
-    prevalences = np.hstack([part.shares(part.see(part.given))[0] for part in parts]) @ weights / weights.sum()
+def _levels(exposure: Exposure, prevalences: Floats, strata: Mask) -> list[_Given]:
+    """Each exposed level."""
     ratios = relative_risks.of(exposure, strata)
     return [
         _Given(level, relative_risks.only(figures), prevalence)

@@ -19,11 +19,13 @@ def details(facts: BurdenFacts) -> dict[str, str]:
         "Scope": scope(facts),
         "Measure": facts.measure or "",
         "Cases": "" if facts.total is None else f"{facts.total:,.10g}",
+        **({} if facts.population is None else facts.population.details()),
         "Formula": _formulas(facts),
         "Target": "; ".join(wording.full for wording in facts.target),
         "Communality": communality(facts),
         "Draws": "none" if draws is None else f"{draws.count:,}, of the {joined(draws.uncertain)}",
         "Correlation": "" if draws is None else correlations(draws),
+        "Sample's error": facts.population.variance_in_brief if facts.population and facts.has_sampling_error else "",
     }
     return {label: text for label, text in lines.items() if text}
 
@@ -58,6 +60,9 @@ def _strata(facts: BurdenFacts) -> str:
 
 
 def _formulas(facts: BurdenFacts) -> str:
+    if facts.population is not None:
+        crude = ", with the cases' exposures from crude_rr" if "miettinen from crude_rr" in facts.formulas else ""
+        return f"the mean of each person's own relative risk, at the target and as observed{crude}"
     if len(facts.formulas) == 1:
         [formula] = facts.formulas
         return _FORMULAS[formula]

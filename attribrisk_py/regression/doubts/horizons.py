@@ -39,6 +39,23 @@ def check(study: Study, asked: Sequence[Window]) -> None:
     _check_first_events(study)
 
 
+def check_sample(sample: Study, asked: Sequence[Window]) -> None:
+    """Check that the study's follow-up covers the windows of a sample's people too."""
+    follow_up = follow_up_of(sample.fitted)
+    first, last = min(asked, key=lambda window: window.end), max(asked, key=lambda window: window.end)
+    if last.is_from_entry:
+        _check_followed_from_entry(sample, last)
+        return
+    sizes = np.bincount(follow_up_of(sample).stratum, sample.sampling.subjects, len(follow_up.stratum_names))
+    start = min(0.0, follow_up.times[0]) if first.start is None else first.start
+    strata.check_followed(sample.fitted, sizes, start, first.end, last.end)
+    weights = np.bincount(follow_up_of(sample).stratum, sample.sampling.weight, len(sizes))
+    if few := _too_few(
+        sample.fitted, windows.at_risk(sample.fitted, last.end), weights, f"the horizon, {show(last.end)}"
+    ):
+        warn(f"{few} Choose an earlier one.")
+
+
 def check_targets(study: Study, counterfactuals: Sequence[Counterfactual]) -> None:
     """Refuse a target that differs between the rows of one subject."""
     subject = study.sampling.subject
@@ -97,8 +114,8 @@ def _check_followed(study: Study, window: Window) -> None:
 
 def _check_followed_from_entry(study: Study, window: Window) -> None:
     """Check that each subject's window ends while others are at risk. Where nobody is, the hazard counts as 0."""
-    follow_up, members = follow_up_of(study), window.members(study)
-    stratum, subjects = follow_up.stratum[members], study.sampling.subjects[members]
+    follow_up, members = follow_up_of(study.fitted), window.members(study)
+    stratum, subjects = follow_up_of(study).stratum[members], study.sampling.subjects[members]
     ends = first_entry(study)[members] + window.end
     is_past = ends > follow_up.last_times[stratum] + follow_up.tolerance
     where = "in their stratum" if len(follow_up.stratum_names) > 1 else f"(at {follow_up.times[-1]:.6g})"
@@ -110,7 +127,7 @@ def _check_followed_from_entry(study: Study, window: Window) -> None:
     if is_past.any():
         tell = warn if cut_short > 0.01 * subjects.sum() else note
         tell(f"{past} {where}. Their hazard counts as 0 from then, so their risk is too low. {mend}")
-    is_sparse = follow_up.count_at_risk(ends, stratum, study.sampling.subjects) < FEW
+    is_sparse = follow_up.count_at_risk(ends, stratum, study.fitted.sampling.subjects) < FEW
     if (share := np.average(is_sparse & ~is_past, weights=subjects)) > 0.1:
         warn(
             f"For {share:.0%} of the subjects, fewer than {FEW} are at risk where their window ends, so their risks "

@@ -33,7 +33,7 @@ def check(study: Study, family: Family, counterfactuals: Sequence[Responding], s
                 fit = counterfactual.fits[label]
                 if fit.mediator.has_levels:
                     _check_subgroups(fit, subgroup)
-                    doubt = _few_subjects(study, family, counterfactual, fit, world)
+                    doubt = "" if study.is_a_sample else _few_subjects(study, family, counterfactual, fit, world)
                 else:
                     doubt = _ties_at_a_step(study, counterfactual, fit, world)
                     if len(counterfactuals) == 1 and world == last:

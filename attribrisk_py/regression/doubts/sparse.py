@@ -18,7 +18,6 @@ FEWEST = 5  # cases or non-cases that a level needs
 
 class _Levels(NamedTuple):
     names: list[Any]
-    codes: Ints  # each analysed row's level
     cases: Floats
     non_cases: Floats
     sparse: Ints  # the levels that have too few
@@ -32,17 +31,19 @@ class SparseLevels:
         found = {} if family.is_penalised else {i: self._count(i) for i in study.formula.exposures}
         self._levels = {i: levels for i, levels in found.items() if levels and len(levels.sparse)}
 
-    def check(self, counterfactuals: Sequence[Counterfactual], each_matters: bool) -> None:
-        """Warn of the sparse levels that these targets involve.
+    def check(self, rows: Study, counterfactuals: Sequence[Counterfactual], each_matters: bool) -> None:
+        """Warn of the sparse levels that these targets involve. `rows` are the study's, or a sample's.
 
         Unless `each_matters`, a level that subjects leave is ignored if it holds very few of them and of the cases.
         """
-        subjects = self._study.sampling.subjects
+        subjects = rows.sampling.subjects
         for i, levels in self._levels.items():
+            observed = rows.variables[i].values
+            codes = observed.codes if isinstance(observed, pd.Categorical) else observed == levels.names[1]
             for counterfactual in counterfactuals:
                 target = counterfactual.at_target(i)
-                moved = differs(target, self._study.variables[i].values)
-                leaving = np.bincount(levels.codes[moved], subjects[moved], len(levels.names))
+                moved = differs(target, observed)
+                leaving = np.bincount(codes[moved], subjects[moved], len(levels.names))
                 matters = (leaving > 0.05 * leaving.sum()) | (levels.cases > 0.02 * levels.cases.sum()) | each_matters
                 reached = pd.unique(target[moved])
                 for level in levels.sparse:
@@ -67,7 +68,7 @@ class SparseLevels:
         cases = np.bincount(codes, subjects * study.y, len(names))
         others = np.bincount(codes, subjects, len(names)) - cases
         fewer = np.minimum(cases, others) if self._family.counts_non_cases else cases
-        return _Levels(names, codes, cases, others, np.flatnonzero(fewer < FEWEST))
+        return _Levels(names, cases, others, np.flatnonzero(fewer < FEWEST))
 
     def _warn(self, name: str, levels: _Levels, level: int) -> None:
         found = counted(levels.cases[level], "case")

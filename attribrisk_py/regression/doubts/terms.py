@@ -1,7 +1,7 @@
 """Terms and targets that probably do not mean what the user intended."""
 
 import re
-from collections.abc import Hashable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -9,7 +9,8 @@ import pandas as pd
 
 from attribrisk_py.arrays import Floats, Mask
 from attribrisk_py.columns import dtypes
-from attribrisk_py.errors import show, warn
+from attribrisk_py.columns.missing_codes import check_missing_code
+from attribrisk_py.errors import warn
 from attribrisk_py.families.family import ODDS_RATIO, Family
 from attribrisk_py.formula.variables import Variable
 from attribrisk_py.study.study import Study
@@ -17,9 +18,7 @@ from attribrisk_py.targets import rules
 from attribrisk_py.targets.row_changes import RowChange
 from attribrisk_py.targets.worlds import differs
 
-_MISSING_CODE = re.compile(r"-?9+[6-9]?(\.9+)?|77+|88+|-[178]")
 _SAMPLE = 2000  # rows
-_TAIL = 10  # how many of the largest values describe a tail
 
 
 def check(study: Study, family: Family, changes: Sequence[RowChange]) -> None:
@@ -34,7 +33,7 @@ def check(study: Study, family: Family, changes: Sequence[RowChange]) -> None:
     labels = [label for expression in as_numbers if not expression.is_literal for label in expression.columns]
     for label in dict.fromkeys(labels):
         if dtypes.is_number(study.columns[label]):
-            _check_missing_code(label, study.columns[label].to_numpy())
+            check_missing_code(label, study.columns[label].to_numpy(), "If it is real, put the term inside I().")
     for change in changes:
         _check_changes_someone(change, study)
         _check_followers(change, study)
@@ -64,37 +63,6 @@ def _check_many_small_levels(variable: Variable, study: Study) -> None:
             f"{variable.name} has {variable.width:,} levels for {subjects:,.0f} subjects. A coefficient for each small "
             f"group biases the odds ratios away from 1, and for pairs it squares them. {mend}"
         )
-
-
-def _check_missing_code(label: Hashable, values: Floats) -> None:
-    """Warn of a value such as 999 or -9 that lies further from the others than they do from each other."""
-    for extreme in (values.min(), values.max()):
-        if not _MISSING_CODE.fullmatch(f"{extreme:.10g}"):
-            continue
-        others = values[np.abs(values - extreme) > 2]
-        if len(others) < len(values) / 2 or not np.ptp(others):
-            continue
-        is_far = np.abs(others - extreme).min() > np.ptp(others)
-        is_the_only_negative = extreme <= -9 and others.min() >= 0
-        count = np.sum(values == extreme)
-        if is_the_only_negative or (is_far and not _is_in_the_tail(extreme, count, others)):
-            warn(
-                f"{show(label)} is {extreme:g} in {count:,} rows, which counts as a number and looks like a code for "
-                f"missing: the others lie from {others.min():g} to {others.max():g}. If it is a code, set it to "
-                "missing (na_values, --na-values). If it is real, put the term inside I()."
-            )
-
-
-def _is_in_the_tail(extreme: float, count: int, others: Floats) -> bool:
-    """Whether a skewed measurement could give `count` values so large, given the next largest (Hill 1975)."""
-    if len(others) <= _TAIL or extreme < others.max():
-        return False
-    floor, *tail = np.sort(np.partition(others, -_TAIL - 1)[-_TAIL - 1 :])
-    if floor < 0:
-        return False
-    spread = np.sum(np.log1p(tail) - np.log1p(floor))
-    gap = count * (np.log1p(extreme) - np.log1p(tail[-1]))
-    return bool((spread / (spread + gap)) ** _TAIL > 0.002)
 
 
 def _check_changes_someone(change: RowChange, study: Study) -> None:

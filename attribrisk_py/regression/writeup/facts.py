@@ -13,6 +13,7 @@ from attribrisk_py.regression import coefficients, windows
 from attribrisk_py.regression.analysis import Analysis
 from attribrisk_py.regression.writeup.graph_facts import GraphFacts, graph_of, responding_to
 from attribrisk_py.results.facts import Facts, Period, ShareOf
+from attribrisk_py.results.sampling_facts import LeftOut, PopulationFacts, UnitFacts, subset_in_words, weight_kind_of
 from attribrisk_py.study.follow_up import FollowUp
 from attribrisk_py.variance.method import Method
 from attribrisk_py.variance.sandwich import Sandwich
@@ -52,32 +53,6 @@ class SampleFacts:
 
 
 @dataclass(frozen=True)
-class UnitFacts:
-    """What was sampled, and so what the variance is taken over."""
-
-    name: str  # in the plural
-    count: float
-    strata: int
-    are_subjects: bool  # as opposed to groups of them
-    are_matched_sets: bool
-    is_survey: bool
-    has_replicate_weights: bool
-    has_fpc: bool
-    df_are_a_domains: bool  # some PSUs have no analysed row, and add no degree of freedom
-
-
-@dataclass(frozen=True)
-class LeftOut:
-    """The rows that were not analysed."""
-
-    outside_subset: int
-    incomplete: int
-    missing: dict[str, int]  # by variable
-    without_time: int
-    weightless: int
-
-
-@dataclass(frozen=True)
 class ModelFacts:
     family: Family
     formula: str
@@ -113,8 +88,8 @@ class AtRisk:
     """The subjects behind a horizon that is a time on the study's own scale."""
 
     at_end: float
-    at_start: float | None = None  # these two are known if the period has a start
-    past_start: float | None = None
+    at_start: float | None = None  # known if the period has a start
+    past_start: float | None = None  # likewise, if the risks are averaged over those subjects
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -160,7 +135,7 @@ def facts_of(analysis: Analysis, variance: Method) -> FitFacts:
         period=None if window is None else Period(window.start, window.end, window.is_from_entry),
         subset=_subset(analysis),
         sample=sample,
-        units=_units(analysis),
+        units=UnitFacts.of(analysis.study.sampling),
         left_out=_left_out(analysis),
         model=_model(analysis),
         follow_up=None if follow_up is None else _follow_up(analysis, follow_up),
@@ -170,6 +145,20 @@ def facts_of(analysis: Analysis, variance: Method) -> FitFacts:
         estimator=_estimator(analysis),
         estimator_name=analysis.estimator.name,
         variance=variance,
+    )
+
+
+def transported(facts: FitFacts, analysis: Analysis, population: PopulationFacts) -> FitFacts:
+    """The `facts` of a study, with the target and the estimator of an `analysis` of some other population."""
+    return replace(
+        facts,
+        exposures=tuple(change.label for change in analysis.changes),
+        target=tuple(change.wording for change in analysis.changes),
+        responding=responding_to(analysis.changes, analysis.study),
+        population=population,
+        at_risk=facts.at_risk and replace(facts.at_risk, past_start=None),
+        estimator=_estimator(analysis),
+        estimator_name=analysis.estimator.name,
     )
 
 
@@ -183,7 +172,7 @@ def _subset(analysis: Analysis) -> str | None:
     request = analysis.request
     if request.subset is None or request.subset.all():
         return None
-    return "the chosen subset" if request.condition is None else f"the subset {request.condition.strip()}"
+    return subset_in_words(request.condition)
 
 
 def _has_rates(analysis: Analysis) -> bool:
@@ -192,8 +181,6 @@ def _has_rates(analysis: Analysis) -> bool:
 
 def _sample(analysis: Analysis) -> SampleFacts:
     study, sampling = analysis.study, analysis.study.sampling
-    survey = sampling.design.survey
-    is_weighted = survey is None or survey.weights is not None or survey.fpc is not None
     # Without id=, nothing says whether the rows of a cluster are different people.
     may_repeat = sampling.repeated or (sampling.units.are_clusters and sampling.design.id is None)
     return SampleFacts(
@@ -207,28 +194,12 @@ def _sample(analysis: Analysis) -> SampleFacts:
         cases=float(sampling.subjects @ study.y),
         counts_events=study.follow_up is not None or _has_rates(analysis) or study.y.max() > 1,
         case_definition=study.case_definition,
-        weight_kind=sampling.weight_kind if is_weighted else None,
+        weight_kind=weight_kind_of(sampling),
         total_weight=sampling.weight.sum(),
         prevalence=sampling.design.prevalence,
         is_matched=sampling.sets is not None,
         has_sampling_strata=sampling.design.sampling_strata is not None,
         controls_are_matched=sampling.controls_are_matched,
-    )
-
-
-def _units(analysis: Analysis) -> UnitFacts:
-    units, survey = analysis.study.sampling.units, analysis.study.sampling.design.survey
-    is_counted = survey is not None and survey.df is None and units.kind == "psu"
-    return UnitFacts(
-        name=units.name,
-        count=units.count.sum(),
-        strata=int(units.stratum.max()) + 1,
-        are_subjects=units.kind in ("subject", "repeated", "respondent"),
-        are_matched_sets=units.are_matched_sets,
-        is_survey=units.is_survey,
-        has_replicate_weights=units.supplied is not None,
-        has_fpc=survey is not None and survey.fpc is not None,
-        df_are_a_domains=is_counted and units.df != len(units.count) - units.stratum.max() - 1,
     )
 
 

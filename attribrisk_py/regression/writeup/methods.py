@@ -9,6 +9,7 @@ from attribrisk_py.regression.writeup.summary import size_in_words
 from attribrisk_py.reports.citations import Citations
 from attribrisk_py.reports.formatting import joined
 from attribrisk_py.results.phrases import FIRST_MENTION, average_shares, period_in_words, rubins_rules, target_in_words
+from attribrisk_py.results.sampling_facts import PopulationFacts
 
 _AR = f"The {FIRST_MENTION} (AR),"
 _RATIO_VARIANCES = {
@@ -33,6 +34,8 @@ def sentences(facts: FitFacts, result: Estimate, shows_shares: bool, cite: Citat
     sentences = [_sample(facts), *_left_out(facts), _model(facts, cite)]
     if facts.follow_up is not None:
         sentences += _follow_up(facts, facts.follow_up)
+    if facts.population is not None:
+        sentences += _transport(facts, facts.population)
     sentences.append(f"The target was {target_in_words(facts)}.")
     sentences += _estimator(facts, cite)
     if facts.graph is not None:
@@ -50,7 +53,7 @@ def _sample(facts: FitFacts) -> str:
     if sample.is_matched and not units.are_matched_sets:
         clauses[0] += " with matched sets"
     if units.is_survey:
-        if features := _survey(facts):
+        if features := units.survey_features(sample.weight_kind is not None):
             clauses.append(f"allowing for the survey's {joined(features)}")
     else:
         if not units.are_subjects:
@@ -64,28 +67,9 @@ def _sample(facts: FitFacts) -> str:
     return ", ".join(clauses) + "."
 
 
-def _survey(facts: FitFacts) -> list[str]:
-    """The parts of the design that were given."""
-    units = facts.units
-    is_given = {
-        "weights": facts.sample.weight_kind is not None,
-        "replicate weights": units.has_replicate_weights,
-        f"{units.strata:,} strata": units.strata > 1,
-        f"{units.count:,.0f} primary sampling units (PSUs)": not (units.are_subjects or units.has_replicate_weights),
-        "finite population correction": units.has_fpc,
-    }
-    return [feature for feature in is_given if is_given[feature]]
-
-
 def _left_out(facts: FitFacts) -> list[str]:
-    rows = {
-        f"outside {facts.subset}": facts.left_out.outside_subset,
-        "with missing values": facts.left_out.incomplete,
-        "with no time at risk": facts.left_out.without_time,
-        "with a weight of 0": facts.left_out.weightless,
-    }
-    parts = [f"{counted(count, 'row')} {why}" for why, count in rows.items() if count]
-    return [f"We left out {joined(parts)}."] if parts else []
+    rows = facts.left_out.in_full(facts.subset)
+    return [f"We left out {rows}."] if rows else []
 
 
 def _model(facts: FitFacts, cite: Citations) -> str:
@@ -115,6 +99,17 @@ def _follow_up(facts: FitFacts, follow_up: FollowUpFacts) -> list[str]:
     if follow_up.censored and (others or follow_up.censored_levels not in ((0,), (False,))):
         levels = " or ".join(map(show, follow_up.censored_levels))
         sentences.append(f"Follow-up that ended with {follow_up.event} = {levels} was taken as censored.")
+    return sentences
+
+
+def _transport(facts: FitFacts, population: PopulationFacts) -> list[str]:
+    sentences = [
+        "We applied that model to another population, which assumes that people with the same values of its terms have "
+        f"the same {'rate' if facts.share_of == 'rate' else 'risk'} in both.",
+        *population.sentences(),
+    ]
+    if facts.period is not None and facts.period.start is not None:
+        sentences.append(f"Everyone in it was taken to be at risk at time {show(facts.period.start)}.")
     return sentences
 
 
@@ -181,7 +176,14 @@ def _uncertainty(facts: FitFacts, result: Estimate, cite: Citations) -> list[str
     wald = f"are Wald intervals, with {_RATIO_VARIANCES[facts.model.ratio_variance]}"
     if facts.variance.kind == "none":
         return ["No standard error was computed for the AR.", f"The {level} for {ratios} {wald}."]
-    sentences = [f"Standard errors of the AR came from {_variance(facts, cite)}."]
+    if facts.population is None:
+        sentences = [f"Standard errors of the AR came from {_variance(facts, cite)}."]
+    else:
+        of_fit = "the delta method" if facts.variance.trusts_the_model else _variance(facts, cite)
+        sentences = [
+            f"The variance of the AR is that of the fit, from {of_fit}, plus that of the sample, from "
+            f"{facts.population.variance_in_full(cite)}."
+        ]
     if facts.graph is not None:
         sentences.append("The standard errors include the error of the mediators' models.")
     if facts.imputations:
@@ -193,7 +195,9 @@ def _uncertainty(facts: FitFacts, result: Estimate, cite: Citations) -> list[str
         how += f", with Student's t ({degrees_of_freedom(result.df)} for the joint AR) {cite('Barnard')}"
     elif result._uses_student:
         how += f", with Student's t on {degrees_of_freedom(result.df)}"
-    if result._uses_student and facts.units.df_are_a_domains:
+    if result._uses_student and facts.population is not None and not facts.imputations:
+        how += f" for the joint AR {cite('Satterthwaite')}"
+    elif result._uses_student and facts.units.df_are_a_domains:
         how += ", counting only the PSUs and strata that have analysed rows"
     return [*sentences, f"The {level} for the AR {how}.", f"The intervals for {ratios} {wald}."]
 

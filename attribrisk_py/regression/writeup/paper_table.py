@@ -72,6 +72,14 @@ def _notes(facts: FitFacts, maker: "_BlockMaker", answers: TableAnswers, labels:
             f"The model has no coefficient for each value of {joined(maker.numeric)}. A row's ratio is read off one "
             "fitted line or curve, and does not rest on that row's own cases."
         )
+    return [*notes, *_notes_on_counts(facts), f"{answers.meaning(facts, labels)}."]
+
+
+def _notes_on_counts(facts: FitFacts) -> list[str]:
+    if facts.population is not None:
+        weighted = ", and its percentages are weighted" if facts.population.weight_kind == "sampling" else ""
+        return [f"The ratios come from the study. The counts are those of the other population's sample{weighted}."]
+    notes = []
     if facts.sample.weight_kind == "sampling":
         notes.append("Counts are those of the sample, and percentages are weighted.")
     if facts.period is not None:
@@ -79,7 +87,7 @@ def _notes(facts: FitFacts, maker: "_BlockMaker", answers: TableAnswers, labels:
         if facts.period.start is not None:
             start = show(facts.period.start)
             notes.append(f"Counts are of all subjects, and attributable risks of those followed past time {start}.")
-    return [*notes, f"{answers.meaning(facts, labels)}."]
+    return notes
 
 
 class _BlockMaker:
@@ -196,7 +204,7 @@ class _BlockMaker:
         return [{i: rows[code * count + i] for i in range(count) if own[i]} for code, own in enumerate(is_held)]
 
     def _side(self, factor: int | None, level: Hashable) -> str | None:
-        study = self._analysis.study
+        study = self._analysis.study.fitted
         return None if factor is None else study.variables[factor].side(bool(level), study.columns)
 
     def _alone(self, subgroup: Hashable, change: RowChange) -> Row:
@@ -207,7 +215,7 @@ class _BlockMaker:
 
     @cached_property
     def _odds_ratios(self) -> pd.DataFrame:
-        return coefficients.odds_ratios(self._analysis, self._analysis.fit)
+        return coefficients.odds_ratios(self._analysis.source, self._analysis.fit)
 
 
 def _is_a_step(change: RowChange) -> bool:

@@ -18,7 +18,7 @@ def topics(analysis: Analysis, facts: FitFacts) -> dict[str, str]:
         "model": f"{facts.model.family.title}: {_in_any_order(facts.model.terms)}",
         "target": "; ".join(wording.brief for wording in sorted(target, key=lambda wording: wording.full)),
         "design": facts.sample.design,
-        "estimator": _estimator(facts),
+        "estimator": _estimator(facts) + (", in a sample" if facts.population else ""),
         "horizon": str(analysis.request.horizon),
         "cause": str(analysis.request.cause),
         "graph": "; ".join(sorted(map(_of_mediator, analysis.study.formula.mediators))) or "no mediators",

@@ -4,7 +4,7 @@ import numpy as np
 
 from attribrisk_py.columns import dtypes
 from attribrisk_py.errors import counted, listing, show
-from attribrisk_py.regression.writeup.facts import FitFacts, FollowUpFacts, LeftOut, SampleFacts
+from attribrisk_py.regression.writeup.facts import FitFacts, FollowUpFacts, SampleFacts
 from attribrisk_py.regression.writeup.graph_facts import GraphFacts
 
 
@@ -24,12 +24,14 @@ def details(facts: FitFacts) -> dict[str, str]:
         lines |= _mediators(facts.graph)
     if sample.weight_kind is not None:
         lines["Weights"] = _weights(sample)
-    return lines | {
-        "Dropped": _dropped(facts.left_out),
-        "Target": "; ".join(wording.full for wording in facts.target),
-        "Estimator": _estimator(facts),
-        "Variance": facts.variance.words,
-    }
+    lines["Dropped"], variance = facts.left_out.in_brief(), facts.variance.words
+    if facts.population is not None:
+        lines |= facts.population.details() | {"Transport": "the sample's people are taken to have the model's risks"}
+        if facts.variance.kind != "none":
+            of_fit = "delta method" if facts.variance.trusts_the_model else variance
+            variance = f"of the fit: {of_fit}; of the sample: {facts.population.variance_in_brief}"
+    target = "; ".join(wording.full for wording in facts.target)
+    return lines | {"Target": target, "Estimator": _estimator(facts), "Variance": variance}
 
 
 def size_in_words(sample: SampleFacts) -> str:
@@ -58,15 +60,7 @@ def _estimator(facts: FitFacts) -> str:
 
 def _design(facts: FitFacts) -> str:
     sample, units = facts.sample, facts.units
-    parts = [sample.design]
-    if units.has_replicate_weights:
-        parts.append("survey with replicates")
-    elif units.is_survey:
-        parts.append("survey" if units.are_subjects else f"survey of {units.count:,.0f} {units.name}")
-        if units.strata > 1:
-            parts.append(f"{units.strata:,} strata")
-    elif not units.are_subjects:
-        parts.append(f"{units.count:,.0f} {units.name}")
+    parts = [sample.design, *units.in_brief()]
     if sample.has_sampling_strata:
         parts.append(f"controls sampled in {counted(units.strata - 1, 'stratum', 'strata')}")  # the cases are one more
     if sample.prevalence is not None:
@@ -99,29 +93,15 @@ def _horizon(facts: FitFacts) -> dict[str, str]:
     if at_risk is None:
         return {"Horizon": f"{show(period.end)} after each subject's entry"}
     end = f"{show(period.end)}, with {at_risk.at_end:,.0f} at risk"
-    if at_risk.past_start is None:
+    if at_risk.at_start is None:
         return {"Horizon": end}
-    return {
-        "Horizon": f"from {show(period.start)}, with {at_risk.at_start:,.0f} at risk, to {end}",
-        "Risk among": f"the {counted(at_risk.past_start, 'subject')} followed past {show(period.start)}",
-    }
+    lines = {"Horizon": f"from {show(period.start)}, with {at_risk.at_start:,.0f} at risk, to {end}"}
+    if at_risk.past_start is not None:
+        lines["Risk among"] = f"the {counted(at_risk.past_start, 'subject')} followed past {show(period.start)}"
+    return lines
 
 
 def _weights(sample: SampleFacts) -> str:
     if sample.weight_kind == "counts":
         return f"counts: {sample.rows:,} rows stand for {counted(sample.size, sample.noun)}"
     return f"sampling weights, summing to {sample.total_weight:,.10g}"
-
-
-def _dropped(left_out: LeftOut) -> str:
-    parts = []
-    if left_out.incomplete:
-        where = ", ".join(f"{name} {count:,}" for name, count in left_out.missing.items())
-        parts.append(f"{counted(left_out.incomplete, 'row')} with missing values ({where})")
-    if left_out.without_time:
-        parts.append(f"{counted(left_out.without_time, 'row')} of zero length")
-    if left_out.weightless:
-        parts.append(f"{counted(left_out.weightless, 'row')} with a weight of 0")
-    if left_out.outside_subset:
-        parts.append(f"{counted(left_out.outside_subset, 'row')} outside the subset")
-    return "; ".join(parts) or "no rows"

@@ -34,6 +34,9 @@ class Counts:
         self._weights = {"share": sampling.weight * size, "case_share": sampling.weight * study.y}
         if sampling.design.by_outcome:
             self._weights["control_share"] = sampling.weight * (1 - study.y)
+        if study.is_a_sample:  # which has no cases
+            self._amounts = {name: amount for name, amount in self._amounts.items() if name == "person_time"}
+            del self._weights["case_share"]
         self.names = ["subjects", *self._amounts, *self._weights]
 
     def of(self, level: Ints, count: int) -> list[list[Row]]:
@@ -59,6 +62,9 @@ class Counts:
             shares = np.nan if share is None else numbers[share].mask(is_everyone)
             return [formatting.count(*pair) for pair in np.broadcast(counts, shares)]
 
+        if self._facts.population is not None:
+            time = {} if self._person_time is None else {self._time_heading: column(numbers.person_time)}
+            return {"Subjects": column(numbers.subjects, "share"), **time}
         if self._person_time is not None:
             columns = {}
             if not sampling.is_aggregated:
@@ -91,4 +97,4 @@ def _person_time(analysis: Analysis) -> Floats | None:
     study = analysis.study
     if analysis.family.counts_events and study.offset is not None:
         return np.exp(study.offset)
-    return None if study.follow_up is None else study.follow_up.durations
+    return None if study.follow_up is None or study.is_a_sample else study.follow_up.durations

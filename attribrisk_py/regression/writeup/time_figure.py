@@ -34,8 +34,10 @@ def draw(
 
 def times_for_a_report(analysis: Analysis) -> list[float]:
     """Those of `over_time`, or fewer where each takes long. The curves of a large study are smooth."""
-    times = windows.default_times(analysis.study, analysis.window, cumulative=True)
-    if len(analysis.study.y) < _MANY_ROWS and analysis.study.sampling.units.supplied is None:
+    times = windows.default_times(analysis.study.fitted, analysis.window, cumulative=True)
+    if all(
+        len(x.y) < _MANY_ROWS and x.sampling.units.supplied is None for x in (analysis.study, analysis.study.fitted)
+    ):
         return times
     return [times[i] for i in np.unique(np.linspace(0, len(times) - 1, _FEW_TIMES).round().astype(int))]
 

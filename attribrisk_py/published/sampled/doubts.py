@@ -1,0 +1,99 @@
+"""Refuse a stratum that has no rows of the sample, and warn where a few rows decide the result."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from attribrisk_py.arrays import Floats, Ints, Mask
+from attribrisk_py.errors import AttribriskError, counted, listing, show, warn
+from attribrisk_py.published.compute.curves import Slope
+from attribrisk_py.published.compute.exposure import Exposure
+from attribrisk_py.published.inputs.input_table import InputTable
+from attribrisk_py.published.join.strata import Strata
+from attribrisk_py.published.sampled.cells import Cells, parameters
+from attribrisk_py.published.sampled.membership import Membership
+from attribrisk_py.study.sample import SampleRows
+
+_FEW = 10  # subjects in a stratum
+_EXTREME = 100.0  # a relative risk, against that of the median person
+_MATTERS = 0.1  # of the cases
+
+
+def check_strata(strata: Strata, acts: Mask, membership: Membership, kind: Ints, used: SampleRows) -> None:
+    """`acts` marks the strata in which some exposure has a relative risk, and `kind` is that of each used row."""
+    cases, units = strata.cases, used.sampling.units
+    if cases is None or not membership.links:
+        return
+    kinds, of_pair = membership.pairs
+    subjects = np.bincount(of_pair, np.bincount(kind, used.sampling.subjects, kinds.max() + 1)[kinds], strata.count)
+    if (is_empty := acts & (subjects == 0)).any():
+        raise no_rows(cases, is_empty, membership)
+    matters = acts & (cases.figures("cases", "count").value > 0)
+    cases.doubt(
+        matters & (subjects < _FEW),
+        lambda i: (
+            f"has only {counted(subjects[i], 'row')} of the sample{_where(cases, i, membership)}, too few to show its "
+            "exposures or their error. Merge strata."
+        ),
+    )
+    if units.kind == "psu":
+        psus = pd.Series(units.of_row).groupby(kind).agg(["min", "max"]).reindex(kinds).groupby(of_pair)
+        in_one = psus["min"].min().eq(psus["max"].max())
+        cases.doubt(
+            np.intersect1d(in_one.index[in_one], np.flatnonzero(matters & (subjects >= _FEW))),
+            "has all its rows of the sample in one PSU, so its sampling error counts as 0. Merge strata.",
+        )
+
+
+def no_rows(cases: InputTable, strata: Mask, membership: Membership) -> AttribriskError:
+    first, others = int(strata.argmax()), int(strata.sum()) - 1
+    more = f" or {counted(others, 'other row')} of cases" if others else ""
+    hints = "".join(f" In the sample, {x.own} {_extent(x.labels)}." for x in membership.links)
+    mend = "Make the labels agree, merge strata, or leave those cases out."
+    if any(link.column == cases.named("age") for link in membership.links):
+        mend += " If the exposures have no effect at that age, give risks a column age, such as '25+'."
+    return AttribriskError(
+        f"The sample has no rows for {cases.row(first)}{_where(cases, first, membership)}{more}, once any with missing "
+        f"values are left out.{hints} {mend}"
+    )
+
+
+def _extent(labels: list[object]) -> str:
+    if len(labels) > 10 and not isinstance(labels[0], str):
+        return f"runs from {show(labels[0])} to {show(labels[-1])}"
+    return f"is one of {listing(labels)}" if labels else "is always missing"
+
+
+def _where(cases: InputTable, row: int, membership: Membership) -> str:
+    """The labels that `InputTable.row` does not show."""
+    shown = {cases.named(role) for role in ("sex", "age", "area", "year")}
+    others = ((link.column, cases.labels(link.column)) for link in membership.links if link.column not in shown)
+    labels = [f"{column} {show(values[codes[row]])}" for column, (codes, values) in others if codes[row] >= 0]
+    return f", with {', '.join(labels)}" if labels else ""
+
+
+def check_risks(cells: Cells, exposures: Sequence[Exposure], cases: Floats) -> None:
+    """Warn if a slope gives a few extreme doses much of the risk, and if crude relative risks overlap."""
+    given = parameters([each.given.rr for each in exposures], [each.given.edge for each in exposures])
+    risk = cells.weight * cells.observed.ratios(given)[:, 0]
+    share = cases[cells.stratum] * risk / np.bincount(cells.stratum, risk)[cells.stratum] / cases.sum()
+    for exposure in exposures:
+        if not any(isinstance(curve, Slope) for curve in exposure.curves):
+            continue
+        doses = cells.values(exposure)
+        log_rr = cells.log_risks(exposure, doses).at(given)[:, 0]
+        is_extreme = log_rr > pd.Series(log_rr).groupby(cells.stratum).transform("median").to_numpy() + np.log(_EXTREME)
+        if is_extreme.any() and not share[is_extreme].sum() < _MATTERS:
+            warn(
+                f"The slope gives doses of {show(exposure.name)} such as {doses[log_rr.argmax()]:g} over {_EXTREME:g} "
+                "times the median person's risk, and they decide much of the result. Check the units and any codes "
+                "for missing. If the doses are real, give the relative risk as points on a curve, which is flat beyond "
+                "its last."
+            )
+    if exposures[1:] and any(part.confounding is not None for each in exposures for part in each.parts):
+        warn(
+            "A crude_rr includes confounding by the other exposures, which the sample's rows allow for already. "
+            "So that may count twice. Give as crude_rr a ratio that is adjusted for the other exposures alone, or drop "
+            "it."
+        )

@@ -1,0 +1,154 @@
+"""Find the strata of `cases` that each row of a sample belongs to."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from attribrisk_py.arrays import Ints, Mask
+from attribrisk_py.columns import dtypes, user_data
+from attribrisk_py.columns.names import find
+from attribrisk_py.columns.patterns import distinct
+from attribrisk_py.columns.totals import reads_as_total
+from attribrisk_py.errors import AttribriskError, counted, did_you_mean, listing, note, show, warn
+from attribrisk_py.published.inputs import ages
+from attribrisk_py.published.inputs.headers import ROLES, STRATA, column_name
+from attribrisk_py.published.inputs.input_table import InputTable, misspelt
+from attribrisk_py.study.rows import take
+from attribrisk_py.study.sample import Selection
+
+_NOT_OF_PEOPLE = ("disease", "measure", "metric", "rei")
+
+
+class Link(NamedTuple):
+    """A column of `cases` that the sample has too. Rows of one *kind* belong to the same labels of `cases`."""
+
+    column: str
+    own: Hashable  # its name in the sample
+    labels: list[Any]  # the sample's
+    kind: Ints  # of each selected row, or -1 where it is missing
+    pairs: Ints  # 2 x pairs: a kind, and the code of a label of cases that it belongs to
+
+
+@dataclass(frozen=True)
+class Membership:
+    links: list[Link]
+    kind: Ints  # of each selected row, over all the links
+    pairs: Ints  # 2 x pairs: a kind, and a stratum that it belongs to
+
+    @classmethod
+    def of(cls, selection: Selection, cases: InputTable | None) -> "Membership":
+        links = [] if cases is None else _links(selection, cases)
+        kinds = distinct((link.kind for link in links), len(selection.rows))
+        pairs = pd.DataFrame({"kind": np.arange(len(kinds.first)), "everyone": 0})
+        strata = pd.DataFrame({"stratum": np.arange(1 if cases is None else len(cases)), "everyone": 0})
+        for i, link in enumerate(links):
+            assert cases is not None
+            of_link = pd.DataFrame({"own": link.pairs[0], i: link.pairs[1]})
+            pairs = pairs.assign(own=link.kind[kinds.first[pairs["kind"]]]).merge(of_link, on="own")
+            strata[i] = cases.labels(link.column).codes
+        pairs = pairs.merge(strata, on=["everyone", *range(len(links))])
+        return cls(links, kinds.of_row, pairs[["kind", "stratum"]].to_numpy(dtype=np.intp).T)
+
+    def in_any(self, strata: Mask | None = None) -> Mask:
+        """Whether each selected row belongs to one of these strata, or to any at all."""
+        kinds, of_pair = self.pairs
+        return np.isin(self.kind, kinds if strata is None else kinds[strata[of_pair]])
+
+    @property
+    def gaps(self) -> dict[str, Mask]:
+        return {str(link.own): link.kind < 0 for link in self.links}
+
+
+def own_column(data: pd.DataFrame, role: str, column: str = "") -> Hashable | None:
+    """The sample's column with this name, or else with this meaning."""
+    by_name = {column_name(label): label for label in reversed(data.columns)}
+    return next((by_name[name] for name in (column, *ROLES.get(role, (role,))) if name in by_name), None)
+
+
+def _links(selection: Selection, cases: InputTable) -> list[Link]:
+    roles = {cases.named(role): role for role in (*STRATA, *_NOT_OF_PEOPLE)}
+    links, absent, varying = [], [], cases.telling_apart()
+    for column in cases.stratum_columns:
+        role, known = roles.get(column, ""), cases.labels(column).values
+        is_for_everyone = all(reads_as_total(label, names_stratum=True) for label in known)
+        if role in _NOT_OF_PEOPLE or is_for_everyone or not (role or column in varying):
+            continue
+        own = own_column(selection.data, role or column, column)
+        if own is not None and (link := _link(selection, own, column, role, known)):
+            links.append(link)
+        elif own is None and column in varying:
+            absent.append(column)
+    if absent:
+        note(f"The sample has no column {listing(absent)}, so the same rows serve the strata that differ only in that.")
+    return links
+
+
+def _link(selection: Selection, own: Hashable, column: str, role: str, known: list[Any]) -> Link | None:
+    values = dtypes.plain(take(user_data.column(selection.data, own, "cases"), selection.rows))
+    levels = dtypes.as_levels(values)
+    labels = levels.categories.tolist()
+    found = find(labels, known)
+    if role == "year" and len(known) == 1 and found.max(initial=-1) < 0:
+        note(f"The sample of {listing(labels)} served the cases of {show(known[0])}.")
+        return None
+    if role == "age" and ages.read(known).known.any():
+        belongs = _by_age(own, labels, known, found, dtypes.is_number(values))
+        kinds = distinct([belongs], len(labels))
+        kind_of_label, pairs = kinds.of_row, np.array(np.nonzero(belongs[kinds.first]))
+    else:
+        _check_misspelt(own, labels, known, found, levels.codes)
+        kind_of_label, pairs = np.where(found < 0, len(known), found), np.tile(np.arange(len(known)), (2, 1))
+        totals = [i for i, x in enumerate(known) if i not in found and reads_as_total(x, names_stratum=True)]
+        for total in totals:  # such as "Both" for one disease, beside each sex for another
+            others = np.delete(np.arange(len(known) + 1), total)
+            pairs = np.hstack([pairs, [others, np.full(len(others), total)]])
+    return Link(column, own, labels, np.append(kind_of_label, -1)[levels.codes], pairs)
+
+
+def _by_age(own: Hashable, labels: list[Any], known: list[Any], found: Ints, are_years: bool) -> Mask:
+    """Labels x bands of cases. A person belongs to the band that holds their age, or to each band inside their own."""
+    bands = ages.read(known)
+    if are_years:
+        start = np.array(labels, dtype=float)[:, None]
+        end = np.nextafter(start, np.inf)
+    else:
+        start, end = (limits[:, None] for limits in ages.read(labels))
+    is_inside, holds = (bands.start <= start) & (end <= bands.end), (start <= bands.start) & (bands.end <= end)
+    belongs = is_inside | holds
+    is_same = found[:, None] == np.arange(len(known))
+    straddles = (start < bands.end) & (bands.start < end) & ~belongs & ~is_same.any(axis=1, keepdims=True)
+    if straddles.any():
+        label, band = np.argwhere(straddles)[0]
+        raise AttribriskError(
+            f"The sample's {show(own)} has the band {show(labels[label])}, which holds only some of the ages of the "
+            f"band {show(known[band])} of cases. Give the sample ages in years, or cut both at the same ages."
+        )
+    belongs |= is_same
+    if (is_wider := (holds & ~is_inside & ~is_same).any(axis=1)).any():
+        note(f"The sample's ages {listing(np.array(labels, dtype=object)[is_wider])} served each band inside them.")
+    is_beyond = (end[:, 0] <= np.nanmin(bands.start)) | (start[:, 0] >= np.nanmax(bands.end))
+    are_single_years = np.any(bands.end - bands.start == 1)  # and may be meant as the starts of bands
+    if are_single_years and (is_lost := ~belongs.any(axis=1) & ~is_beyond).any():
+        warn(
+            f"Rows of the sample whose {own} is {listing(np.array(labels, dtype=object)[is_lost], 5)} were left out, "
+            f"since they lie in no band of cases: {listing(known)}. Give cases whole bands such as '40-44', or leave "
+            "those rows out with the subset= of ar.Sample."
+        )
+    youngest = np.nanmin(start, initial=np.inf)
+    if (is_cut := (bands.start + 2 < youngest) & (youngest < bands.end)).any():
+        note(f"The sample has nobody under {youngest:g}, and stands for all the cases aged {known[is_cut.argmax()]}.")
+    return belongs
+
+
+def _check_misspelt(own: Hashable, labels: list[Any], known: list[Any], found: Ints, codes: Ints) -> None:
+    """Other labels may be of people whom the cases do not cover, who are left out and counted."""
+    for code in np.flatnonzero(found < 0)[:50]:
+        if isinstance(labels[code], str) and misspelt(labels[code], known) and not any(map(str.isdigit, labels[code])):
+            warn(
+                f"In {counted(np.sum(codes == code), 'row')} of the sample {own} is {show(labels[code])}, which cases "
+                f"lacks, so they were left out.{did_you_mean(labels[code], known)} Correct them, or leave them out "
+                "with the subset= of ar.Sample."
+            )

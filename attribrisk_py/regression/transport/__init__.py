@@ -1,0 +1,1 @@
+"""A fitted model's questions, asked of a `Sample` from another population."""
