@@ -145,6 +145,12 @@ class Reader:
     def _day_first(self, name: Hashable, written: Iterable[_Written], example: str) -> bool:
         """The order that the column itself shows, or else the one on which the other columns agree."""
         orders = _orders(written) | self._order_of(name)
+        if len(orders) > 1 and len(self._order_of(name)) == 1:
+            first, other = ("day", "month") if True in self._order_of(name) else ("month", "day")
+            raise AttribriskError(
+                f"{show(name)} has the {first} first in the study, and the {other} first in some of the new dates. "
+                "Write them all in one way."
+            )
         if len(orders) > 1:
             raise AttribriskError(
                 f"{show(name)} has the day first in some dates and the month first in others, so one such as "

@@ -137,7 +137,8 @@ def _beside_the_observed(learned: _Learned, given: Arguments) -> Any:
     if not _are_same(learned.result.to_numpy(), result.iloc[:size].to_numpy()):
         raise AttribriskError(
             f"{_name(learned.function)}() gives each row a value that depends on the other rows, so it cannot follow "
-            "a target or count weights. Compute it as a column first, or use scale(), cut() or quantile()."
+            "a target or count weights, or serve a sample. Use scale(), cut() or quantile(), or compute it as a column "
+            "first, by the study's own figures in any sample."
         )
     return result.iloc[size:].reset_index(drop=True)
 

@@ -9,7 +9,7 @@ import patsy
 
 from attribrisk_py import limits
 from attribrisk_py.columns import dtypes
-from attribrisk_py.errors import AttribriskError, collect_notes, did_you_mean, listing, note, show, warn
+from attribrisk_py.errors import AttribriskError, collect_notes, counted, did_you_mean, listing, note, show, warn
 from attribrisk_py.formula.expression import Columns, Expression, Memories
 
 # A Categorical, or floats with one or several columns.
@@ -61,7 +61,7 @@ class Variable:
             return int(np.argmin(self.contrast.code_without_intercept(levels).matrix.sum(axis=1)))
         return 0
 
-    def at(self, data: Columns, where: str = "The target") -> Values:
+    def at(self, data: Columns, where: str = "The target", mend: str = "") -> Values:
         """The values for other columns, such as those at a target. `where` names these columns in an error."""
         with collect_notes(silent=True):
             values = self.expression.evaluate(data, self.memories)
@@ -75,7 +75,7 @@ class Variable:
                 level = coded.categories[positions.index(None)]
                 raise AttribriskError(
                     f"{where} puts {self.name} at {show(level)}, which no analysed subject has, so its effect is "
-                    f"not estimable. The levels are {listing(levels)}.{did_you_mean(level, levels)}"
+                    f"not estimable. The levels are {listing(levels)}.{did_you_mean(level, levels)} {mend}".rstrip()
                 )
             result = pd.Categorical.from_codes(np.array([*positions, -1])[coded.codes], dtype=self.values.dtype)
             unknown = result.isna()
@@ -83,8 +83,8 @@ class Variable:
             row = int(np.argmax(unknown))
             example = ", ".join(f"{label} = {show(data[label].iloc[row])}" for label in self.expression.columns)
             raise AttribriskError(
-                f"{where} makes {self.name} missing or infinite in {unknown.sum():,} rows, for example where "
-                f"{example}. Choose values at which it is defined."
+                f"{where} makes {self.name} missing or infinite in {counted(unknown.sum(), 'row')}, for example where "
+                f"{example}. {mend or 'Choose values at which it is defined.'}"
             )
         return result
 

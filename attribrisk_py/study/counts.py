@@ -17,7 +17,7 @@ _MOST_COLUMNS = 40
 _LARGEST_TABLE = 20_000  # rows
 
 
-def doubt_counts(data: pd.DataFrame, weight: Floats, name: Hashable, otherwise: str) -> None:
+def doubt_counts(data: pd.DataFrame, weight: Floats, name: Hashable, otherwise: str, flag: str = "--counts") -> None:
     """Warn if whole-number weights, which are taken as counts, look like sampling weights.
 
     `name` is the column of the weights, and `otherwise` tells the user how to pass sampling weights.
@@ -31,7 +31,7 @@ def doubt_counts(data: pd.DataFrame, weight: Floats, name: Hashable, otherwise: 
             f"The weights are whole numbers, so they are taken as counts of {weight.sum():,.0f} subjects. But "
             f"the {len(weight):,} rows look like one subject each, not like the cells of a table, and as counts the "
             f"weights would make the standard error far too small. If they are sampling weights, {otherwise}. If they "
-            "are counts, pass counts=True (--counts)."
+            f"are counts, pass counts=True ({flag})."
         )
 
 

@@ -23,7 +23,7 @@ from attribrisk_py.study.sampling import Design, Sampling, decide, row_weights
 from attribrisk_py.study.selection import subset_mask
 from attribrisk_py.study.survey import Survey
 
-_MUCH = 0.25  # of the population, to lose to missing values
+MUCH_LOST = 0.25  # of the population, to missing values
 
 
 @public
@@ -104,6 +104,7 @@ class SampleRows:
     sampling: Sampling
     missing: dict[str, int]  # rows, by what is missing
     dropped: int  # rows with any missing value
+    share_lost: float  # their share of the weight
     weightless: int
     outside_subset: int
     condition: str | None  # the text that the subset was given as
@@ -131,9 +132,10 @@ class Selection:
         missing = {name: count for name, gap in gaps.items() if (count := int(np.sum(gap & wanted)))}
         is_dropped = np.logical_or.reduce(list(gaps.values())) & wanted
         rows = self.rows[wanted & ~is_dropped]
+        share_lost = float(self.weight[is_dropped].sum() / (self.weight[wanted].sum() or 1.0))
         if missing:
             check_missing({f"the sample's {name}": n for name, n in missing.items()}, sample.na_action, len(rows))
-            _check_loss(self.weight[is_dropped].sum() / self.weight[wanted].sum(), missing)
+            _check_loss(share_lost, missing)
         self._check_rows(rows, used)
         found = Evaluated(rows, self._weights[rows], self._kind, {}, {}, {})
         return SampleRows(
@@ -142,6 +144,7 @@ class Selection:
             sampling=decide(_design(sample), self.data, self._weights, found, {}, None, False),
             missing=missing,
             dropped=int(is_dropped.sum()),
+            share_lost=share_lost,
             weightless=int(sample._in_subset.sum()) - len(self.rows),
             outside_subset=int(np.sum(~sample._in_subset)),
             condition=sample._condition,
@@ -156,7 +159,7 @@ class Selection:
             name = sample.weights if np.isscalar(sample.weights) else getattr(sample.weights, "name", None)
             weight = np.bincount(rows, self._weights[rows], len(data))
             mend = "pass counts=False (--no-sample-counts), or describe the survey with ar.Survey"
-            tables_of_counts.doubt_counts(data, weight, name, mend)
+            tables_of_counts.doubt_counts(data, weight, name, mend, "--sample-counts")
         for position, label in enumerate(data.columns):
             if numbers_imputations(label) and data.iloc[rows, position].nunique() > 1:
                 warn(
@@ -170,7 +173,7 @@ def _design(sample: Sample) -> Design:
 
 
 def _check_loss(share: float, missing: Mapping[str, int]) -> None:
-    if share > _MUCH:
+    if share > MUCH_LOST:
         warn(
             f"{share:.0%} of the sample's population was left out for missing values, most of them in "
             f"{max(missing, key=missing.__getitem__)}, so the rest may not stand for it. If a value is missing because "

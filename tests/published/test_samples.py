@@ -18,6 +18,7 @@ NHANES = ar.Survey(weights="weight", strata="stratum", psu="psu")
 KNOWN = {"exposure": ["high_chol", "sex"], "level": [None, "Male"], "rr": [2, 1.5]}
 CHOLESTEROL = {"high_chol": 0, "sex": ar.keep()}
 LEVELS = {"exposure": ["e", "g", "g"], "level": [None, "b", "c"], "rr": [2, 1.5, 3]}
+BANDS = {"exposure": "x", "level": ["1-9", "10-19", "20+"], "dose": [5, 15, 30], "rr": [4, 9, 20]}
 SLOPE = {"exposure": "x", "rr": 1.3, "per": 5, "threshold": 10}
 
 
@@ -220,6 +221,34 @@ def test_bands_of_age_serve_those_around_them_and_those_inside_them(adults):
     assert wider.estimate == approx(ar.burden(adults, risks).estimate)
 
 
+@pytest.mark.parametrize(("column", "label"), [("race", "Black"), ("sex", "Female"), ("sex", "Male")])
+def test_cases_of_one_group_take_that_groups_rows(column, label):
+    rows = ar.datasets.load("nhanes").dropna()
+    result = ar.burden(ar.Sample(rows, survey=NHANES), {"exposure": "high_chol", "rr": 2}, {column: label, "cases": 9})
+    group = rows[rows[column] == label]
+    prevalence = np.average(group.high_chol, weights=group.weight)
+    assert result.estimate == approx(prevalence / (1 + prevalence))
+
+
+def test_replicate_weights_show_a_stratum_that_lies_in_one_psu(people):
+    replicates = {f"r{k}": people.w * (people.stratum != k) for k in people.stratum.unique()}
+    rows = people.assign(area=people.stratum == people.stratum[0], **replicates)
+    design = ar.Survey(weights="w", replicates=list(replicates), method="jackknife", scale=0.9)
+    with pytest.warns(ar.AttribriskWarning, match="in one PSU"):
+        ar.burden(ar.Sample(rows, survey=design), LEVELS, {"area": [True, False], "cases": [1, 1]})
+
+
+@pytest.mark.parametrize(("values", "target"), [([False, True], 0), ([0, 1], False), (["no", "yes", ""], 0)])
+def test_no_has_several_spellings_and_a_blank_is_missing(values, target):
+    sample = ar.Sample({"e": values}, [70, 30, 5][: len(values)])
+    assert ar.burden(sample, {"exposure": "e", "rr": 2}, baseline={"e": target}).estimate == approx(0.3 / 1.3)
+
+
+def test_rows_that_are_not_in_a_sample_are_refused_with_the_mend(people):
+    with pytest.raises(ar.AttribriskError, match=r"as ar.Sample\(data\)"):
+        ar.burden(people, LEVELS)
+
+
 def test_a_pickle_answers_further_questions(adults):
     result = ar.burden(adults, KNOWN | {"se": [0.05, 0.02]})
     again = pickle.loads(pickle.dumps(result))
@@ -269,6 +298,23 @@ def test_refusals(people, risks, options, message):
         (lambda d: d.assign(x=d.x.mask(d.e == 0)), SLOPE, None, "left out for missing values"),
         (lambda d: d.query("g != 'a'").replace({"g": {"c": "cc"}}), LEVELS, None, "nobody has the level 'c'"),
         (lambda d: d, LEVELS | {"crude_rr": [2.2, 1.5, 3]}, None, "may count twice"),
+        (lambda d: d.rename(columns={"age": "RIDAGEYR"}), LEVELS, {"age": ["60+"]}, "If its 'RIDAGEYR' is that column"),
+        (lambda d: d.rename(columns={"sex": "q1"}), LEVELS, {"sex": ["F"]}, "If its 'q1' is that column"),
+        (lambda d: d.query("age < 65"), LEVELS, {"age": ["60+"]}, "nobody over 64"),
+        (lambda d: d, LEVELS, {"age": ["0-24"]}, "nobody under 20"),
+        (lambda d: d.assign(x=d.x * d.e), BANDS, None, "below its first dose, 5, have that dose's"),
+        (
+            lambda d: d.assign(e=d.e.mask((d.age > 69) & (d.index % 4 > 0))),
+            LEVELS,
+            {"age": ["70+", "20-69"]},
+            r"Row 1 of cases \('70\+'\) loses \d+% of its people",
+        ),
+        (
+            lambda d: d.assign(unvaccinated=np.where(d.e, "not vaccinated", "vaccinated")),
+            {"exposure": "unvaccinated", "rr": 2},
+            None,
+            "with 'vaccinated'. To confirm that",
+        ),
     ],
 )
 def test_warnings(people, change, risks, cases, message):

@@ -311,7 +311,7 @@ def test_people_outside_the_studys_range_are_warned_of(result, study, people):
 def test_a_few_wild_values_that_hold_the_cases_are_warned_of(study, people):
     result = ar.attribrisk("y ~ x + expos(e)", study, design="cohort", family="poisson")
     with pytest.warns(ar.AttribriskWarning, match="0.12% of the people, with 9\\d% of the expected cases"):
-        result.transport(ar.Sample(people.assign(x=people.x.mask(people.index == 0, 999))))
+        result.transport(ar.Sample(people.assign(x=people.x.mask(people.index == 0, 950))))
 
 
 def test_a_level_that_is_sparse_in_the_study_matters_if_it_is_common_in_the_sample(study, people):
@@ -327,6 +327,54 @@ def test_a_group_with_no_cases_in_the_study_is_warned_of(study, people):
         result.transport(ar.Sample(people))
 
 
+@pytest.mark.parametrize("term", ["sex", "strata(sex)"])
+def test_a_group_with_no_events_in_a_cox_study_is_warned_of(study, people, term):
+    without = study.assign(y=study.y * (study.sex == "F"))
+    result = ar.attribrisk(f"Surv(years, y) ~ {term} + expos(e)", without, horizon=1)
+    with pytest.warns(ar.AttribriskWarning, match=f"For {np.mean(people.sex == 'M'):.0%} of the sample.*no cases"):
+        result.transport(ar.Sample(people))
+
+
+def test_a_term_can_be_out_of_range_when_its_columns_are_not(study, people):
+    result = ar.attribrisk("y ~ I(x - before) + expos(e)", study.assign(before=study.x + study.z), design="cohort")
+    with pytest.warns(ar.AttribriskWarning, match=r"range of I\(x - before\)"):
+        result.transport(ar.Sample(people.assign(before=people.x.to_numpy()[::-1])))
+
+
+def test_a_third_value_of_a_code_is_warned_of(result, people):
+    with pytest.warns(ar.AttribriskWarning, match=r"range of e \(0 to 1, against 0 to 2\)"):
+        result.transport(ar.Sample(people.assign(e=people.e.mask(people.index == 0, 2))))
+
+
+def test_a_column_may_be_wholly_missing_if_the_formula_fills_it(study, people):
+    result = ar.attribrisk("y ~ z.fillna(0) + expos(e)", study, design="cohort")
+    filled = result.transport(ar.Sample(people.assign(z=0.0)))
+    assert result.transport(ar.Sample(people.assign(z=np.nan))).estimate == approx(filled.estimate)
+
+
+@pytest.mark.filterwarnings("ignore:There are 29 events")
+def test_the_advice_for_an_offset_that_is_already_a_log(study, people):
+    fit = smf.poisson("y ~ e", study, exposure=study.years).fit(disp=0)
+    result = ar.from_fit(fit, baseline={"e": 0}, design="cohort")
+    with pytest.raises(ar.AttribriskError, match="'fit_offset'.*the log of each row's person-time, which is 0"):
+        result.transport(ar.Sample(people))
+    cases = result.transport(ar.Sample(people.assign(fit_offset=0.0))).attributable_cases().estimate
+    assert cases == approx(people.e.sum() * np.exp(fit.params["Intercept"]) * np.expm1(fit.params["e"]))
+
+
+def test_a_studys_subset_is_noted(study, people):
+    result = ar.attribrisk(FORMULA, study, design="cohort", subset="sex == 'M'")
+    assert any("only the rows with sex == 'M'" in note for note in result.transport(ar.Sample(people)).notes)
+
+
+def test_dates_in_another_order_than_the_studys_are_refused(study, people):
+    days = pd.Series(pd.date_range("2001-01-01", periods=900))
+    dated = study.assign(start="31/12/2000", end=days.dt.strftime("%d/%m/%Y"))
+    result = ar.attribrisk("y ~ I((end - start).dt.days) + expos(e)", dated, design="cohort")
+    with pytest.raises(ar.AttribriskError, match="'end' has the day first in the study"):
+        result.transport(ar.Sample(people.assign(start="31/12/2000", end=days.dt.strftime("%m/%d/%Y"))))
+
+
 def test_matched_controls_and_a_table_of_person_years_are_warned_of(study, people):
     with pytest.warns(ar.AttribriskWarning, match="controls were matched"):
         ar.attribrisk(FORMULA + " + strata(set)", study, prevalence=0.1).transport(ar.Sample(people))
@@ -337,6 +385,8 @@ def test_matched_controls_and_a_table_of_person_years_are_warned_of(study, peopl
     with pytest.warns(ar.AttribriskWarning) as caught:
         rates.transport(ar.Sample(doctors))
     assert any("look like aggregated person-years" in str(each.message) for each in caught)
+    with pytest.warns(ar.AttribriskWarning, match="they count twice"):
+        rates.transport(ar.Sample(doctors, "years", counts=True))
     census = rates.transport(ar.Sample(doctors.assign(years=1), doctors.years, counts=True))
     assert [census.estimate, census.se] == approx([rates.estimate, rates.se], rel=1e-3)
 

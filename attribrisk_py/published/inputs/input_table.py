@@ -114,10 +114,11 @@ class InputTable:
     def require(self, *choices: str) -> None:
         """Refuse a table that has none of these columns."""
         if not any(column in self.frame for column in choices):
+            people = " Give a row for each person as ar.Sample(data) (--sample)." if self.name == "prevalence" else ""
             raise AttribriskError(
                 f"The {self.name} table needs a column named {' or '.join(map(show, choices))}, and it has "
                 f"{listing(self.frame.columns, 20)}. Rename or add one. The tables go in the order prevalence, risks, "
-                "cases."
+                f"cases.{people}"
             )
 
     def labels(self, column: str) -> Labels:

@@ -25,7 +25,7 @@ from attribrisk_py.published.sampled.exposures import Margins
 from attribrisk_py.published.sampled.membership import Membership, own_column
 from attribrisk_py.published.sampled.moves import Move
 from attribrisk_py.results.sampling_facts import PopulationFacts
-from attribrisk_py.study.sample import Sample, SampleRows, Selection
+from attribrisk_py.study.sample import MUCH_LOST, Sample, SampleRows, Selection
 from attribrisk_py.variance import of_sample
 
 _STEP = 1e-5  # the share by which a unit's weight is raised, to find its influence
@@ -87,6 +87,10 @@ class SampleAssessment(Assessment):
     def _cells(self) -> Cells:
         rows, membership = np.searchsorted(self._selection.rows, self.used.rows), self._membership
         doubts.check_strata(self.strata, self.has_cells, membership, membership.kind[rows], self.used)
+        if self.strata.cases is not None and self.used.share_lost <= MUCH_LOST:  # more has had its warning
+            before = membership.totals(membership.kind, self._selection.weight, self.strata.count)
+            after = membership.totals(membership.kind[rows], self._selection.weight[rows], self.strata.count)
+            doubts.check_loss(self.strata.cases, before, after)
         values = [column.coded(x.levels)[rows] for column, x in zip(self._columns, self.exposures, strict=True)]
         pairs = membership.pairs[:, self.has_cells[membership.pairs[1]]]
         return Cells(self.exposures, values, membership.kind[rows], pairs, self.used.sampling.weight)

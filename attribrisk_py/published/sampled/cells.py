@@ -1,6 +1,6 @@
 """The people of each stratum, merged where they have the same exposures, and cut into tiles that fit the cache."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import reduce
 from operator import add
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from attribrisk_py import limits
 from attribrisk_py.arrays import Floats, Ints
 from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.errors import AttribriskError
+from attribrisk_py.published.compute.curves import Curve
 from attribrisk_py.published.compute.exposure import Exposure
 from attribrisk_py.published.join.covers import expand_runs
 from attribrisk_py.published.sampled.log_risks import LogRisks, Parameters, dense_if_quicker, log_risks
@@ -58,6 +59,11 @@ class Cells:
     def values(self, exposure: Exposure, cells: slice = slice(None)) -> Floats:
         """Each cell's dose, or the code of its level."""
         return self._values[exposure.name][self.pattern[cells]]
+
+    def of_curves(self, exposure: Exposure, of_sets: Callable[[Curve], Floats]) -> Floats:
+        """For each cell, a figure that its curve has for each set of risks. It is 0 where there is no curve."""
+        of_profile = [of_sets(curve)[curve.set_of_profile] for curve in exposure.curves]
+        return np.concatenate([*of_profile, [0.0]])[exposure.profile[self.stratum]]
 
     @property
     def no_risk(self) -> LogRisks:

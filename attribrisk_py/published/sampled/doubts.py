@@ -12,8 +12,10 @@ from attribrisk_py.published.compute.exposure import Exposure
 from attribrisk_py.published.inputs.input_table import InputTable
 from attribrisk_py.published.join.strata import Strata
 from attribrisk_py.published.sampled.cells import Cells, parameters
+from attribrisk_py.published.sampled.log_risks import Parameters
 from attribrisk_py.published.sampled.membership import Membership
-from attribrisk_py.study.sample import SampleRows
+from attribrisk_py.study.sample import MUCH_LOST, SampleRows
+from attribrisk_py.study.units import Units
 
 _FEW = 10  # subjects in a stratum
 _EXTREME = 100.0  # a relative risk, against that of the median person
@@ -25,8 +27,7 @@ def check_strata(strata: Strata, acts: Mask, membership: Membership, kind: Ints,
     cases, units = strata.cases, used.sampling.units
     if cases is None or not membership.links:
         return
-    kinds, of_pair = membership.pairs
-    subjects = np.bincount(of_pair, np.bincount(kind, used.sampling.subjects, kinds.max() + 1)[kinds], strata.count)
+    subjects = membership.totals(kind, used.sampling.subjects, strata.count)
     if (is_empty := acts & (subjects == 0)).any():
         raise no_rows(cases, is_empty, membership)
     matters = acts & (cases.figures("cases", "count").value > 0)
@@ -37,12 +38,34 @@ def check_strata(strata: Strata, acts: Mask, membership: Membership, kind: Ints,
             "exposures or their error. Merge strata."
         ),
     )
-    if units.kind == "psu":
-        psus = pd.Series(units.of_row).groupby(kind).agg(["min", "max"]).reindex(kinds).groupby(of_pair)
-        in_one = psus["min"].min().eq(psus["max"].max())
+    if units.kind == "psu" or units.supplied is not None:
+        kinds, of_pair = membership.pairs
+        psus = pd.Series(_mark_of_psu(units)).groupby(kind).agg(["min", "max"]).reindex(kinds).groupby(of_pair)
+        in_one = psus["max"].max() - psus["min"].min() < 0.001
         cases.doubt(
             np.intersect1d(in_one.index[in_one], np.flatnonzero(matters & (subjects >= _FEW))),
             "has all its rows of the sample in one PSU, so its sampling error counts as 0. Merge strata.",
+        )
+
+
+def _mark_of_psu(units: Units) -> Floats:
+    """A number for each row. Replicate weights show a PSU by changing all its rows' weights alike."""
+    if units.supplied is None:
+        return units.of_row.astype(float)
+    return (np.cos(np.arange(len(units.supplied.factors))) @ units.supplied.factors)[units.of_row]
+
+
+def check_loss(cases: InputTable, before: Floats, after: Floats) -> None:
+    """Warn of missing values in the strata that hold the cases. The arguments are each stratum's total weight."""
+    counts = cases.figures("cases", "count").value
+    lost = np.divide(before - after, before, out=np.zeros(len(before)), where=before > 0)
+    if counts @ lost > MUCH_LOST * counts.sum():
+        cases.doubt(
+            np.array([np.argmax(counts * lost)]),
+            lambda i: (
+                f"loses {lost[i]:.0%} of its people in the sample to missing values, so the rest may not stand for "
+                "them. Fill those in, or impute them."
+            ),
         )
 
 
@@ -52,7 +75,10 @@ def no_rows(cases: InputTable, strata: Mask, membership: Membership) -> Attribri
     hints = "".join(f" In the sample, {x.own} {_extent(x.labels)}." for x in membership.links)
     mend = "Make the labels agree, merge strata, or leave those cases out."
     if any(link.column == cases.named("age") for link in membership.links):
-        mend += " If the exposures have no effect at that age, give risks a column age, such as '25+'."
+        mend += (
+            " If the exposures have no effect at that age, give risks a column age, such as '25+'. If the sample "
+            "records everyone over 80 as 80, label those rows '80+'."
+        )
     return AttribriskError(
         f"The sample has no rows for {cases.row(first)}{_where(cases, first, membership)}{more}, once any with missing "
         f"values are left out.{hints} {mend}"
@@ -74,11 +100,13 @@ def _where(cases: InputTable, row: int, membership: Membership) -> str:
 
 
 def check_risks(cells: Cells, exposures: Sequence[Exposure], cases: Floats) -> None:
-    """Warn if a slope gives a few extreme doses much of the risk, and if crude relative risks overlap."""
+    """Warn of doses for which the relative risk was not meant, and if crude relative risks overlap."""
     given = parameters([each.given.rr for each in exposures], [each.given.edge for each in exposures])
     risk = cells.weight * cells.observed.ratios(given)[:, 0]
     share = cases[cells.stratum] * risk / np.bincount(cells.stratum, risk)[cells.stratum] / cases.sum()
     for exposure in exposures:
+        if exposure.curves:
+            _check_reference(cells, exposure, given)
         if not any(isinstance(curve, Slope) for curve in exposure.curves):
             continue
         doses = cells.values(exposure)
@@ -96,4 +124,16 @@ def check_risks(cells: Cells, exposures: Sequence[Exposure], cases: Floats) -> N
             "A crude_rr includes confounding by the other exposures, which the sample's rows allow for already. "
             "So that may count twice. Give as crude_rr a ratio that is adjusted for the other exposures alone, or drop "
             "it."
+        )
+
+
+def _check_reference(cells: Cells, exposure: Exposure, given: Parameters) -> None:
+    """Bands of dose are often published without their reference, and the unexposed would take the first one's risk."""
+    first = cells.of_curves(exposure, lambda curve: np.where(isinstance(curve, Slope), -np.inf, curve.edges[0]))
+    least = cells.log_risks(exposure, cells.of_curves(exposure, lambda curve: curve.default_dose)).at(given)[:, 0]
+    if (is_below := (cells.values(exposure) < first) & (least > 0)).any():
+        warn(
+            f"The curve for {show(exposure.name)} has no point with an rr of 1, so the people of the sample below its "
+            f"first dose, {first[is_below][0]:g}, have that dose's relative risk, and nobody can have less. Add the "
+            "reference to risks, such as a dose of 0 with an rr of 1."
         )

@@ -18,6 +18,8 @@ from attribrisk_py.published.join.exposure_rows import EXPOSED, UNEXPOSED
 from attribrisk_py.study.rows import take
 from attribrisk_py.study.sample import Selection
 
+_PLAIN_SYNONYMS = {"0": UNEXPOSED, "1": EXPOSED, "False": UNEXPOSED, "True": EXPOSED}
+
 
 @dataclass(frozen=True)
 class ExposureColumn:
@@ -86,6 +88,7 @@ def _read(name: Any, values: pd.Series, risks: Risks, rows: Mask) -> tuple[Any, 
         )
         return (_doses(values),)
     coded = dtypes.as_levels(values)
+    coded = coded.remove_categories([label for label in coded.categories if not as_text(label).strip()])
     if level[rows & risks.rr.given & (risks.rr.value != 1)].max(initial=-1) < 0 and level[rows].min() < 0:
         return _yes_or_no(name, coded)
     listed = [known[code] for code in pd.unique(level[rows & risks.rr.given]) if code >= 0]
@@ -109,14 +112,18 @@ def _yes_or_no(name: Any, coded: pd.Categorical) -> tuple[Floats, list[Any], dic
     if yes is None:
         raise AttribriskError(
             f"risks names no level of {show(name)}, so the sample's column must hold 0 and 1, or no and yes. It holds "
-            f"{listing(own)}. Give risks a column level with the exposed values, or for a measurement give per, the "
-            "increase that the rr is for."
+            f"{listing(own)}. Set to missing any that mean unknown. Otherwise give risks a column level with the "
+            "exposed values, or for a measurement give per, the increase that the rr is for."
         )
     synonyms = {label: EXPOSED if labels.word_of(label) in yes else UNEXPOSED for label in own}
     if exposed := [label for label in own if synonyms[label] == EXPOSED and isinstance(label, str)]:
-        note(f"The exposed to {name} are the rows of the sample with {listing(exposed)}.")
+        message = f"The exposed to {name} are the rows of the sample with {listing(exposed)}."
+        if any(map(labels.is_plain_denial, own)) or yes[0] in labels.CASES or yes[0][:4] == plain(as_text(name))[:4]:
+            note(message)
+        else:  # the exposure may be the lack of something
+            warn(f"{message} To confirm that, or to choose the others, give risks a column level.")
     positions = np.array([*(float(synonyms[label] == UNEXPOSED) for label in own), np.nan])
-    return positions[coded.codes], [EXPOSED, UNEXPOSED], synonyms
+    return positions[coded.codes], [EXPOSED, UNEXPOSED], _PLAIN_SYNONYMS | synonyms
 
 
 def _exposed_words(words: list[str]) -> list[str] | None:
@@ -131,9 +138,9 @@ def _exposed_words(words: list[str]) -> list[str] | None:
 def _levels(name: Any, coded: pd.Categorical, listed: list[Any], references: list[Any]) -> tuple[Floats, list[Any]]:
     """The `listed` levels of risks, then the one that has no relative risk. risks may mark some as `references`."""
     own = coded.categories.tolist()
-    found, is_blank = find(own, listed), np.array([not as_text(label).strip() for label in own])
+    found = find(own, listed)
     spellings: dict[str, Any] = {}  # "Never" and "never" are one level, as in the input tables
-    for position in np.flatnonzero((found < 0) & ~is_blank):
+    for position in np.flatnonzero(found < 0):
         spellings.setdefault(plain(as_text(own[position])), own[position])
     others = list(spellings.values())
     absent = [label for position, label in enumerate(listed) if position not in found]
@@ -142,13 +149,15 @@ def _levels(name: Any, coded: pd.Categorical, listed: list[Any], references: lis
         mend = "Give the others an rr, which can be 1, or set them to missing."
         if dtypes.are_numerals(others) and len(others) > 10:
             mend = "For a measurement, cut it into those levels with pd.cut(), or give risks per or dose."
+        elif len(own) == 2 and len(listed) == 1:
+            mend = "Write the level as the sample has it. For a column of 0 and 1, or no and yes, it can be left out."
         raise AttribriskError(
             f"The sample's {show(name)} has the levels {listing(others)}, which have no relative risk, and only one "
             f"can be the reference. The levels in risks are {listing(listed)}.{hint} {mend}"
         )
     dtypes.check_spelling(others, name)
     _doubt_reference(name, others, absent, references)
-    positions = np.append(np.select([is_blank, found < 0], [np.nan, len(listed)], found), np.nan)
+    positions = np.append(np.where(found < 0, len(listed), found), np.nan)
     return positions[coded.codes], [*listed, *(as_text(x) if isinstance(x, bool) else x for x in others)]
 
 

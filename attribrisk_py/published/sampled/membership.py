@@ -1,5 +1,6 @@
 """Find the strata of `cases` that each row of a sample belongs to."""
 
+import re
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -7,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from attribrisk_py.arrays import Ints, Mask
+from attribrisk_py.arrays import Floats, Ints, Mask
 from attribrisk_py.columns import dtypes, user_data
-from attribrisk_py.columns.names import find
+from attribrisk_py.columns.names import find, plain
 from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.columns.totals import reads_as_total
-from attribrisk_py.errors import AttribriskError, counted, did_you_mean, listing, note, show, warn
+from attribrisk_py.errors import AttribriskError, as_text, counted, did_you_mean, listing, note, show, warn
 from attribrisk_py.published.inputs import ages
 from attribrisk_py.published.inputs.headers import ROLES, STRATA, column_name
 from attribrisk_py.published.inputs.input_table import InputTable, misspelt
@@ -20,6 +21,8 @@ from attribrisk_py.study.rows import take
 from attribrisk_py.study.sample import Selection
 
 _NOT_OF_PEOPLE = ("disease", "measure", "metric", "rei")
+_NAMED_LIKE = {"age": re.compile(r"^age|_age|ageyr"), "sex": re.compile(r"sex|gend")}
+_OLD = 80.0  # the age at which surveys often stop counting
 
 
 class Link(NamedTuple):
@@ -57,6 +60,11 @@ class Membership:
         kinds, of_pair = self.pairs
         return np.isin(self.kind, kinds if strata is None else kinds[strata[of_pair]])
 
+    def totals(self, kind: Ints, amounts: Floats, strata: int) -> Floats:
+        """For each stratum, the sum of the `amounts` of its rows, whose kinds are given."""
+        kinds, of_pair = self.pairs
+        return np.bincount(of_pair, np.bincount(kind, amounts, kinds.max() + 1)[kinds], strata)
+
     @property
     def gaps(self) -> dict[str, Mask]:
         return {str(link.own): link.kind < 0 for link in self.links}
@@ -70,20 +78,32 @@ def own_column(data: pd.DataFrame, role: str, column: str = "") -> Hashable | No
 
 def _links(selection: Selection, cases: InputTable) -> list[Link]:
     roles = {cases.named(role): role for role in (*STRATA, *_NOT_OF_PEOPLE)}
-    links, absent, varying = [], [], cases.telling_apart()
+    links, varying = [], cases.telling_apart()
     for column in cases.stratum_columns:
         role, known = roles.get(column, ""), cases.labels(column).values
         is_for_everyone = all(reads_as_total(label, names_stratum=True) for label in known)
-        if role in _NOT_OF_PEOPLE or is_for_everyone or not (role or column in varying):
+        if role in _NOT_OF_PEOPLE or is_for_everyone or not (role or column in varying or len(known) == 1):
             continue
         own = own_column(selection.data, role or column, column)
         if own is not None and (link := _link(selection, own, column, role, known)):
             links.append(link)
-        elif own is None and column in varying:
-            absent.append(column)
-    if absent:
-        note(f"The sample has no column {listing(absent)}, so the same rows serve the strata that differ only in that.")
+        elif own is None and (column in varying or role in _NAMED_LIKE):
+            _tell_absent(selection.data, column, role, known)
     return links
+
+
+def _tell_absent(data: pd.DataFrame, column: str, role: str, known: list[Any]) -> None:
+    """It is a warning if the sample seems to have the column under another name."""
+    message = f"The sample has no column {show(column)}, so all its rows serve the cases of {listing(known, 4)} alike."
+    words = [label for label in known if isinstance(label, str) and not label.isdecimal()]
+    for label, values in data.iloc[:1000].items():
+        holds_them = (
+            words and values.dtype.kind == "O" and find(values.dropna().astype(str), words).max(initial=-1) >= 0
+        )
+        if holds_them or (role in _NAMED_LIKE and _NAMED_LIKE[role].search(column_name(label))):
+            warn(f"{message} If its {show(label)} is that column, rename it. If not, leave that out of the sample.")
+            return
+    note(message)
 
 
 def _link(selection: Selection, own: Hashable, column: str, role: str, known: list[Any]) -> Link | None:
@@ -137,18 +157,38 @@ def _by_age(own: Hashable, labels: list[Any], known: list[Any], found: Ints, are
             f"since they lie in no band of cases: {listing(known)}. Give cases whole bands such as '40-44', or leave "
             "those rows out with the subset= of ar.Sample."
         )
-    youngest = np.nanmin(start, initial=np.inf)
-    if (is_cut := (bands.start + 2 < youngest) & (youngest < bands.end)).any():
-        note(f"The sample has nobody under {youngest:g}, and stands for all the cases aged {known[is_cut.argmax()]}.")
+    _check_ends(np.nanmin(start, initial=np.inf), np.ceil(np.nanmax(end, initial=0)), bands, known)
     return belongs
+
+
+def _check_ends(start: float, end: float, bands: ages.Ages, known: list[Any]) -> None:
+    """The sample's ages run from `start` to just under `end`. It is a warning if they miss most of a band."""
+    tops = np.minimum(bands.end, _OLD)
+    for band in np.flatnonzero((start < bands.end) & (bands.start < end) & (bands.start < tops)):
+        gaps = {f"under {start:g}": start - bands.start[band], f"over {end - 1:g}": tops[band] - end}
+        if lacking := {who: years for who, years in gaps.items() if years > 2}:
+            message = f"The sample has nobody {' or '.join(lacking)}, and stands for all the cases aged {known[band]}."
+            if 2 * sum(lacking.values()) > tops[band] - bands.start[band]:
+                warn(f"{message} If exposure changes with age, give the cases of the sample's own ages.")
+            else:
+                note(message)
 
 
 def _check_misspelt(own: Hashable, labels: list[Any], known: list[Any], found: Ints, codes: Ints) -> None:
     """Other labels may be of people whom the cases do not cover, who are left out and counted."""
     for code in np.flatnonzero(found < 0)[:50]:
-        if isinstance(labels[code], str) and misspelt(labels[code], known) and not any(map(str.isdigit, labels[code])):
+        label = labels[code]
+        if not isinstance(label, str) or any(map(str.isdigit, label)):
+            continue
+        rivals = [other for other in known if not _differ_by_a_prefix(plain(label), plain(as_text(other)))]
+        if misspelt(label, rivals):
             warn(
-                f"In {counted(np.sum(codes == code), 'row')} of the sample {own} is {show(labels[code])}, which cases "
-                f"lacks, so they were left out.{did_you_mean(labels[code], known)} Correct them, or leave them out "
+                f"In {counted(np.sum(codes == code), 'row')} of the sample {own} is {show(label)}, which cases lacks, "
+                f"so they serve no stratum of one {own}.{did_you_mean(label, rivals)} Correct them, or leave them out "
                 "with the subset= of ar.Sample."
             )
+
+
+def _differ_by_a_prefix(first: str, second: str) -> bool:
+    """As "male" and "female" do, which makes another word and not a slip."""
+    return abs(len(first) - len(second)) > 1 and (first.endswith(second) or second.endswith(first))

@@ -111,8 +111,7 @@ def _moved(exposure: Exposure, rule: rules.Target | None, observed: Floats, cell
         return rule.apply(observed)
     if not exposure.curves:
         return np.full(len(cells), len(exposure.levels) - 1.0)
-    of_profile = [curve.default_dose[curve.set_of_profile] for curve in exposure.curves]
-    return np.concatenate([*of_profile, [0.0]])[exposure.profile[cells.stratum]]
+    return cells.of_curves(exposure, lambda curve: curve.default_dose)
 
 
 def _flows(cells: Cells, exposure: Exposure, rule: Shares, strata: Mask, nudged: int | None) -> tuple[Floats, Floats]:

@@ -19,6 +19,8 @@ from attribrisk_py.study.sample import Sample, SampleRows, Selection
 from attribrisk_py.study.study import Study
 from attribrisk_py.targets.values import coerced
 
+_MEND = "Recode those rows, or leave them out with the subset= of ar.Sample."
+
 
 def read(sample: Sample, fitted: Study, needs_entry: bool) -> tuple[Study, SampleRows]:
     """`needs_entry` says that the risks count from each person's time of entry."""
@@ -69,8 +71,10 @@ def _check_columns(data: pd.DataFrame, labels: list[Hashable], fitted: Study, en
     mend = "Add or rename it, or fit the model without it."
     if absent[1:]:
         mend = "Add or rename them, or fit the model without them."
-    elif any(absent[0] in offset.columns for offset in fitted.formula.offsets):
-        mend = "It is in the offset. If every row stands for the same person-time, add it as a column of 1s."
+    elif offsets := [offset for offset in fitted.formula.offsets if absent[0] in offset.columns]:
+        mend = "It is in the offset. If every row stands for one unit of person-time, add it as a column of 1s."
+        if offsets[0].is_column:
+            mend = "It is the offset. Add it as the log of each row's person-time, which is 0 for one unit."
     elif entry is not None and absent[0] in entry.columns:
         mend = "It gives the time of entry, from which each person's risk counts. Add or rename it."
     hint = did_you_mean(absent[0], [label for label in data.columns if label not in labels])
@@ -93,14 +97,13 @@ def _as_in_the_study(selection: Selection, label: Hashable, observed: pd.Series)
             raise AttribriskError(
                 f"In {counted(values.isin(unknown).sum(), 'row')} of the sample {show(label)} is {listing(unknown)}, "
                 f"which no analysed subject of the study has. The levels there are {listing(levels, 20)}."
-                f"{did_you_mean(unknown[0], levels)} Recode those rows, or leave them out with the subset= of "
-                "ar.Sample."
+                f"{did_you_mean(unknown[0], levels)} {_MEND}"
             )
     return coerced(values, observed, f"A value of {show(label)} in the sample")
 
 
 def _in_sample(variable: Variable, columns: Columns) -> Variable:
-    return replace(variable, values=variable.at(columns, "The sample"))
+    return replace(variable, values=variable.at(columns, "The sample", _MEND))
 
 
 def _encoded_like(values: Values, expression: Expression, fitted: Study, columns: Columns) -> Values:
