@@ -31,6 +31,7 @@ bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks.paper
 	$(BIN)/python -m benchmarks.mediators $(if $(DATA),--data "$(DATA)")
 	$(BIN)/python -m benchmarks.burden
+	$(BIN)/python -m benchmarks.samples
 
 coverage-study: $(VENV)/.core
 	$(BIN)/python -m benchmarks.coverage

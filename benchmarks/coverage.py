@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 
 import attribrisk_py as ar
-from benchmarks import chains, cohorts, populations
+from benchmarks import chains, cohorts, elsewhere, populations
 from benchmarks.populations import EFFECTS
 
-SCENARIOS = populations.SCENARIOS | cohorts.SCENARIOS | chains.SCENARIOS
+SCENARIOS = populations.SCENARIOS | cohorts.SCENARIOS | chains.SCENARIOS | elsewhere.SCENARIOS
 ENGINES: dict[str, dict[str, Any]] = {
     "delta": {},
     "sandwich": {"varmethod": "sandwich"},
@@ -24,7 +24,7 @@ ENGINES: dict[str, dict[str, Any]] = {
     "bootstrap": {"varmethod": "bootstrap"},
 }
 _TABLE_ENGINES = {"greenland": {}, "kuritz-landis": {"varmethod": "kuritz-landis"}}
-_INTERVALS = ["log", "wald", "logit", "percentile", "basic", "bca"]
+_INTERVALS = ["log", "wald", "logit", "percentile", "basic", "bca", "simulation"]
 _SLOW = ("jackknife, full", "bootstrap")
 
 
@@ -32,7 +32,7 @@ def engines_for(name: str) -> dict[str, dict[str, Any]]:
     """The default comes first. An engine is left out where it is the same as another. Some settings have only one."""
     if SCENARIOS[name].from_tables:
         return _TABLE_ENGINES
-    if name in cohorts.SCENARIOS | chains.SCENARIOS or name == "1:1 sets, known prevalence":
+    if name in cohorts.SCENARIOS | chains.SCENARIOS | elsewhere.SCENARIOS or name == "1:1 sets, known prevalence":
         return {"delta": {}}
     same = {
         "clusters": ["sandwich"],
@@ -47,7 +47,7 @@ def simulate(name: str, size: str, cases: int, engine: str, studies: int) -> dic
     scenario = SCENARIOS[name]
     population = scenario.population(EFFECTS[size])
     truth = scenario.truth(population)
-    intervals = _INTERVALS if engine == "bootstrap" else _INTERVALS[:3]
+    intervals = _INTERVALS[:6] if engine == "bootstrap" else list(dict.fromkeys([*_INTERVALS[:3], scenario.interval]))
     rows = []
     for study in range(studies):
         rng = np.random.default_rng([list(SCENARIOS).index(name), list(EFFECTS).index(size), cases, study])
@@ -83,12 +83,14 @@ def tables(results: pd.DataFrame) -> str:
     lines.append("|---|--:|--:|--:|--:|--:|--:|--:|")
     for name, size in product(SCENARIOS, EFFECTS):
         both = [default.loc[(name, size, cases)] for cases in (500, 50)]
-        figures = " | ".join(f"{row.bias:+.3f} | {row.se_over_sd:.2f} | {row.log:.1f}" for row in both)
+        figures = " | ".join(
+            f"{row.bias:+.3f} | {row.se_over_sd:.2f} | {row[SCENARIOS[name].interval]:.1f}" for row in both
+        )
         lines.append(f"| {name} | {both[0].truth:.3f} | {figures} |")
     lines += ["", "| engine | interval | 500 cases: SE / SD | coverage | 50 cases: SE / SD | coverage |"]
     lines.append("|---|---|--:|--:|--:|--:|")
     for (engine, rows), method in product(results.groupby("engine", sort=False), _INTERVALS):
-        if rows[method].notna().all():
+        if method in rows and rows[method].notna().all():
             figures = " | ".join(
                 f"{part.se_over_sd.mean():.2f} | {part[method].mean():.1f} ({part[method].min():.1f} to "
                 f"{part[method].max():.1f})"

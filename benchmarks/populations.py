@@ -121,6 +121,7 @@ class Scenario:
     question: Callable[[Any], Any] = lambda result: result
     knows_prevalence: bool = False
     from_tables: bool = False
+    interval: str = "log"  # the default one
 
     def estimate(self, population: Population, data: pd.DataFrame, **engine: Any) -> Any:
         if self.knows_prevalence:

@@ -35,6 +35,8 @@ HEURISTICS = {
     "pooled results are one result": "Every result has the same estimate",
     "levels are misspelt or mean missing": "differ only in letter case|looks like a missing value",
     "a mediator's formula lacks a matching factor": "seem to have been matched|no term on which the sets",
+    "a sample lies outside the study's range": "outside the study's range",
+    "a sample's doses are wild": "times the median person's risk",
 }
 
 # What is plainly so in the data drawn. Small studies cannot avoid these, and they are no false alarms.
@@ -55,6 +57,7 @@ FACTS = (
     "changes nobody in the model",
     "so their ratio against the target is 0",
     "rests on a few subjects",
+    "the study has no cases or only cases",
 )
 
 # These say that the input can be read in two ways, whatever its numbers. They come with every such input.

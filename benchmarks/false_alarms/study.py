@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 
 import attribrisk_py as ar
-from benchmarks.false_alarms import follow_up, graphs, missing, rates, references, rows, terms
+from benchmarks.false_alarms import follow_up, graphs, missing, rates, references, rows, samples, terms
 from benchmarks.false_alarms.messages import heuristic_of
 
 SETTINGS = {
     setting.name: setting
-    for part in (references, rows, missing, terms, rates, follow_up, graphs)
+    for part in (references, rows, missing, terms, rates, follow_up, graphs, samples)
     for setting in part.SETTINGS
 }
 

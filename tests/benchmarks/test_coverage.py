@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import coverage, sparse
+from benchmarks import coverage, elsewhere, sparse
 from benchmarks.coverage import SCENARIOS, engines_for, simulate
 
 ALIKE = {
@@ -19,6 +19,7 @@ ALIKE = {
     "other questions": ["continuous target", "shares", "known prevalence"],
     "Cox models": [name for name in SCENARIOS if name.startswith("Cox")],
     "mediators": [name for name in SCENARIOS if name.startswith("chain")],
+    "other populations": list(elsewhere.SCENARIOS),
 }
 # With this many, coverage must exceed 93.1% and SE / SD 0.94. A standard error that covers 92% has SE / SD = 0.89.
 POOLED_STUDIES = 1200
@@ -52,12 +53,16 @@ def test_the_default_interval_covers(group):
     studies = POOLED_STUDIES // len(ALIKE[group])
     rows = [simulate(name, "large", 300, default_engine(name), studies) for name in ALIKE[group]]
     pooled = pd.DataFrame(rows)
-    assert pooled.log.mean() == pytest.approx(95, abs=coverage_margin(POOLED_STUDIES))
+    assert np.mean([row[SCENARIOS[row["scenario"]].interval] for row in rows]) == pytest.approx(
+        95, abs=coverage_margin(POOLED_STUDIES)
+    )
     assert pooled.se_over_sd.mean() == pytest.approx(1, abs=se_over_sd_margin(POOLED_STUDIES))
     # A wider margin for single settings, since one of so many can lie three errors out by chance.
     for row in rows:
         assert row["refused"] == 0, row
-        assert row["log"] == pytest.approx(95, abs=coverage_margin(studies, errors=3.5)), row
+        assert row[SCENARIOS[row["scenario"]].interval] == pytest.approx(
+            95, abs=coverage_margin(studies, errors=3.5)
+        ), row
         assert row["se_over_sd"] == pytest.approx(1, abs=se_over_sd_margin(studies, errors=3.5)), row
         assert abs(row["bias"]) < 0.015, row
 
@@ -77,11 +82,11 @@ def test_the_recorded_default_interval_covers_as_the_manual_says(name):
     rows = results[(results.scenario == name) & (results.engine == default_engine(name))]
     large, small = rows[rows.cases == 500], rows[rows.cases == 50]
     assert len(large) == len(small) == len(coverage.EFFECTS) and rows.studies.min() >= 2000
-    assert large.log.between(93.5, 96.5).all()
+    assert large[SCENARIOS[name].interval].between(93.5, 96.5).all()
     assert large.se_over_sd.to_numpy() == pytest.approx(1, abs=se_over_sd_margin(2000))
     assert large.bias.abs().max() < 0.005
     # With 50 cases the manual allows that it "can fall to 93%".
-    assert small.log.between(92.5, 96.5).all()
+    assert small[SCENARIOS[name].interval].between(92.5, 96.5).all()
 
 
 def test_every_recorded_engine_covers_with_500_cases():
