@@ -300,6 +300,7 @@ def test_refusals(people, risks, options, message):
         (lambda d: d, LEVELS | {"crude_rr": [2.2, 1.5, 3]}, None, "may count twice"),
         (lambda d: d.rename(columns={"age": "RIDAGEYR"}), LEVELS, {"age": ["60+"]}, "If its 'RIDAGEYR' is that column"),
         (lambda d: d.rename(columns={"sex": "q1"}), LEVELS, {"sex": ["F"]}, "If its 'q1' is that column"),
+        (lambda d: d, LEVELS, {"group": ["b"]}, "If its 'g' is that column"),
         (lambda d: d.query("age < 65"), LEVELS, {"age": ["60+"]}, "nobody over 64"),
         (lambda d: d, LEVELS, {"age": ["0-24"]}, "nobody under 20"),
         (lambda d: d.assign(x=d.x * d.e), BANDS, None, "below its first dose, 5, have that dose's"),

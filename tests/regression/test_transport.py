@@ -331,7 +331,9 @@ def test_a_group_with_no_cases_in_the_study_is_warned_of(study, people):
 def test_a_group_with_no_events_in_a_cox_study_is_warned_of(study, people, term):
     without = study.assign(y=study.y * (study.sex == "F"))
     result = ar.attribrisk(f"Surv(years, y) ~ {term} + expos(e)", without, horizon=1)
-    with pytest.warns(ar.AttribriskWarning, match=f"For {np.mean(people.sex == 'M'):.0%} of the sample.*no cases"):
+    with pytest.warns(
+        ar.AttribriskWarning, match=f"For {np.mean(people.sex == 'M'):.0%} of the sample.*sex.*M.*no cases"
+    ):
         result.transport(ar.Sample(people))
 
 

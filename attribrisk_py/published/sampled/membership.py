@@ -87,7 +87,7 @@ def _links(selection: Selection, cases: InputTable) -> list[Link]:
         own = own_column(selection.data, role or column, column)
         if own is not None and (link := _link(selection, own, column, role, known)):
             links.append(link)
-        elif own is None and (column in varying or role in _NAMED_LIKE):
+        elif own is None and (column in varying or role in _NAMED_LIKE or (not role and isinstance(known[0], str))):
             _tell_absent(selection.data, column, role, known)
     return links
 
@@ -95,7 +95,7 @@ def _links(selection: Selection, cases: InputTable) -> list[Link]:
 def _tell_absent(data: pd.DataFrame, column: str, role: str, known: list[Any]) -> None:
     """It is a warning if the sample seems to have the column under another name."""
     message = f"The sample has no column {show(column)}, so all its rows serve the cases of {listing(known, 4)} alike."
-    words = [label for label in known if isinstance(label, str) and not label.isdecimal()]
+    words = [x for x in known if isinstance(x, str) and not x.isdecimal() and plain(x) not in ("yes", "no")]
     for label, values in data.iloc[:1000].items():
         holds_them = (
             words and values.dtype.kind == "O" and find(values.dropna().astype(str), words).max(initial=-1) >= 0

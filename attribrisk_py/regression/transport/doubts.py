@@ -121,9 +121,12 @@ def _check_separated(transport: Transport, people: Floats) -> None:
 
 def _check_certain(is_certain: Mask, sample: Study, people: Floats) -> None:
     if (share := people @ is_certain) > _FEW:
-        example = describe_row(sample, int(is_certain.argmax()), 10)
+        row, follow_up = int(is_certain.argmax()), sample.follow_up
+        example = f"people with {describe_row(sample, row, 10)}"
+        if follow_up is not None and sample.formula.strata:
+            example = f"some in the stratum {follow_up.stratum_names[follow_up.stratum[row]]}"
         warn(
-            f"For {share:.0%} of the sample, such as people with {example}, the study has no cases or only cases. "
+            f"For {share:.0%} of the sample, such as {example}, the study has no cases or only cases. "
             "Their risk is taken as exactly 0 or 1, so the interval is too narrow. Merge sparse levels."
         )
 
