@@ -103,9 +103,10 @@ def overlap(a: Member, b: Member) -> Overlap:
     if not own_sample and not other_sample:
         return study
     [x], [y] = own_sample or [own], other_sample or [other]  # one's sample may be the other's study
-    with collect_notes(silent=x.member.is_sample != y.member.is_sample):
+    against_a_study = not (own_sample and other_sample)
+    with collect_notes(silent=against_a_study):
         sample = _of_rows(x.member, y.member)
-    if x.member.is_sample != y.member.is_sample and not sample.people:
+    if against_a_study and not sample.people:
         sample = Overlap(0.0)
     shared = [study.groups, f"{counted(sample.people, sample.noun)} of a sample" if sample.people else sample.groups]
     return study._replace(

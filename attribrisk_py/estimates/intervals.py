@@ -119,9 +119,8 @@ def from_draws(method: str, estimate: float, draws: Draws, alpha: float) -> tupl
     if draws.added is not None:
         # The distances to each source's own limits add in squares (Zou and Donner 2008).
         margin = critical_value(alpha, draws.added_df) * math.sqrt(draws.added.item())
-        return estimate - math.hypot(max(estimate - lower, 0), margin), estimate + math.hypot(
-            max(upper - estimate, 0), margin
-        )
+        below, above = max(estimate - lower, 0), max(upper - estimate, 0)
+        return estimate - math.hypot(below, margin), estimate + math.hypot(above, margin)
     return (2 * estimate - upper, 2 * estimate - lower) if method == "basic" else (lower, upper)
 
 

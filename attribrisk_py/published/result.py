@@ -115,14 +115,13 @@ class Burden(BaseResult):
         facts = facts_of(arithmetic.assessment, 0 if draws is None else arithmetic.call.nsim)
         # A sample's error is all that there is if no published figure has limits.
         ci, contrast_ci = ("simulation", "simulation") if answer.cov is None else ("log", "wald")
+        labels = variable_labels.of_data(call.prevalence.data) if isinstance(call.prevalence, Sample) else {}
         provenance = Provenance(
             draws,
             contrast_ci=contrast_ci,
             question=pooling_key.topics(facts),
             warnings=warnings_among(notes),
-            variable_labels=variable_labels.of_data(call.prevalence.data)
-            if isinstance(call.prevalence, Sample)
-            else {},
+            variable_labels=labels,
         )
         if draws is not None:
             se = draws.standard_errors().item()

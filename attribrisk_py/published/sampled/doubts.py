@@ -102,23 +102,11 @@ def _where(cases: InputTable, row: int, membership: Membership) -> str:
 def check_risks(cells: Cells, exposures: Sequence[Exposure], cases: Floats) -> None:
     """Warn of doses for which the relative risk was not meant, and if crude relative risks overlap."""
     given = parameters([each.given.rr for each in exposures], [each.given.edge for each in exposures])
-    risk = cells.weight * cells.observed.ratios(given)[:, 0]
-    share = cases[cells.stratum] * risk / np.bincount(cells.stratum, risk)[cells.stratum] / cases.sum()
     for exposure in exposures:
-        if exposure.curves:
+        if not all(isinstance(curve, Slope) for curve in exposure.curves):
             _check_reference(cells, exposure, given)
-        if not any(isinstance(curve, Slope) for curve in exposure.curves):
-            continue
-        doses = cells.values(exposure)
-        log_rr = cells.log_risks(exposure, doses).at(given)[:, 0]
-        is_extreme = log_rr > pd.Series(log_rr).groupby(cells.stratum).transform("median").to_numpy() + np.log(_EXTREME)
-        if is_extreme.any() and not share[is_extreme].sum() < _MATTERS:
-            warn(
-                f"The slope gives doses of {show(exposure.name)} such as {doses[log_rr.argmax()]:g} over {_EXTREME:g} "
-                "times the median person's risk, and they decide much of the result. Check the units and any codes "
-                "for missing. If the doses are real, give the relative risk as points on a curve, which is flat beyond "
-                "its last."
-            )
+        if any(isinstance(curve, Slope) for curve in exposure.curves):
+            _check_extremes(cells, exposure, given, cases)
     if exposures[1:] and any(part.confounding is not None for each in exposures for part in each.parts):
         warn(
             "A crude_rr includes confounding by the other exposures, which the sample's rows allow for already. "
@@ -130,10 +118,31 @@ def check_risks(cells: Cells, exposures: Sequence[Exposure], cases: Floats) -> N
 def _check_reference(cells: Cells, exposure: Exposure, given: Parameters) -> None:
     """Bands of dose are often published without their reference, and the unexposed would take the first one's risk."""
     first = cells.of_curves(exposure, lambda curve: np.where(isinstance(curve, Slope), -np.inf, curve.edges[0]))
+    if not (is_below := cells.values(exposure) < first).any():
+        return
     least = cells.log_risks(exposure, cells.of_curves(exposure, lambda curve: curve.default_dose)).at(given)[:, 0]
-    if (is_below := (cells.values(exposure) < first) & (least > 0)).any():
+    is_below &= least > 0
+    if is_below.any():
         warn(
             f"The curve for {show(exposure.name)} has no point with an rr of 1, so the people of the sample below its "
             f"first dose, {first[is_below][0]:g}, have that dose's relative risk, and nobody can have less. Add the "
             "reference to risks, such as a dose of 0 with an rr of 1."
+        )
+
+
+def _check_extremes(cells: Cells, exposure: Exposure, given: Parameters, cases: Floats) -> None:
+    """A slope has no end, so a few wild doses can hold most of the risk."""
+    doses = cells.values(exposure)
+    log_rr = cells.log_risks(exposure, doses).at(given)[:, 0]
+    is_extreme = log_rr > pd.Series(log_rr).groupby(cells.stratum).transform("median").to_numpy() + np.log(_EXTREME)
+    if not is_extreme.any():
+        return
+    risk = cells.weight * cells.observed.ratios(given)[:, 0]
+    share = cases[cells.stratum] * risk / np.bincount(cells.stratum, risk)[cells.stratum] / cases.sum()
+    if not share[is_extreme].sum() < _MATTERS:
+        warn(
+            f"The slope gives doses of {show(exposure.name)} such as {doses[log_rr.argmax()]:g} over {_EXTREME:g} "
+            "times the median person's risk, and they decide much of the result. Check the units and any codes "
+            "for missing. If the doses are real, give the relative risk as points on a curve, which is flat beyond "
+            "its last."
         )

@@ -13,16 +13,16 @@ from attribrisk_py.columns import dtypes, user_data
 from attribrisk_py.columns.names import find, plain
 from attribrisk_py.columns.patterns import distinct
 from attribrisk_py.columns.totals import reads_as_total
-from attribrisk_py.errors import AttribriskError, as_text, counted, did_you_mean, listing, note, show, warn
+from attribrisk_py.errors import as_text, counted, did_you_mean, listing, note, show, warn
 from attribrisk_py.published.inputs import ages
 from attribrisk_py.published.inputs.headers import ROLES, STRATA, column_name
 from attribrisk_py.published.inputs.input_table import InputTable, misspelt
+from attribrisk_py.published.sampled import age_bands
 from attribrisk_py.study.rows import take
 from attribrisk_py.study.sample import Selection
 
 _NOT_OF_PEOPLE = ("disease", "measure", "metric", "rei")
 _NAMED_LIKE = {"age": re.compile(r"^age|_age|ageyr"), "sex": re.compile(r"sex|gend")}
-_OLD = 80.0  # the age at which surveys often stop counting
 
 
 class Link(NamedTuple):
@@ -85,10 +85,11 @@ def _links(selection: Selection, cases: InputTable) -> list[Link]:
         if role in _NOT_OF_PEOPLE or is_for_everyone or not (role or column in varying or len(known) == 1):
             continue
         own = own_column(selection.data, role or column, column)
-        if own is not None and (link := _link(selection, own, column, role, known)):
+        if own is None:
+            if column in varying or role in _NAMED_LIKE or (not role and isinstance(known[0], str)):
+                _tell_absent(selection.data, column, role, known)
+        elif link := _link(selection, own, column, role, known):
             links.append(link)
-        elif own is None and (column in varying or role in _NAMED_LIKE or (not role and isinstance(known[0], str))):
-            _tell_absent(selection.data, column, role, known)
     return links
 
 
@@ -115,7 +116,7 @@ def _link(selection: Selection, own: Hashable, column: str, role: str, known: li
         note(f"The sample of {listing(labels)} served the cases of {show(known[0])}.")
         return None
     if role == "age" and ages.read(known).known.any():
-        belongs = _by_age(own, labels, known, found, dtypes.is_number(values))
+        belongs = age_bands.belonging(own, labels, known, found, dtypes.is_number(values))
         kinds = distinct([belongs], len(labels))
         kind_of_label, pairs = kinds.of_row, np.array(np.nonzero(belongs[kinds.first]))
     else:
@@ -126,52 +127,6 @@ def _link(selection: Selection, own: Hashable, column: str, role: str, known: li
             others = np.delete(np.arange(len(known) + 1), total)
             pairs = np.hstack([pairs, [others, np.full(len(others), total)]])
     return Link(column, own, labels, np.append(kind_of_label, -1)[levels.codes], pairs)
-
-
-def _by_age(own: Hashable, labels: list[Any], known: list[Any], found: Ints, are_years: bool) -> Mask:
-    """Labels x bands of cases. A person belongs to the band that holds their age, or to each band inside their own."""
-    bands = ages.read(known)
-    if are_years:
-        start = np.array(labels, dtype=float)[:, None]
-        end = np.nextafter(start, np.inf)
-    else:
-        start, end = (limits[:, None] for limits in ages.read(labels))
-    is_inside, holds = (bands.start <= start) & (end <= bands.end), (start <= bands.start) & (bands.end <= end)
-    belongs = is_inside | holds
-    is_same = found[:, None] == np.arange(len(known))
-    straddles = (start < bands.end) & (bands.start < end) & ~belongs & ~is_same.any(axis=1, keepdims=True)
-    if straddles.any():
-        label, band = np.argwhere(straddles)[0]
-        raise AttribriskError(
-            f"The sample's {show(own)} has the band {show(labels[label])}, which holds only some of the ages of the "
-            f"band {show(known[band])} of cases. Give the sample ages in years, or cut both at the same ages."
-        )
-    belongs |= is_same
-    if (is_wider := (holds & ~is_inside & ~is_same).any(axis=1)).any():
-        note(f"The sample's ages {listing(np.array(labels, dtype=object)[is_wider])} served each band inside them.")
-    is_beyond = (end[:, 0] <= np.nanmin(bands.start)) | (start[:, 0] >= np.nanmax(bands.end))
-    are_single_years = np.any(bands.end - bands.start == 1)  # and may be meant as the starts of bands
-    if are_single_years and (is_lost := ~belongs.any(axis=1) & ~is_beyond).any():
-        warn(
-            f"Rows of the sample whose {own} is {listing(np.array(labels, dtype=object)[is_lost], 5)} were left out, "
-            f"since they lie in no band of cases: {listing(known)}. Give cases whole bands such as '40-44', or leave "
-            "those rows out with the subset= of ar.Sample."
-        )
-    _check_ends(np.nanmin(start, initial=np.inf), np.ceil(np.nanmax(end, initial=0)), bands, known)
-    return belongs
-
-
-def _check_ends(start: float, end: float, bands: ages.Ages, known: list[Any]) -> None:
-    """The sample's ages run from `start` to just under `end`. It is a warning if they miss most of a band."""
-    tops = np.minimum(bands.end, _OLD)
-    for band in np.flatnonzero((start < bands.end) & (bands.start < end) & (bands.start < tops)):
-        gaps = {f"under {start:g}": start - bands.start[band], f"over {end - 1:g}": tops[band] - end}
-        if lacking := {who: years for who, years in gaps.items() if years > 2}:
-            message = f"The sample has nobody {' or '.join(lacking)}, and stands for all the cases aged {known[band]}."
-            if 2 * sum(lacking.values()) > tops[band] - bands.start[band]:
-                warn(f"{message} If exposure changes with age, give the cases of the sample's own ages.")
-            else:
-                note(message)
 
 
 def _check_misspelt(own: Hashable, labels: list[Any], known: list[Any], found: Ints, codes: Ints) -> None:
